@@ -1,0 +1,45 @@
+"""A reproducible benchmark for dynamical systems reconstruction."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dsrbench.data.dataset import Dataset as Dataset
+    from dsrbench.data.dataset import Series as Series
+    from dsrbench.data.dataset import Units as Units
+    from dsrbench.errors import Diverged as Diverged
+    from dsrbench.model import CPLRNN as CPLRNN
+    from dsrbench.plugins.method import Method as Method
+    from dsrbench.plugins.method import TrainedMethod as TrainedMethod
+    from dsrbench.plugins.metric import Evaluation as Evaluation
+    from dsrbench.plugins.metric import Metric as Metric
+    from dsrbench.plugins.system import System as System
+    from dsrbench.plugins.torch_method import StepMethod as StepMethod
+    from dsrbench.plugins.torch_method import TorchMethod as TorchMethod
+    from dsrbench.plugins.torch_method import VectorFieldMethod as VectorFieldMethod
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that the command line starts without numpy or numba.
+_HOMES = {
+    "CPLRNN": "model",
+    "Dataset": "data.dataset",
+    "Diverged": "errors",
+    "Evaluation": "plugins.metric",
+    "Method": "plugins.method",
+    "Metric": "plugins.metric",
+    "Series": "data.dataset",
+    "StepMethod": "plugins.torch_method",
+    "System": "plugins.system",
+    "TorchMethod": "plugins.torch_method",
+    "TrainedMethod": "plugins.method",
+    "Units": "data.dataset",
+    "VectorFieldMethod": "plugins.torch_method",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dsrbench' has no attribute {name!r}")
+    return getattr(import_module(f"dsrbench.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""Series, data sets and where they come from."""

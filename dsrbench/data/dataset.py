@@ -1,0 +1,171 @@
+"""Time series, and the data set that a system hands to methods and metrics."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsrbench import storage
+from dsrbench.errors import InputError
+
+
+@dataclass
+class Series:
+    """Samples `values` (T, N) at increasing `times` (T,), in steps: regular data has spacing 1."""
+
+    times: np.ndarray
+    values: np.ndarray
+
+    def __post_init__(self) -> None:
+        self.times = np.ascontiguousarray(self.times, dtype=np.float64)
+        self.values = np.ascontiguousarray(self.values, dtype=np.float64)
+        if self.values.ndim != 2 or self.times.shape != self.values.shape[:1]:
+            raise InputError(
+                f"A series needs times (T,) and values (T, N); got {self.times.shape} and {self.values.shape}."
+            )
+        if not (np.isfinite(self.times).all() and (np.diff(self.times) > 0).all()):
+            raise InputError("The times of a series must be finite and strictly increasing.")
+
+    @classmethod
+    def regular(cls, values: np.ndarray) -> "Series":
+        """The series of `values` (T, N) at times 0, 1, 2, ..."""
+        return cls(np.arange(len(values)), values)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, samples: slice | np.ndarray) -> "Series":
+        return Series(self.times[samples], self.values[samples])
+
+    @property
+    def is_regular(self) -> bool:
+        return has_unit_steps(self.times)
+
+    def at(self, times: np.ndarray) -> "Series":
+        """Linear interpolation, constant beyond the ends."""
+        return Series(times, np.column_stack([np.interp(times, self.times, x) for x in self.values.T]))
+
+    def on_grid(self) -> "Series":
+        """The series interpolated linearly to step 1."""
+        if self.is_regular:
+            return self
+        return self.at(self.times[0] + np.arange(int(self.times[-1] - self.times[0] + 1e-9) + 1))
+
+    def subsample(self, share: float, seed: int) -> "Series":
+        """A seeded random `share` of the samples, at their own times."""
+        if not 0 < share <= 1:
+            raise InputError(f"The share of samples must be above 0 and at most 1; got {share}.")
+        kept = np.random.default_rng(seed).permutation(len(self))[: round(share * len(self))]
+        return self[np.sort(kept)]
+
+
+def has_unit_steps(times: np.ndarray) -> bool:
+    """Whether `times` (..., T) advance by 1."""
+    return bool((np.abs(np.diff(times) - 1) < 1e-6).all())
+
+
+@dataclass
+class Units:
+    """The way back to the source's units: `offset + scale * values` at `time_origin + time_step * times`."""
+
+    columns: list[str]
+    offset: list[float]
+    scale: list[float]
+    time_step: float = 1.0
+    time_origin: float = 0.0
+
+    @classmethod
+    def z_score(cls, values: np.ndarray, columns: list[str], time_step: float = 1.0) -> "Units":
+        """The units in which `values` (T, N) have mean 0 and standard deviation 1."""
+        return cls(columns, values.mean(axis=0).tolist(), values.std(axis=0).tolist(), time_step)
+
+    @classmethod
+    def unscaled(cls, columns: list[str], time_step: float = 1.0) -> "Units":
+        return cls(columns, [0.0] * len(columns), [1.0] * len(columns), time_step)
+
+    def scaled(self, values: np.ndarray) -> np.ndarray:
+        return (values - np.array(self.offset)) / np.array(self.scale)
+
+    def natural(self, values: np.ndarray) -> np.ndarray:
+        return np.array(self.offset) + np.array(self.scale) * values
+
+
+@dataclass
+class Dataset:
+    """What a system provides. All series are scaled alike; see `Units`.
+
+    trials: what methods train on. They see nothing else.
+    reference: what the roll-out is scored against.
+    floor: a second true trajectory, scored like a model.
+    validation: replaces `reference` while settings are being tuned.
+    training: suggested settings, for every method that has them.
+    training_on_grid: further suggestions for methods that get the trials interpolated to step 1.
+    facts: JSON data for metrics and figures, such as `lyapunov_exponent` (per step).
+    """
+
+    trials: list[Series]
+    reference: Series
+    units: Units
+    floor: Series | None = None
+    validation: Series | None = None
+    training: dict[str, Any] = field(default_factory=dict)
+    training_on_grid: dict[str, Any] = field(default_factory=dict)
+    facts: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.trials:
+            raise InputError("A data set needs at least one trial.")
+        for name, series in self._named_series().items():
+            if series.values.shape[1] != len(self.units.columns):
+                raise InputError(
+                    f"Series '{name}' has {series.values.shape[1]} columns, "
+                    f"but the units name {len(self.units.columns)}."
+                )
+            if not np.isfinite(series.values).all():
+                raise InputError(f"Series '{name}' holds values that are not finite.")
+
+    @property
+    def is_regular(self) -> bool:
+        return all(trial.is_regular for trial in self.trials)
+
+    def training_hash(self) -> str:
+        """Identifies all that a method can learn from."""
+        digest = hashlib.sha256(json.dumps(storage.plain(asdict(self.units))).encode())
+        for trial in self.trials:
+            digest.update(trial.times.tobytes() + trial.values.tobytes())
+        return digest.hexdigest()
+
+    def save(self, path: Path) -> None:
+        description = {
+            "n_trials": len(self.trials),
+            "units": asdict(self.units),
+            "training": self.training,
+            "training_on_grid": self.training_on_grid,
+            "facts": self.facts,
+        }
+        arrays: dict[str, Any] = {"description": json.dumps(storage.plain(description))}
+        for name, series in self._named_series().items():
+            arrays |= {f"{name}.times": series.times, f"{name}.values": series.values}
+        storage.write_arrays(path, arrays)
+
+    @classmethod
+    def load(cls, path: Path) -> "Dataset":
+        arrays = storage.read_arrays(path)
+        description = json.loads(str(arrays.pop("description")))
+        names = {key.partition(".")[0] for key in arrays}
+        series = {name: Series(arrays[f"{name}.times"], arrays[f"{name}.values"]) for name in names}
+        trials = [series.pop(f"trial{index}") for index in range(description.pop("n_trials"))]
+        return cls(trials, units=Units(**description.pop("units")), **series, **description)
+
+    def _named_series(self) -> dict[str, Series]:
+        others = {"reference": self.reference, "floor": self.floor, "validation": self.validation}
+        named = {f"trial{index}": trial for index, trial in enumerate(self.trials)}
+        return named | {name: series for name, series in others.items() if series is not None}
+
+
+def delay_embed(signal: np.ndarray, dimension: int, lag: int) -> np.ndarray:
+    """Rows `(x[t], x[t + lag], ...)` of a regular `signal` (T,), as (T - (dimension - 1) lag, dimension)."""
+    return np.lib.stride_tricks.sliding_window_view(signal, (dimension - 1) * lag + 1)[:, ::lag]

@@ -1,0 +1,49 @@
+"""Outside data: from `DSRBENCH_DATA`, or from a checked download."""
+
+import hashlib
+import os
+from pathlib import Path
+
+from dsrbench import storage
+from dsrbench.errors import Unavailable
+from dsrbench.locations import cache_folder
+
+SILENCE_SECONDS = 4
+
+
+def local_copy(name: str, sha256: str) -> Path | None:
+    """The file, if it is here. The user's own copy is not checked, since mirrors repack archives."""
+    folder = os.environ.get("DSRBENCH_DATA")
+    if folder and Path(folder, name).is_file():
+        return Path(folder, name)
+    cached = cache_folder("downloads") / name
+    return cached if cached.is_file() and file_hash(cached) == sha256 else None
+
+
+def fetch(name: str, url: str, sha256: str) -> Path:
+    if path := local_copy(name, sha256):
+        return path
+    advice = f"Download it from {url} into a folder, and set DSRBENCH_DATA to that folder."
+    if os.environ.get("DSRBENCH_OFFLINE"):
+        raise Unavailable(f"{name} is not here, and DSRBENCH_OFFLINE forbids a download. {advice}")
+
+    import http.client
+    import urllib.request
+
+    try:
+        with urllib.request.urlopen(url, timeout=SILENCE_SECONDS) as response:
+            content = response.read()
+    except (OSError, http.client.HTTPException) as error:
+        raise Unavailable(f"{name} could not be downloaded ({error}). {advice}") from error
+    if (received := hashlib.sha256(content).hexdigest()) != sha256:
+        raise Unavailable(
+            f"The download of {name} was discarded: its sha256 is {received}, not {sha256}. {advice}"
+        )
+    path = cache_folder("downloads") / name
+    storage.write_bytes(path, content)
+    return path
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -1,0 +1,1 @@
+"""Compiled solvers and their adjoints. Internal: use `CPLRNN` or `dsrbench.nn`."""

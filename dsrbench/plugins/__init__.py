@@ -1,0 +1,1 @@
+"""The contracts of methods, systems and metrics, and the loader that finds them."""

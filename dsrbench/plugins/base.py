@@ -1,0 +1,87 @@
+"""What every plugin declares: a label and typed settings."""
+
+import contextlib
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from dsrbench.errors import InputError, unknown
+
+Settings = dict[str, Any]
+
+
+class Plugin:
+    """One class in one file; the file's name is the plugin's name, its docstring the description.
+
+    Write the class attributes of the contracts as literals. They are read from the source,
+    so that listing plugins and planning a workflow run none of a plugin's code.
+
+    label: the name in tables; the file's name if empty.
+    defaults: settings and their default values, which also fix their types.
+    choices: the valid values of text settings.
+    minimum: the least valid value of numeric settings.
+    requires: optional packages; without them the plugin is left out, with the reason.
+
+    `defaults`, `choices` and `minimum` add to those of the base classes.
+    """
+
+    label: ClassVar[str] = ""
+    defaults: ClassVar[Settings] = {}
+    choices: ClassVar[dict[str, list[str]]] = {}
+    minimum: ClassVar[dict[str, float]] = {}
+    requires: ClassVar[list[str]] = []
+
+    @classmethod
+    def inherited(cls, attribute: str) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        for ancestor in reversed(cls.__mro__):
+            merged |= vars(ancestor).get(attribute, {})
+        return merged
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> Settings:
+        """`given`, converted to the types of the defaults. Raises on a wrong key or value."""
+        defaults, choices, minimum = (cls.inherited(name) for name in ("defaults", "choices", "minimum"))
+        settings = {}
+        for key, raw in given.items():
+            if key not in defaults:
+                raise unknown("setting", key, defaults)
+            value = settings[key] = _like(defaults[key], raw, key)
+            if key in choices and value not in choices[key]:
+                raise unknown(f"value of {key}", value, choices[key])
+            if key in minimum and value < minimum[key]:
+                raise InputError(f"Setting {key} must be at least {minimum[key]}; got {value}.")
+        return settings
+
+    @classmethod
+    def applicable(cls, offered: Mapping[str, Any]) -> Settings:
+        """Those of the `offered` settings that this plugin has."""
+        defaults = cls.inherited("defaults")
+        return cls.checked({key: value for key, value in offered.items() if key in defaults})
+
+    @classmethod
+    def resolve(cls, given: Mapping[str, Any], suggested: Mapping[str, Any] | None = None) -> Settings:
+        """All settings. From weak to strong: inherited defaults, `suggested`, own defaults, `given`."""
+        own = vars(cls).get("defaults", {})
+        return cls.inherited("defaults") | cls.applicable(suggested or {}) | own | cls.checked(given)
+
+
+def _like(default: Any, value: Any, key: str) -> Any:
+    """Convert, since YAML reads `1e-3` as text and the command line gives nothing else."""
+    if isinstance(default, bool):
+        if str(value).lower() in ("true", "false"):
+            return str(value).lower() == "true"
+        raise InputError(f"Setting {key} must be true or false; got {value!r}.")
+    if isinstance(default, int | float):
+        with contextlib.suppress(TypeError, ValueError):
+            number = float(value)
+            if math.isfinite(number) and not isinstance(value, bool):
+                if isinstance(default, float):
+                    return number
+                if number.is_integer():
+                    return int(number)
+        kind = "a whole number" if isinstance(default, int) else "a number"
+        raise InputError(f"Setting {key} must be {kind}; got {value!r}.")
+    if isinstance(default, list):
+        return value.split(",") if isinstance(value, str) else list(value)
+    return str(value) if isinstance(default, str) else value

@@ -1,0 +1,57 @@
+"""The contract of metrics."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dsrbench.data.dataset import Series
+from dsrbench.plugins.base import Plugin
+
+
+@dataclass
+class Evaluation:
+    """What a metric may look at.
+
+    reference, generated: the true series and the free roll-out, both finite. From a model they have
+        the same times; from `dsrbench score` and for a floor their lengths may differ.
+    facts: `Dataset.facts`.
+    forecast: `forecast(starts, n_steps)` gives the model's values (S, n_steps + 1, N) from each sample
+        index in `starts` (S,) onwards. None where there is no model.
+    paired: whether `generated` sets out from the reference's first sample, so that samples compare one by one.
+    notes: further numbers for the run record, by name.
+    """
+
+    reference: Series
+    generated: Series
+    facts: dict[str, Any] = field(default_factory=dict)
+    forecast: Callable[[np.ndarray, int], np.ndarray] | None = None
+    paired: bool = True
+    notes: dict[str, float] = field(default_factory=dict)
+
+    def forecast_errors(self, n_steps: int, n_starts: int = 100) -> np.ndarray | None:
+        """Forecast minus truth (S, n, N) for up to `n_steps` steps from evenly spaced starts.
+
+        The starts depend on the reference alone. Its first tenth is left for methods that warm up.
+        """
+        first = len(self.reference) // 10
+        n_steps = min(n_steps, (len(self.reference) - first) // 2)
+        if self.forecast is None or n_steps < 1:
+            return None
+        starts = np.unique(np.linspace(first, len(self.reference) - n_steps - 1, n_starts).astype(int))
+        truth = self.reference.values[starts[:, None] + np.arange(1, n_steps + 1)]
+        return self.forecast(starts, n_steps)[:, 1:] - truth
+
+
+class Metric(Plugin):
+    """One number per run. Write `score`.
+
+    higher_is_better: decides what tables set in bold.
+    """
+
+    higher_is_better: ClassVar[bool] = False
+
+    def score(self, evaluation: Evaluation) -> float | None:
+        """The value, or None where the metric does not apply."""
+        raise NotImplementedError(f"{type(self).__name__} must define score(evaluation).")

@@ -1,0 +1,29 @@
+"""A progress bar on a terminal, log lines elsewhere."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+LOG_LINES = 20
+
+
+@contextmanager
+def progress(done: int, total: int) -> Iterator[Callable[[int, float], None]]:
+    """Yields `report(epochs_done, loss)`."""
+    if sys.stderr.isatty():
+        from tqdm import tqdm
+
+        with tqdm(initial=done, total=total, unit="epoch") as bar:
+
+            def advance(epoch: int, loss: float) -> None:
+                bar.set_postfix_str(f"loss {loss:.4g}", refresh=False)
+                bar.update(epoch - bar.n)
+
+            yield advance
+        return
+
+    def log(epoch: int, loss: float) -> None:
+        if epoch in (done + 1, total) or epoch % max(1, total // LOG_LINES) == 0:
+            print(f"epoch {epoch}/{total}  loss {loss:.4g}", file=sys.stderr, flush=True)
+
+    yield log

@@ -1,0 +1,127 @@
+"""The training loop: schedule, clipping, skipped batches and checkpoints."""
+
+import json
+import math
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dsrbench import storage
+from dsrbench.data.dataset import Series
+from dsrbench.errors import Diverged
+from dsrbench.training.progress import progress
+from dsrbench.training.radam import RAdam
+from dsrbench.training.windows import Batch, Windows
+
+if TYPE_CHECKING:
+    from dsrbench.plugins.method import TrainedMethod
+
+MOST_SKIPS_IN_A_ROW = 10
+CHECKPOINT_SECONDS = 5.0
+
+
+class Trainer:
+    def __init__(self, method: "TrainedMethod", trials: list[Series]) -> None:
+        self.method = method
+        self.settings = settings = method.settings
+        self.windows = Windows(trials, settings["sequence_length"], settings["batch_size"], settings["noise"])
+        self.optimizer = RAdam(method.parameters)
+        self.losses: list[float] = []  # one per finished epoch
+        self.seconds: list[float] = []
+        self.skipped = 0
+        self.skipped_in_a_row = 0
+
+    def learning_rate(self, epoch: int) -> float:
+        """Exponential decay, from `lr` in the first epoch to `lr_end` in the last."""
+        share = epoch / max(1, self.settings["epochs"] - 1)
+        return self.settings["lr"] * (self.settings["lr_end"] / self.settings["lr"]) ** share
+
+    def run_epoch(self) -> None:
+        started = time.perf_counter()
+        epoch = len(self.losses)
+        lr = self.learning_rate(epoch)
+        batches = self.windows.epoch(self.method.seed, epoch, self.settings["batches_per_epoch"])
+        with np.errstate(all="ignore"):
+            losses = [loss for batch in batches if (loss := self._update(batch, lr)) is not None]
+        self.losses.append(sum(losses) / len(losses) if losses else math.nan)
+        self.seconds.append(time.perf_counter() - started)
+
+    def _update(self, batch: Batch, lr: float) -> float | None:
+        try:
+            loss, gradient = self.method.loss_and_gradient(batch)
+            norm = math.sqrt(np.dot(gradient, gradient))
+            if not math.isfinite(loss + norm):
+                raise Diverged("the loss or its gradient is not finite")
+        except Diverged as cause:
+            self.skipped += 1
+            self.skipped_in_a_row += 1
+            if self.skipped_in_a_row > MOST_SKIPS_IN_A_ROW:
+                raise Diverged(
+                    f"{self.skipped_in_a_row} batches in a row failed in epoch {len(self.losses) + 1}: {cause}"
+                ) from None
+            return None
+        self.skipped_in_a_row = 0
+        if 0 < self.settings["clip_norm"] < norm:
+            gradient = gradient * (self.settings["clip_norm"] / norm)
+        self.optimizer.step(gradient, lr)
+        return loss
+
+    def summary(self) -> dict[str, float]:
+        summary: dict[str, float] = {"epochs": len(self.losses), "skipped_batches": self.skipped}
+        if self.losses:
+            warm = self.seconds[1:] or self.seconds  # the first epoch loads or compiles kernels
+            summary |= {"last_loss": self.losses[-1], "seconds_per_epoch": float(np.mean(warm))}
+        return summary
+
+    def save(self, path: Path) -> None:
+        storage.write_arrays(
+            path,
+            {
+                **{f"model.{name}": array for name, array in self.method.state().items()},
+                "mean": self.optimizer.mean,
+                "square": self.optimizer.square,
+                "counters": [self.optimizer.n_steps, self.skipped, self.skipped_in_a_row],
+                "losses": self.losses,
+                "seconds": self.seconds,
+                "statistics": json.dumps(storage.plain(self.method.statistics)),
+            },
+        )
+
+    def resume(self, path: Path) -> None:
+        try:
+            saved = storage.read_arrays(path)
+        except storage.DamagedFile as error:
+            print(f"{error} Training starts again, and reaches the same weights.", file=sys.stderr)
+            return
+        self.method.load_state(
+            {k.removeprefix("model."): v for k, v in saved.items() if k.startswith("model.")}
+        )
+        self.method.statistics |= json.loads(str(saved["statistics"]))
+        self.optimizer.mean, self.optimizer.square = saved["mean"], saved["square"]
+        self.optimizer.n_steps, self.skipped, self.skipped_in_a_row = saved["counters"].tolist()
+        self.losses, self.seconds = saved["losses"].tolist(), saved["seconds"].tolist()
+        print(f"Resuming after epoch {len(self.losses)}.", file=sys.stderr)
+
+
+def train(method: "TrainedMethod", trials: list[Series]) -> None:
+    """Train to the last epoch, from `method.checkpoint` if there is one."""
+    trainer = Trainer(method, trials)
+    if method.checkpoint and method.checkpoint.exists():
+        trainer.resume(method.checkpoint)
+        method.statistics["resumed_after_seconds"] = sum(trainer.seconds)
+    last_saved = time.monotonic()
+    try:
+        with progress(len(trainer.losses), method.settings["epochs"]) as report:
+            while len(trainer.losses) < method.settings["epochs"]:
+                trainer.run_epoch()
+                report(len(trainer.losses), trainer.losses[-1])
+                if method.checkpoint and time.monotonic() - last_saved >= CHECKPOINT_SECONDS:
+                    trainer.save(method.checkpoint)
+                    last_saved = time.monotonic()
+    finally:
+        method.statistics |= trainer.summary()
+    if trainer.optimizer.n_steps == 0:
+        raise Diverged("every batch failed")
