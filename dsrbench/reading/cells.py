@@ -1,0 +1,125 @@
+"""From the text in cells to columns of numbers, dates or labels."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from dsrbench.reading import dates
+from dsrbench.reading.options import ReadOptions
+from dsrbench.reading.table import Column
+
+_MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "nat", "<na>", "null", "none", "missing", "?", "."}
+_MISSING |= {"-", "--", "\u2013", "\u2014", "#n/a", "#nv", "#div/0!", "#value!", "#num!"}
+_MISSING |= {"inf", "+inf", "-inf", "infinity", "-infinity"}
+_GROUPING = " '\u2019\u00a0\u202f\u2009"
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}{_GROUPING}]\d{{3}})+)"
+    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eEdD][-+]?\d+)?")
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TO_PYTHON = {
+    ".": str.maketrans("dD", "ee", _GROUPING + ","),
+    ",": str.maketrans("dD,", "ee.", _GROUPING + "."),
+}
+_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]*(?:[eE][-+]?\d+)?(\s?[%°]\w*|\s[^\W\d][\w/]*)")
+
+
+def is_missing(cell: str, options: ReadOptions) -> bool:
+    return cell.lower() in _MISSING or cell in options.missing
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or dates.is_date_or_clock(cell) or bool(_WITH_UNIT.fullmatch(cell))
+
+
+def to_number(cell: str, decimal: str) -> float:
+    """NaN unless `cell` is a number with that decimal mark."""
+    return float(cell.translate(_TO_PYTHON[decimal])) if _NUMBER[decimal].fullmatch(cell) else np.nan
+
+
+def without_marked(values: np.ndarray, options: ReadOptions) -> np.ndarray:
+    """`values` as float64, with NaN for infinities and for the numbers given as `missing`."""
+    absent = ~np.isfinite(values)
+    for marker in options.missing:
+        # Compared in the array's own precision, since -99.99 is another number in float32.
+        with suppress(ValueError), np.errstate(over="ignore"):
+            absent |= values == float(marker.replace(",", "."))
+    return np.where(absent, np.nan, values.astype(np.float64))
+
+
+def decimal_mark(sample: list[str]) -> str | None:
+    """The mark that most of the cells demand. 1,234 and 1.234 demand none."""
+    lead = sum(bool(_NUMBER["."].fullmatch(cell)) - bool(_NUMBER[","].fullmatch(cell)) for cell in sample)
+    return None if lead == 0 else "." if lead > 0 else ","
+
+
+def parse_column(
+    name: str, texts: list[str], file_decimal: str | None, options: ReadOptions, place: Callable[[int], str]
+) -> Column:
+    """`file_decimal` is the mark that the file as a whole suggests, and `place` names a row."""
+    if (options.decimal or file_decimal) != ",":
+        with suppress(ValueError):
+            if "_" not in "".join(texts):  # Python would read the label 1_2 as 12
+                return Column(name, without_marked(np.array(texts, dtype=np.float64), options))
+
+    cells = np.array(["" if is_missing(text, options) else text for text in texts], dtype=object)
+    present = np.flatnonzero(cells != "")
+    sample = list(cells[present[:: len(present) // 1000 + 1]])
+    column = Column(name, None, cells)
+
+    def complain(row: int, complaint: str) -> Column:
+        column.problem = f"{place(row)}, column '{name}': '{texts[row][:60]}' {complaint}"
+        return column
+
+    if sum(map(dates.is_date_or_clock, sample)) > len(sample) / 2:
+        column.is_date = True
+        try:
+            column.values = dates.to_seconds(cells, options.date_order)
+        except dates.AmbiguousDates:
+            return complain(present[0], "may have the day or the month first. Pass --date-order dmy or mdy.")
+        complaint = "is not a valid date. Correct it, check --date-order, or name it with --missing."
+    else:
+        if unit := _common_unit(sample):
+            cells = np.array([cell.removesuffix(unit) for cell in cells], dtype=object)
+            sample = [cell.removesuffix(unit) for cell in sample]
+        if not _is_numeric(sample):
+            return column
+        decimal = options.decimal or decimal_mark(sample)
+        # Alone, 1.234 is a fraction. Beside decimal commas it may be a thousand, as 1,234 may be anywhere.
+        doubtful = {None: ",", ".": ",", ",": "."}[file_decimal]
+        column.values = without_marked(
+            np.array([to_number(cell, decimal or file_decimal or ".") for cell in cells]), options
+        )
+        if decimal is None and (rows := [row for row in present.tolist() if doubtful in cells[row]]):
+            return complain(rows[0], "may be a fraction or thousands. Pass --decimal , or --decimal .")
+        decimal = decimal or file_decimal or "."
+        present = present[np.isnan(column.values[present])]
+        present = present[[np.isnan(to_number(cells[row], decimal)) for row in present]]
+        complaint = (
+            f"is not a number with the decimal mark '{decimal}'. Correct it, name it with --missing, "
+            "or leave the column out with --columns."
+        )
+    unreadable = present[np.isnan(column.values[present])]
+    return complain(unreadable[0], complaint) if len(unreadable) else column
+
+
+def _is_numeric(sample: list[str]) -> bool:
+    """Numbers among labels make a text column, but many numbers and one word are data with a marker."""
+    numbers = [cell for cell in sample if is_number(cell)]
+    words = set(sample) - set(numbers)
+    return 2 * len(numbers) >= len(sample) or (len(words) == 1 and len(set(numbers)) > 5)
+
+
+def _common_unit(sample: list[str]) -> str | None:
+    """The 'mV' of cells such as '12.5 mV', if all have the same."""
+    units = {match[1] if (match := _WITH_UNIT.fullmatch(cell)) else None for cell in sample}
+    return units.pop() if len(units) == 1 else None

@@ -1,0 +1,104 @@
+"""Dates as seconds since 1970 (UTC unless they name an offset), and clock times as seconds."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_YEAR_FIRST = r"\d{4}(?:[-/.]\d\d?[-/.]\d\d?|[-/]\d\d|\d{4}(?=T\d))"
+_YEAR_LAST = r"(\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d)(?!\d)"
+_DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
+_SPELT = rf"(?:[a-z]{{3,9}},? )?(?:{_DAY}[- ]{_MONTH}|{_MONTH}(?: +{_DAY})?),?[- ]\d\d(?:\d\d)?"
+_HOUR = r"(?:T\d{2,6}|(?:T|,? +)\d\d?:\d\d(?::\d\d)?)(?:[.,]\d+)?(?: ?[ap]m)?"
+_ZONE = r"(?: ?(?:Z|UTC|GMT))?(?: ?[-+]\d\d(?::?\d\d)?)?"
+DATE = re.compile(rf"(?:{_YEAR_FIRST}|{_YEAR_LAST}|{_SPELT})(?:{_HOUR}{_ZONE})?", re.I)
+CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+)? ?([ap]m)?", re.I)
+SECONDS_PER_DAY = 86_400
+
+
+class AmbiguousDates(ValueError):
+    """Day and month could be either way round."""
+
+
+def is_date_or_clock(cell: str) -> bool:
+    return bool(DATE.fullmatch(cell) or CLOCK.fullmatch(cell))
+
+
+def to_seconds(cells: np.ndarray, date_order: str | None) -> np.ndarray:
+    """NaN where a cell is neither a date nor a clock time."""
+    texts = pd.Series(cells, dtype=object)
+    if texts.head(100).str.fullmatch(CLOCK).any():
+        return _clock_seconds(texts)
+    texts = texts.where(texts.str.fullmatch(DATE), "").str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+    texts = _put_year_first(texts, date_order)
+    dates = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
+    seconds = _since_epoch(dates)
+    others = (dates.isna() & (texts != "")).to_numpy()
+    if others.any():
+        dates = pd.to_datetime(texts[others], format="mixed", utc=True, errors="coerce")
+        seconds[others] = _since_epoch(dates)
+    return seconds
+
+
+def from_parts(parts: dict[str, np.ndarray]) -> np.ndarray:
+    """Seconds from columns 'year', 'month' and perhaps 'day', 'hour', 'minute' and 'second'."""
+    return _since_epoch(pd.to_datetime(pd.DataFrame({"day": 1} | parts), utc=True, errors="coerce"))
+
+
+def from_digits(values: np.ndarray) -> np.ndarray | None:
+    """Seconds from numbers such as 20240131, 202401 or 202401311200; None if they are not all such."""
+    present = np.isfinite(values)
+    if not present.any() or (values[present] % 1).any() or not 1e5 < values[present].min() < 1e14:
+        return None
+    n_digits = len(str(int(values[present].min())))
+    years = values[present] // 10 ** (n_digits - 4)
+    if n_digits % 2 or years.min() < 1700 or years.max() > 2100:
+        return None
+    texts = pd.Series(values[present].astype(np.int64).astype(str))
+    dates = pd.to_datetime(texts, format="%Y%m%d%H%M%S"[: n_digits - 2], utc=True, errors="coerce")
+    if dates.isna().any():
+        return None
+    seconds = np.full(len(values), np.nan)
+    seconds[present] = _since_epoch(dates)
+    return seconds
+
+
+def _since_epoch(dates: pd.Series) -> np.ndarray:
+    microseconds = dates.dt.tz_localize(None).to_numpy().astype("datetime64[us]")
+    return (microseconds - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+
+
+def _put_year_first(texts: pd.Series, date_order: str | None) -> pd.Series:
+    parts = texts.str.extract(rf"^{_YEAR_LAST},?(.*)").dropna()
+    if parts.empty:
+        return texts
+    first, separator, second, year, clock = (parts[index] for index in range(5))
+    if date_order is None:
+        if first.astype(int).max() > 12 or (separator == ".").all():
+            date_order = "dmy"
+        elif second.astype(int).max() > 12:
+            date_order = "mdy"
+        else:
+            raise AmbiguousDates
+    day, month = (first, second) if date_order == "dmy" else (second, first)
+    year = year.map(lambda digits: digits if len(digits) == 4 else ("19" if digits > "68" else "20") + digits)
+    reordered = texts.copy()
+    # A month above 12 must fail, where the lenient parser would swap it with the day.
+    reordered[parts.index] = (year + "-" + month + "-" + day + clock).where(month.astype(int) <= 12, "")
+    return reordered
+
+
+def _clock_seconds(texts: pd.Series) -> np.ndarray:
+    parts = texts.str.extract(f"^{CLOCK.pattern}$", flags=re.I)
+    first, second, third = (parts[index].astype(float).to_numpy() for index in range(3))
+    fraction = np.array([float("0." + text[1:]) for text in parts[3].fillna(".0")])
+    if parts[2].isna().all() and parts[3].notna().any():  # 12:30.5 is from a stopwatch
+        return 60 * first + second + fraction
+    half = parts[4].fillna("").str.lower().to_numpy()
+    hours = np.where(half == "", first, first % 12 + 12 * (half == "pm"))
+    seconds = 3600 * hours + 60 * second + np.nan_to_num(third) + fraction
+    present = np.isfinite(seconds)
+    if seconds[present].max() <= SECONDS_PER_DAY:  # a clock that passes midnight
+        seconds[present] = np.unwrap(seconds[present], period=SECONDS_PER_DAY)
+    return seconds

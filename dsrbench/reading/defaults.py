@@ -1,0 +1,88 @@
+"""Settings that follow from how fast a series changes."""
+
+import numpy as np
+
+from dsrbench.data.dataset import Series
+
+N_RELU = 10
+MAX_SEQUENCE_LENGTH = 200
+_MAX_LAG = 100
+_MAX_SAMPLES = 100_000  # more would not change the estimates
+
+
+def _on_grid(trials: list[Series]) -> list[np.ndarray]:
+    """The first samples of the longest trials at step 1, around their common mean."""
+    pieces: list[np.ndarray] = []
+    for trial in sorted(trials, key=len, reverse=True):
+        pieces.append(trial[trial.times < trial.times[0] + _MAX_SAMPLES].on_grid().values)
+        if sum(map(len, pieces)) >= _MAX_SAMPLES:
+            break
+    mean = np.concatenate(pieces).mean(axis=0)
+    return [piece - mean for piece in pieces]
+
+
+def _autocovariance(signals: list[np.ndarray]) -> np.ndarray:
+    total = np.zeros(max(map(len, signals)))
+    for signal in signals:
+        power = np.abs(np.fft.rfft(signal, 2 * len(signal))) ** 2
+        total[: len(signal)] += np.fft.irfft(power)[: len(signal)]
+    return total
+
+
+def _first(condition: np.ndarray) -> int:
+    return int(condition.argmax()) if condition.any() else len(condition)
+
+
+def _decorrelation_time(signals: list[np.ndarray]) -> int:
+    """The first zero of the autocorrelation: a quarter period.
+
+    Slow switching, as between the wings of Lorenz, puts it far out, so it is capped at twice the decay time.
+    """
+    covariance = _autocovariance(signals)
+    return max(1, min(_first(covariance <= 0), 2 * _first(covariance <= covariance[0] / np.e)))
+
+
+def _mutual_information(bins: list[np.ndarray], n_bins: int, lag: int) -> float:
+    pairs = np.concatenate([piece[:-lag] * n_bins + piece[lag:] for piece in bins])
+    joint = np.bincount(pairs, minlength=n_bins**2).reshape(n_bins, n_bins) / max(len(pairs), 1)
+    independent, seen = np.outer(joint.sum(axis=1), joint.sum(axis=0)), joint > 0
+    return float((joint[seen] * np.log(joint[seen] / independent[seen])).sum())
+
+
+def propose_lag(trials: list[Series], dimension: int) -> int:
+    """The first minimum of the mutual information of column 0, sought up to its decorrelation time."""
+    signals = [piece[:, 0] for piece in _on_grid(trials)]
+    affordable = len(signals[0]) // (10 * (dimension - 1))  # the delays cost a tenth of a trial at most
+    longest = max(1, min(_decorrelation_time(signals), affordable, _MAX_LAG))
+    pooled = np.concatenate(signals)
+    n_bins = int(np.clip(np.sqrt(len(pooled) / 10), 4, 16))
+    edges = np.linspace(pooled.min(), pooled.max(), n_bins + 1)[1:-1]
+    bins = [np.digitize(signal, edges) for signal in signals]
+    # The curve of a clean periodic signal is jagged, so a minimum at a very short lag means nothing.
+    lags = range(max(1, longest // 4), longest + 1)
+    information = np.array([_mutual_information(bins, n_bins, lag) for lag in lags])
+    return lags[min(_first(np.diff(information) > 0), len(lags) - 1)]
+
+
+def training_settings(trials: list[Series]) -> tuple[dict[str, int], dict[str, int]]:
+    """The settings for the trials as they are, and the windows for them at step 1."""
+    pieces, n_channels = _on_grid(trials), trials[0].values.shape[1]
+    times = [_decorrelation_time([piece[:, index] for piece in pieces]) for index in range(n_channels)]
+    fastest = min((time for time in times if time > 2), default=max(times))  # not a channel of noise
+    spans = [int(trial.times[-1] - trial.times[0] + 1e-9) + 1 for trial in trials]
+    lengths = [len(trial) for trial in trials]
+    model = {"latent_dim": max(20, n_channels + N_RELU + 7), "n_relu": N_RELU}
+    return model | _windows(fastest * sum(lengths) / sum(spans), lengths), _windows(fastest, spans)
+
+
+def _windows(quarter_period: float, lengths: list[int]) -> dict[str, int]:
+    """Three periods a window and four forcings a period, within what the trials allow."""
+    usual_length = int(np.median(np.repeat(lengths, lengths)))
+    length = max(1, min(int(np.clip(12 * quarter_period, 20, MAX_SEQUENCE_LENGTH)), usual_length // 2))
+    interval = min(int(np.clip(np.ceil(quarter_period), 2, 25)), max(1, length // 2))
+    return {"sequence_length": length, "forcing_interval": interval}
+
+
+def spectrum_smoothing(n_samples: int) -> float:
+    """20 bins at 100,000 samples. The square root shares a shorter series' loss between noise and detail."""
+    return round(20 * float(np.sqrt(n_samples / 100_000)), 1)

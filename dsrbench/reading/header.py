@@ -1,0 +1,109 @@
+"""Where the data of a text table begin, and which of the lines above name its columns."""
+
+import re
+
+from dsrbench.reading import dates
+from dsrbench.reading.cells import is_missing, is_value
+from dsrbench.reading.options import ReadOptions
+from dsrbench.reading.splitting import spread
+
+_SYMBOL = (
+    r"(?:[pnuµμmckhMGd]?(?:s|V|A|m|g|Hz|Pa|W|N|J|K|S|F|M|[lL]|B|mol|bar|Ohm|Ω)|°\w?|deg ?\w?|C|rad|%|‰|1|-+"
+    r"|m?secs?|seconds?|min|minutes|h|hrs?|hours|d|days|yrs?|years|[Vv]olts?|pp[mb]|[br]pm|mmHg|counts?"
+    r"|a\.?u\.?|arb\.?|units?|none|UTC)(?:\^?-?[\d²³])?"
+)
+_UNIT = re.compile(rf"[\[(].*[\])]|{_SYMBOL}(?:[/*· ]{_SYMBOL})*|(?i:yyyy|dd|hh)\W.*")
+_TIME_NAMES = {"t", "time", "timestamp", "date", "datetime"}
+
+
+class Layout:
+    """The kinds of cells that the body of a table has, by which its other lines are told apart."""
+
+    def __init__(self, rows: list[list[str]], width: int, options: ReadOptions) -> None:
+        self.width = width
+        self.options = options
+        full = [row for row in rows if len(row) == width]
+        body = spread(full[len(full) // 3 :])
+        self.value_columns = [
+            index
+            for index in range(width)
+            if sum(is_value(row[index]) for row in body) > sum(self._is_word(row[index]) for row in body)
+        ]
+        self.example = body[-1]
+
+    def _is_word(self, cell: str) -> bool:
+        return not (is_missing(cell, self.options) or is_value(cell))
+
+    def _cells(self, row: list[str]) -> list[str]:
+        return [row[index] for index in self.value_columns if index < len(row)]
+
+    def has_values(self, row: list[str]) -> bool:
+        return any(map(is_value, self._cells(row)))
+
+    def is_text(self, row: list[str]) -> bool:
+        """Whether the row has words, and nothing that could be data."""
+        return not self.has_values(row) and any(map(self._is_word, self._cells(row) or row))
+
+    def _is_clean(self, row: list[str]) -> bool:
+        cells = self._cells(row)
+        complete = len(cells) == len(self.value_columns)
+        return complete and self.has_values(row) and not any(map(self._is_word, cells))
+
+    def first_data_row(self, rows: list[list[str]]) -> int:
+        # Lines such as 'rate,100' can pass for data, but a header follows them.
+        start = 0
+        for index, row in enumerate(rows[:100]):
+            if index < len(rows) / 2 and self.is_text(row) and self.names_in(row):
+                start = index + 1
+                break
+        start = next((index for index in range(start, len(rows)) if self._is_clean(rows[index])), start)
+        while start > 0 and self._is_flawed_data(rows, start - 1):
+            start -= 1
+        return start
+
+    def _is_flawed_data(self, rows: list[list[str]], index: int) -> bool:
+        """Whether a row just above clean data is data too, so that it is reported and not skipped."""
+        row, cells = rows[index], self._cells(rows[index])
+        below_names = index > 0 and self.is_text(rows[index - 1]) and bool(self.names_in(rows[index - 1]))
+        if not cells or (below_names and all(_UNIT.fullmatch(cell) for cell in cells if cell) and any(cells)):
+            return False
+        if len(row) != self.width:
+            return self.has_values(row) and (below_names or (len(row) > 1 and all(map(is_value, row))))
+        return not self._is_word(cells[0]) and (self.has_values(row) or not any(map(self._is_word, row)))
+
+    def names_in(self, row: list[str]) -> list[str] | None:
+        """The row as one name for each column, if it fits."""
+        if len(row) > self.width:  # 'x (mV)' was split at the space
+            row = re.sub(r"\n(?=[(\[])", " ", "\n".join(row)).split("\n")
+        if len(row) == self.width - 1 and any(self.example[-1:]):
+            clocks = [index for index in range(1, self.width) if dates.CLOCK.fullmatch(self.example[index])]
+            if clocks and dates.DATE.fullmatch(self.example[clocks[0] - 1]):
+                row = [*row[: clocks[0]], "", *row[clocks[0] :]]
+        if any(row[self.width :]) or len(row) <= max(self.value_columns, default=0):
+            return None
+        named = list(map(bool, self._cells(row)))
+        if 2 * sum(named) > len(named) or (len(named) == 2 and named[1]):
+            return (row + [""] * self.width)[: self.width]
+        return None
+
+    def header_index(self, above: list[list[str]]) -> int | None:
+        """Which of the rows above the data holds the names. Rows of units may follow it."""
+        fitting = [index for index in range(len(above))[-4:] if self.names_in(above[index])]
+        if not fitting:
+            return None
+        header = fitting[-1]
+        while header - 1 in fitting and self._holds_units(above[header], above[header - 1]):
+            header -= 1
+        return header
+
+    def _holds_units(self, row: list[str], previous: list[str]) -> bool:
+        if _names_time(row) or self.has_values(previous[:1]):
+            return False
+        if _names_time(previous) and not self.has_values(previous):
+            return True
+        cells = [cell for cell in row if cell]
+        return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
+
+
+def _names_time(row: list[str]) -> bool:
+    return any(re.split(r"[\W_]", cell.lower())[0] in _TIME_NAMES for cell in row)
