@@ -1,0 +1,243 @@
+"""Latent ODE (Rubanova et al. 2019): an ODE-RNN encodes the first state of a neural ODE, as in a VAE."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torchdiffeq import odeint
+
+from dsrbench import Series, TorchMethod
+from dsrbench.errors import InputError
+
+SECONDS_AT_FULL_EFFORT = 110
+MOST_EPOCHS = 100
+TICKS_PER_UNIT = 20  # the networks' unit of time, in which the dynamics have rates near 1
+FIELD_GAIN = 0.1  # fields start near rest, since a random flow scatters a long window
+SHORT_CONTEXT_SHARE = 0.25  # of the batches; `generate` may be shown fewer samples than `context`
+
+
+def perceptron(n_in: int, width: int, depth: int, n_out: int, last_gain: float = 1.0) -> nn.Sequential:
+    """`depth` hidden layers of tanh units; `last_gain` scales the first weights of the output layer."""
+    layers: list[nn.Module] = []
+    for size in [n_in] + [width] * (depth - 1):
+        layers += [nn.Linear(size, width), nn.Tanh()]
+    network = nn.Sequential(*layers, nn.Linear(width, n_out))
+    for layer in linear_layers(network):
+        nn.init.xavier_normal_(layer.weight, last_gain if layer is network[-1] else 1.0)
+        nn.init.zeros_(layer.bias)
+    return network
+
+
+def linear_layers(network: nn.Sequential) -> list[nn.Linear]:
+    return [layer for layer in network if isinstance(layer, nn.Linear)]
+
+
+class OdeRnn(nn.Module):
+    """Reads from last to first: an ODE carries the state over each gap, and a GRU takes in the sample."""
+
+    def __init__(self, n_channels: int, settings: dict[str, int]) -> None:
+        super().__init__()
+        self.size = size = settings["encoder_dim"]
+        width = settings["gru_width"]
+        self.field = perceptron(size, settings["ode_width"], settings["encoder_depth"], size, FIELD_GAIN)
+        self.gates = perceptron(size + n_channels, width, 1, 2 * size)
+        self.candidate = perceptron(size + n_channels, width, 1, size)
+        self.posterior = perceptron(size, width, 1, 2 * settings["latent_dim"])
+
+    def forward(self, values: Tensor, times: Tensor) -> tuple[Tensor, Tensor]:
+        """Mean and log sd (B, M) of the state at `times[:, 0]`, from `values` (B, C, N) at `times` (B, C)."""
+        state = values.new_zeros(len(values), self.size)
+        gaps = times.diff(dim=1).float()
+        for n in reversed(range(values.shape[1])):
+            update, reset = self.gates(torch.cat([state, values[:, n]], dim=1)).sigmoid().chunk(2, dim=1)
+            candidate = self.candidate(torch.cat([reset * state, values[:, n]], dim=1))
+            state = torch.lerp(candidate, state, update)
+            if n:
+                state = state - gaps[:, n - 1, None] * self.field(state)
+        mean, log_sd = self.posterior(state).chunk(2, dim=1)
+        return mean, log_sd - 3  # a wide first posterior would drown the signal
+
+
+class Networks(nn.Module):
+    # What `fit` finds in the data. They are buffers, so that they are saved with the weights.
+    tick: Tensor  # one step, or the mean gap between samples if that is shorter
+    encoder_gap: Tensor  # the mean time between the samples that the encoder was trained on
+    encoder_count: Tensor  # and how many they were
+
+    def __init__(self, n_channels: int, settings: dict[str, int]) -> None:
+        super().__init__()
+        size = settings["latent_dim"]
+        self.encoder = OdeRnn(n_channels, settings)
+        self.field = perceptron(size, settings["ode_width"], settings["ode_depth"], size, FIELD_GAIN)
+        self.decoder = nn.Linear(size, n_channels)
+        for name in ("tick", "encoder_gap", "encoder_count"):
+            self.register_buffer(name, torch.tensor(1.0, dtype=torch.float64))
+
+
+class LatentOde(TorchMethod):
+    """observed_share: the share of the context that the encoder is shown.
+    step: of the Runge-Kutta solver, in ticks.
+    effort: scales the number of batches; `epochs` times `batches_per_epoch` is only its upper limit.
+    """
+
+    label = "Latent ODE"
+    context = 25
+    defaults = {
+        "latent_dim": 15,
+        "encoder_dim": 25,
+        "ode_width": 100,
+        "gru_width": 100,
+        "encoder_depth": 1,
+        "ode_depth": 1,
+        "observed_share": 0.65,
+        "observation_sd": 0.05,
+        "step": 4.0,
+        "effort": 1.0,
+        "lr": 1e-2,
+        "lr_end": 3e-4,
+        "clip_norm": 1.0,
+    }
+    minimum = {
+        "latent_dim": 1,
+        "encoder_dim": 1,
+        "ode_width": 1,
+        "gru_width": 1,
+        "encoder_depth": 1,
+        "ode_depth": 1,
+        "observed_share": 0,
+        "observation_sd": 1e-6,
+        "step": 0.01,
+        "effort": 0,
+    }
+    search = [
+        {"lr": 1e-3, "ode_depth": 1},
+        {"lr": 1e-3, "ode_depth": 2},
+        {"lr": 3e-3, "ode_depth": 1},
+        {"lr": 3e-3, "ode_depth": 2},
+        {"lr": 1e-2, "ode_depth": 1},
+        {"lr": 1e-2, "ode_depth": 2},
+    ]
+    module: Networks
+
+    def build(self) -> Networks:
+        if (share := self.settings["observed_share"]) > 1:
+            raise InputError(f"Setting observed_share must be at most 1; got {share}.")
+        return Networks(self.n_channels, self.settings)
+
+    def fit(self, trials: list[Series]) -> None:
+        length = min(self.settings["sequence_length"], max(map(len, trials)) - 1)
+        if length < 1:
+            raise InputError("Latent ODE needs a trial of at least 2 samples.")
+        spans = np.concatenate([trial.times[length:] - trial.times[:-length] for trial in trials])
+        gap, n_context = spans.mean() / length, self._context_in(length + 1)
+        n_shown = self._shown_of(n_context)
+        self.module.tick.fill_(min(1.0, gap))
+        self.module.encoder_gap.fill_(gap * n_context / n_shown)
+        self.module.encoder_count.fill_(n_shown)
+
+        # A batch is solved to the end of its longest window; this is that window's expected span.
+        batch_size = self.settings["batch_size"]
+        span = np.sort(spans) @ np.diff(np.linspace(0, 1, len(spans) + 1) ** batch_size)
+        seconds = self._batch_seconds(span / (self.settings["step"] * min(1.0, gap)), n_shown)
+        affordable = max(1, int(self.settings["effort"] * SECONDS_AT_FULL_EFFORT / seconds))
+        n_batches = min(affordable, self.settings["epochs"] * self.settings["batches_per_epoch"])
+        per_epoch = math.ceil(n_batches / min(self.settings["epochs"], MOST_EPOCHS))
+        self.settings = self.settings | {
+            "sequence_length": length,
+            "epochs": n_batches // per_epoch,
+            "batches_per_epoch": per_epoch,
+            "lr_end": min(self.settings["lr"], self.settings["lr_end"]),
+        }
+        self.statistics |= {"batches": self.settings["epochs"] * per_epoch, "sequence_length": length}
+        super().fit(trials)
+
+    def _batch_seconds(self, n_solver_steps: float, n_shown: int) -> float:
+        """The cost of a batch on one core: a fit to measurements, so that no clock decides a result."""
+        field, encoder = (
+            self.settings["batch_size"] * sum(weights.numel() for weights in network.parameters())
+            for network in (self.module.field, self.module.encoder)
+        )
+        solver_step = 3.4e-4 * (self.settings["ode_depth"] + 1) + 9e-10 * field
+        encoder_step = 1.1e-4 * (self.settings["encoder_depth"] + 5) + 4e-10 * encoder
+        return 3e-3 + n_solver_steps * solver_step + n_shown * encoder_step
+
+    def _context_in(self, n_samples: int) -> int:
+        """At least half of a window is left to be predicted."""
+        return min(self.context, n_samples // 2)
+
+    def _shown_of(self, n_context: int) -> int:
+        return max(1, round(self.settings["observed_share"] * n_context))
+
+    def loss(self, values: Tensor, times: Tensor) -> Tensor:
+        """The negative evidence lower bound, up to a constant and scaled to read as a mean squared error."""
+        n_context = self._context_in(values.shape[1])
+        if torch.rand(()) < SHORT_CONTEXT_SHARE:
+            n_context = int(torch.randint(n_context, ())) + 1
+        later = torch.randperm(n_context - 1)[: self._shown_of(n_context) - 1] + 1
+        shown = [0, *sorted(later.tolist())]
+        times = times / (TICKS_PER_UNIT * self.module.tick)
+        mean, log_sd = self.module.encoder(values[:, shown], times[:, shown])
+        first = mean + log_sd.exp() * torch.randn_like(mean)
+        squared_error = (self._decode(self._solve(first, times), times) - values).square().sum()
+        divergence = (0.5 * (mean.square() + (2 * log_sd).exp() - 1) - log_sd).sum()
+        return (squared_error + 2 * self.settings["observation_sd"] ** 2 * divergence) / values.numel()
+
+    def predict(self, observed: Tensor, times: Tensor) -> Tensor:
+        # Thin the context to the spacing of training, which the scored series need not share.
+        elapsed = times[:, : observed.shape[1]].mean(dim=0)
+        wanted = self.module.encoder_gap * torch.arange(int(self.module.encoder_count))
+        shown = (elapsed[:, None] - wanted).abs().argmin(dim=0).unique()
+        times = times / (TICKS_PER_UNIT * self.module.tick)
+        first, _ = self.module.encoder(observed[:, shown], times[:, shown])
+        values = self._decode(self._solve_without_gradients(first, times), times)
+        return values.masked_fill((~values.isfinite()).any(dim=2, keepdim=True).cumsum(dim=1) > 0, math.nan)
+
+    @property
+    def _step(self) -> float:
+        return self.settings["step"] / TICKS_PER_UNIT
+
+    def _n_nodes(self, times: Tensor) -> int:
+        return int(times.max() / self._step) + 2
+
+    def _solve(self, first: Tensor, times: Tensor) -> Tensor:
+        """States (B, G, M) on a grid that covers `times`. The field is autonomous, so windows share it."""
+        grid = self._step * torch.arange(self._n_nodes(times))
+        return odeint(lambda _, state: self.module.field(state), first, grid, method="rk4").transpose(0, 1)
+
+    def _solve_without_gradients(self, first: Tensor, times: Tensor) -> Tensor:
+        """`_solve` in numpy, whose calls cost a fraction of torch's: the same steps of the 3/8 rule."""
+        *hidden, (last_weight, last_bias) = (
+            (layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy())
+            for layer in linear_layers(self.module.field)
+        )
+        last_weight, last_bias = self._step * last_weight, self._step * last_bias
+
+        def change(state: np.ndarray) -> np.ndarray:
+            for weight, bias in hidden:
+                state = np.tanh(state.dot(weight) + bias)
+            return state.dot(last_weight) + last_bias
+
+        state = first.numpy().squeeze(0) if len(first) == 1 else first.numpy()  # vectors are faster
+        nodes = np.empty((self._n_nodes(times), *first.shape), dtype=np.float32)
+        with np.errstate(all="ignore"):
+            for node in nodes:
+                node[...] = state
+                k1 = change(state)
+                k2 = change(state + k1 / 3)
+                k3 = change(state + k2 - k1 / 3)
+                k4 = change(state + k1 - k2 + k3)
+                state = state + (k1 + 3 * (k2 + k3) + k4) / 8
+        return torch.from_numpy(nodes).transpose(0, 1)
+
+    def _decode(self, nodes: Tensor, times: Tensor) -> Tensor:
+        """Values (B, T, N) at each window's own `times` (B, T), by cubic Hermite interpolation of `nodes`."""
+        decoder = self.module.decoder
+        # The decoder is linear, so it may come before the interpolation.
+        values, changes = decoder(nodes), self._step * self.module.field(nodes) @ decoder.weight.T
+        position = times / self._step
+        rows, left = torch.arange(len(nodes))[:, None], position.long()
+        share = (position - left).float()[..., None]
+        start, rise = values[rows, left], values[rows, left + 1] - values[rows, left]
+        bend = (1 - share) * (changes[rows, left] - rise) + share * (rise - changes[rows, left + 1])
+        return start + share * (rise + (1 - share) * bend)

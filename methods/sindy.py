@@ -1,0 +1,197 @@
+"""SINDy (Brunton et al. 2016): a sparse polynomial vector field, regressed on estimated derivatives."""
+
+import math
+import warnings
+
+import numba
+import numpy as np
+
+from dsrbench import Diverged, Method, Series
+from dsrbench.errors import InputError
+
+MOST_TERMS = 300
+FAR_ORIGIN = 10.0  # standard deviations; powers about a more distant origin are nearly collinear
+BLOW_UP = 1e6  # standard deviations
+TOLERANCE = 1e-7
+# A solution that needs more solver steps than this has become singular or very stiff.
+SPARE_ATTEMPTS, ATTEMPTS_PER_STEP = 2000, 20
+
+
+class Sindy(Method):
+    """`dy/dt = coefficients @ monomials(y)`, with `y = (values - origin) / spread` and t in steps.
+
+    threshold: the least root mean square of a term, as a share of that of its derivative.
+    smoothing: the samples in a Savitzky-Golay window, for noisy regular trials; below 5 there is none.
+    """
+
+    label = "SINDy"
+    deterministic = True
+    defaults = {"degree": 2, "threshold": 0.03, "difference_order": 4, "smoothing": 0}
+    minimum = {"degree": 1, "threshold": 0, "difference_order": 2, "smoothing": 0}
+    search = [
+        {"degree": 2, "threshold": 0.03},
+        {"degree": 2, "threshold": 0.1, "smoothing": 9},
+        {"degree": 3, "threshold": 0.005},
+        {"degree": 3, "threshold": 0.03},
+        {"degree": 3, "threshold": 0.1, "smoothing": 9},
+        {"degree": 5, "threshold": 0.03},
+    ]
+
+    def fit(self, trials: list[Series]) -> None:
+        import pysindy
+
+        trials = [trial for trial in trials if len(trial) >= 3]
+        if not trials:
+            raise InputError("SINDy needs a trial of at least 3 samples to estimate derivatives.")
+        self._choose_coordinates(np.concatenate([trial.values for trial in trials]))
+        states, slopes, weights = map(np.concatenate, zip(*map(self._differentiate, trials), strict=True))
+
+        degree = self.settings["degree"]
+        while degree > 1 and math.comb(self.n_channels + degree, degree) > min(MOST_TERMS, len(states)):
+            degree -= 1
+        library = pysindy.PolynomialLibrary(degree).fit(states)
+        terms = np.asarray(library.transform(states)) * weights[:, None]
+        slopes *= weights[:, None]
+        if not (np.isfinite(terms).all() and np.isfinite(slopes).all()):
+            raise Diverged("the library or the derivatives are not finite")
+
+        # With both sides of size 1, a coefficient is its term's share, whatever the units.
+        term_sizes, slope_sizes = _root_mean_square(terms), _root_mean_square(slopes)
+        optimizer = pysindy.STLSQ(threshold=self.settings["threshold"], alpha=1e-6)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sparsity parameter is too big")  # the equation then reads 0
+            optimizer.fit(terms / term_sizes, slopes / slope_sizes)
+        coefficients = optimizer.coef_ * slope_sizes[:, None] / term_sizes
+        used = coefficients.any(axis=0)
+        self.coefficients = coefficients[:, used]  # (N, K)
+        self.powers = np.asarray(library.powers_, dtype=np.int64)[used]  # (K, N)
+        self.statistics |= {
+            "equations": self.equations(),
+            "degree": degree,
+            "n_terms": int(np.count_nonzero(coefficients)),
+        }
+
+    def _choose_coordinates(self, values: np.ndarray) -> None:
+        """Keep the zero of the natural units where possible: equations are sparse about it, not the mean."""
+        mean, spread = values.mean(axis=0), values.std(axis=0)
+        natural_zero = self.units.scaled(np.zeros(self.n_channels))
+        varies = np.ptp(values, axis=0) > 0
+        is_near = np.abs(mean - natural_zero) <= FAR_ORIGIN * spread
+        self.origin = np.where(varies, np.where(is_near, natural_zero, mean), values[0])
+        self.spread = np.where(varies, spread, 1.0)
+
+    def _differentiate(self, trial: Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """States (T, N), their derivatives (T, N), and the weight (T,) of each in the regression."""
+        import pysindy
+        from scipy.signal import savgol_filter
+
+        states, times = (trial.values - self.origin) / self.spread, trial.times - trial.times[0]
+        if trial.is_regular and 5 <= self.settings["smoothing"] <= len(trial):
+            states = savgol_filter(states, self.settings["smoothing"], polyorder=3, axis=0)
+        order = min(self.settings["difference_order"], len(trial) - 1) // 2 * 2
+        slopes = np.asarray(pysindy.FiniteDifference(order=order)(states, times))
+        # A difference errs in proportion to the product of the distances to its other samples.
+        first = np.clip(np.arange(len(trial)) - order // 2, 0, len(trial) - order - 1)
+        distances = np.abs(times[first[:, None] + np.arange(order + 1)] - times[:, None])
+        errors = np.prod(distances, axis=1, where=distances > 0)
+        return states, slopes, np.minimum(1, np.median(errors) / errors)
+
+    def equations(self) -> list[str]:
+        """One line a channel, in the units of the source."""
+        spread = self.spread * np.array(self.units.scale)
+        origin = self.units.natural(self.origin)
+        names = [
+            name if abs(centre) <= 1e-9 * abs(size) else f"({name} {_signed(-centre, digits=12)})"
+            for name, centre, size in zip(self.units.columns, origin, spread, strict=True)
+        ]
+        monomials = [
+            "".join(f" {name}" + (f"^{n}" if n > 1 else "") for name, n in zip(names, row, strict=True) if n)
+            for row in self.powers
+        ]
+        natural = self.coefficients * spread[:, None] / np.prod(spread**self.powers, axis=1)
+        lines = []
+        for column, row in zip(self.units.columns, natural / self.units.time_step, strict=True):
+            total = " ".join(_signed(c) + monomial for c, monomial in zip(row, monomials, strict=True) if c)
+            total = f"-{total[2:]}" if total.startswith("-") else total[2:]
+            lines.append(f"{column}' = {total or 0}")
+        return lines
+
+    def generate(self, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
+        states = np.full((*times.shape, self.n_channels), np.nan)
+        states[:, 0] = (observed[:, 0] - self.origin) / self.spread
+        model = np.ascontiguousarray(self.coefficients.T), np.ascontiguousarray(self.powers)
+        for trajectory, its_times in zip(states, times - times[:, :1], strict=True):
+            _solve(trajectory, np.ascontiguousarray(its_times, dtype=np.float64), *model)
+        return self.origin + self.spread * states
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name) for name in ("coefficients", "powers", "origin", "spread")}
+
+
+def _root_mean_square(columns: np.ndarray) -> np.ndarray:
+    """Per column; 1 for a column of zeros."""
+    sizes = np.sqrt(np.mean(columns**2, axis=0))
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def _signed(number: float, digits: int = 4) -> str:
+    return f"{'-' if number < 0 else '+'} {abs(number):.{digits}g}"
+
+
+# Dormand-Prince 5(4). The last stage is the new state.
+STAGES = np.array(
+    [
+        [0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    ]
+)
+ERROR_WEIGHTS = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+
+
+@numba.njit(error_model="numpy")
+def _solve(states: np.ndarray, times: np.ndarray, coefficients: np.ndarray, powers: np.ndarray) -> None:
+    """Fill `states` (T, N) from its first row, up to a blow-up. `coefficients` and `powers` are (K, N)."""
+    size = states.shape[1]
+    stage, slopes = np.empty(size), np.empty((len(STAGES), size))
+    wanted_step, attempts = 1.0, 0
+    for n in range(1, len(times)):
+        state = states[n - 1].copy()
+        remaining = times[n] - times[n - 1]
+        while remaining > 0:
+            attempts += 1
+            if attempts > SPARE_ATTEMPTS + ATTEMPTS_PER_STEP * (n + times[n]):
+                return
+            step = min(wanted_step, remaining)
+            for s in range(len(STAGES)):
+                for i in range(size):
+                    stage[i], slopes[s, i] = state[i], 0.0
+                    for earlier in range(s):
+                        stage[i] += step * STAGES[s, earlier] * slopes[earlier, i]
+                for k in range(len(powers)):
+                    monomial = 1.0
+                    for i in range(size):
+                        for _ in range(powers[k, i]):
+                            monomial *= stage[i]
+                    for i in range(size):
+                        slopes[s, i] += coefficients[k, i] * monomial
+            error = 1e-30  # squared, in tolerances
+            for i in range(size):
+                difference = 0.0
+                for s in range(len(STAGES)):
+                    difference += step * ERROR_WEIGHTS[s] * slopes[s, i]
+                error += (difference / (TOLERANCE * (1 + abs(state[i])))) ** 2
+            if error <= 1:
+                remaining -= step
+                for i in range(size):
+                    state[i] = stage[i]
+                    if abs(state[i]) > BLOW_UP:
+                        return
+            if not error <= 1 or step == wanted_step:
+                wanted_step = step * (min(5.0, 0.9 * error**-0.1) if error < 1e7 else 0.2)
+        for i in range(size):
+            states[n, i] = state[i]
