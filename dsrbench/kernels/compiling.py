@@ -1,0 +1,65 @@
+"""The decorators of compiled functions, and their cache.
+
+Numba's own cache goes stale when a called function in another file changes, and takes no lock.
+So the cache folder is keyed by all kernel sources and the CPU, and is locked while in use.
+"""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from filelock import FileLock
+from llvmlite import binding
+from numba.core import event
+
+from dsrbench.locations import cache_folder
+
+# Kernels allocate nothing, so reference counting (_nrt) can go; division by zero gives inf, as in numpy.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+kernel: Callable[..., Any] = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+inlined: Callable[..., Any] = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+
+
+@cache
+def kernel_cache() -> Path:
+    cpu = numba.config.CPU_NAME or binding.get_host_cpu_name()
+    features = numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+    digest = hashlib.sha256(f"{cpu} {features} {numba.__version__} {sys.version_info[:2]}".encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return cache_folder(f"kernels/{cpu}-{digest.hexdigest()[:16]}")
+
+
+class _Announcement(event.Listener):
+    made = False
+
+    def on_start(self, _event: event.Event) -> None:
+        if not _Announcement.made:
+            _Announcement.made = True
+            print(f"Compiling solver kernels; they are kept in {kernel_cache()}", file=sys.stderr, flush=True)
+
+    def on_end(self, _event: event.Event) -> None:
+        pass
+
+
+def entry(function: Callable[..., Any]) -> Any:
+    """A kernel that Python calls. It is cached together with all that it calls."""
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_cache())
+    try:
+        dispatcher: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    load_or_compile = dispatcher.compile
+
+    def locked(signature: Any) -> Any:
+        lock = FileLock(kernel_cache() / f"{function.__module__}.{function.__name__}.lock")
+        with lock, event.install_listener("numba:compile", _Announcement()):
+            return load_or_compile(signature)
+
+    dispatcher.compile = locked
+    return dispatcher

@@ -1,0 +1,1 @@
+"""The exact float64 solvers: one trajectory at a time, with vectors across units."""

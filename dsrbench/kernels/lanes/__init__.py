@@ -1,0 +1,1 @@
+"""Training kernels: one trajectory per vector lane, each with its own clock. States are (unit, lane)."""
