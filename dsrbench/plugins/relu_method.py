@@ -89,6 +89,8 @@ class NeuralOdeMethod(ReluMethod):
             from dsrbench.training.library_solvers import LibraryIntegrator
 
             return LibraryIntegrator(self.solver, **options)
-        from dsrbench.kernels.lanes.integrators import RungeKuttaIntegrator
+        from dsrbench.kernels.lanes.integrators import EulerIntegrator, runge_kutta_integrator
 
-        return RungeKuttaIntegrator(self.solver, **options)
+        if self.solver == "euler":
+            return EulerIntegrator(options["step"])
+        return runge_kutta_integrator(self.solver, **options)

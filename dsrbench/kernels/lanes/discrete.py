@@ -1,0 +1,58 @@
+"""The map `z <- A z + W phi(z) + h` and its adjoint. `data`, `out` and `cotangent` are (lanes in use, T, N)."""
+
+from dsrbench.kernels.compiling import entry
+from dsrbench.kernels.lanes.field import (
+    Sums,
+    Weights,
+    activate,
+    add_weight_gradient,
+    copy,
+    evaluate,
+    pull_back,
+)
+from dsrbench.kernels.vectors import Array, full, store
+
+CHUNK = 8  # steps whose weight gradient is added at once; they stay in the first-level cache
+
+
+@entry
+def iterate(weights: Weights, data: Array, interval: int, tape: Array, scratch: Array, out: Array) -> None:
+    """From the state `tape[0]`. The tape keeps every state, or goes round if it is shorter than T."""
+    n_lanes, n_samples, n_out = out.shape
+    here, until_forcing = 0, interval
+    for n in range(1, n_samples):
+        there = here + 1 if here + 1 < len(tape) else 0
+        z = tape[there]
+        evaluate(weights, tape[here], scratch[0, 0], z)
+        for i in range(n_out):
+            for lane in range(n_lanes):
+                out[lane, n, i] = z[i, lane]
+        here, until_forcing = there, until_forcing - 1
+        if until_forcing == 0:
+            until_forcing = interval
+            for i in range(n_out):
+                for lane in range(n_lanes):
+                    z[i, lane] = data[lane, n, i]
+
+
+@entry
+def iterate_back(
+    weights: Weights, cotangent: Array, interval: int, tape: Array, scratch: Array, adjoint: Array, sums: Sums
+) -> None:
+    """Add to `sums`, and leave the first state's gradient in `adjoint`, which starts at zero."""
+    n_lanes, n_samples, n_out = cotangent.shape
+    cotangents, activations = scratch[0], scratch[1]
+    for end in range(n_samples - 1, 0, -CHUNK):
+        first = max(0, end - CHUNK)
+        for n in range(end, first, -1):
+            if n % interval == 0:  # no gradient passes through replaced units
+                for i in range(n_out):
+                    store(full(adjoint, 0.0), adjoint, i)
+            for i in range(n_out):
+                for lane in range(n_lanes):
+                    adjoint[i, lane] += cotangent[lane, n, i]
+            k = n - 1 - first
+            activate(weights, tape[n - 1], activations[k])
+            copy(adjoint, cotangents[k])
+            pull_back(weights, tape[n - 1], cotangents[k], adjoint, sums.h)
+        add_weight_gradient(cotangents, tape[first:end], activations, end - first, sums)

@@ -1,0 +1,157 @@
+"""Products with the weights, in tiles of five units whose sums stay in registers.
+
+A state is (units, lanes), with units padded to whole tiles. A stack is (count, units, lanes).
+"""
+
+from typing import NamedTuple
+
+from dsrbench.kernels.compiling import inlined, kernel
+from dsrbench.kernels.vectors import Array, Vector, full, load, load_one, maximum, store, where
+
+TILE = 5
+Tile = tuple[Vector, Vector, Vector, Vector, Vector]
+
+
+class Weights(NamedTuple):
+    A: Array  # (units,)
+    W: Array  # (units, units)
+    W_t: Array
+    h: Array  # (units,)
+    first_relu: int
+    size: int  # without padding
+
+
+class Sums(NamedTuple):
+    """The gradient, not yet summed over the lanes."""
+
+    A: Array  # (units, lanes)
+    W_t: Array  # (units, units, lanes)
+    h: Array  # (units, lanes)
+
+
+@inlined
+def _zeros(like: Array) -> Tile:
+    zero = full(like, 0.0)
+    return zero, zero, zero, zero, zero
+
+
+@inlined
+def _tile(stack: Array, k: int, i: int) -> Tile:
+    return (
+        load(stack, k, i),
+        load(stack, k, i + 1),
+        load(stack, k, i + 2),
+        load(stack, k, i + 3),
+        load(stack, k, i + 4),
+    )
+
+
+@inlined
+def _weights(matrix: Array, j: int, i: int) -> Tile:
+    a, b, c = load_one(matrix, j, i), load_one(matrix, j, i + 1), load_one(matrix, j, i + 2)
+    return a, b, c, load_one(matrix, j, i + 3), load_one(matrix, j, i + 4)
+
+
+@inlined
+def _plus(sums: Tile, tile: Tile, x: Vector) -> Tile:
+    a, b, c = sums[0] + tile[0] * x, sums[1] + tile[1] * x, sums[2] + tile[2] * x
+    return a, b, c, sums[3] + tile[3] * x, sums[4] + tile[4] * x
+
+
+@inlined
+def _put(tile: Tile, state: Array, i: int) -> None:
+    store(tile[0], state, i)
+    store(tile[1], state, i + 1)
+    store(tile[2], state, i + 2)
+    store(tile[3], state, i + 3)
+    store(tile[4], state, i + 4)
+
+
+@kernel
+def product(matrix_t: Array, x: Array, out: Array) -> None:
+    """`out = matrix @ x`, given the transposed matrix."""
+    size = len(x)
+    for i in range(0, size - TILE, 2 * TILE):
+        upper = lower = _zeros(x)
+        for j in range(size):
+            upper = _plus(upper, _weights(matrix_t, j, i), load(x, j))
+            lower = _plus(lower, _weights(matrix_t, j, i + TILE), load(x, j))
+        _put(upper, out, i)
+        _put(lower, out, i + TILE)
+    if size % (2 * TILE):
+        last = _zeros(x)
+        for j in range(size):
+            last = _plus(last, _weights(matrix_t, j, size - TILE), load(x, j))
+        _put(last, out, size - TILE)
+
+
+@kernel
+def weighted_sum(weights: Array, stack: Array, first: int, end: int, out: Array) -> None:
+    """`out = sum of weights[k] * stack[k]` over `first <= k < end`."""
+    for i in range(0, len(out), TILE):
+        sums = _zeros(out)
+        for k in range(first, end):
+            sums = _plus(sums, _tile(stack, k, i), load_one(weights, k))
+        _put(sums, out, i)
+
+
+@kernel
+def add_weight_gradient(cotangents: Array, states: Array, activations: Array, count: int, sums: Sums) -> None:
+    """Add the gradients of A and W for `count` field evaluations, given as stacks."""
+    size, d_w = len(sums.A), sums.W_t
+    for i in range(0, size, TILE):
+        for j in range(0, size, TILE):
+            a, b, c = _tile(d_w, j, i), _tile(d_w, j + 1, i), _tile(d_w, j + 2, i)
+            d, e = _tile(d_w, j + 3, i), _tile(d_w, j + 4, i)
+            for k in range(count):
+                rows = _tile(cotangents, k, i)
+                a = _plus(a, rows, load(activations, k, j))
+                b = _plus(b, rows, load(activations, k, j + 1))
+                c = _plus(c, rows, load(activations, k, j + 2))
+                d = _plus(d, rows, load(activations, k, j + 3))
+                e = _plus(e, rows, load(activations, k, j + 4))
+            _put(a, d_w[j], i)
+            _put(b, d_w[j + 1], i)
+            _put(c, d_w[j + 2], i)
+            _put(d, d_w[j + 3], i)
+            _put(e, d_w[j + 4], i)
+    for i in range(size):
+        d_diagonal = load(sums.A, i)
+        for k in range(count):
+            d_diagonal += load(cotangents, k, i) * load(states, k, i)
+        store(d_diagonal, sums.A, i)
+
+
+@inlined
+def activate(weights: Weights, z: Array, out: Array) -> None:
+    for i in range(weights.first_relu):
+        store(load(z, i), out, i)
+    for i in range(weights.first_relu, len(z)):
+        store(maximum(0.0, load(z, i)), out, i)
+
+
+@inlined
+def evaluate(weights: Weights, z: Array, activation: Array, out: Array) -> None:
+    """`out = A z + W phi(z) + h`; `activation` is scratch."""
+    activate(weights, z, activation)
+    product(weights.W_t, activation, out)
+    for i in range(len(z)):
+        store(load(out, i) + (load_one(weights.A, i) * load(z, i) + load_one(weights.h, i)), out, i)
+
+
+@inlined
+def pull_back(weights: Weights, z: Array, cotangent: Array, out: Array, d_bias: Array) -> None:
+    """`out = J(z)' cotangent`. Also adds the gradient of h."""
+    product(weights.W, cotangent, out)
+    for i in range(len(z)):
+        own, through = load(cotangent, i), load(out, i)
+        if i >= weights.first_relu:
+            through = where(load(z, i) > 0.0, through, 0.0)
+        store(through + load_one(weights.A, i) * own, out, i)
+        store(load(d_bias, i) + own, d_bias, i)
+
+
+@inlined
+def copy(state: Array, out: Array) -> None:
+    for i in range(len(state)):
+        store(load(state, i), out, i)

@@ -1,0 +1,178 @@
+"""One vector's worth of trajectories under each scheme: its buffers, and the calls into its kernels."""
+
+from typing import Any
+
+import numpy as np
+
+from dsrbench.kernels.integrator import OK, TAPE_FULL, SolverFailure
+from dsrbench.kernels.lanes import discrete, runge_kutta, series
+from dsrbench.kernels.lanes.clocks import Clocks
+from dsrbench.kernels.lanes.field import Sums, Weights
+from dsrbench.kernels.tableaus import Tableau
+from dsrbench.kernels.vectors import aligned_zeros, lane_count
+
+ROUNDS_PER_SAMPLE = 25  # or per unit of time; a model that needs more has left all sense
+FIRST_TAPE_ROUNDS = 256
+
+
+class Group:
+    """`shape` is (lanes in use, T, N). Without `record` there is no tape, and so no `backward`."""
+
+    def __init__(self, units: int, shape: tuple[int, ...], dtype: Any, record: bool) -> None:
+        self.units, self.shape, self.dtype, self.record = units, shape, dtype, record
+        self.lanes = lane_count(dtype)
+        self.n_rounds = 0
+        self.allocate(FIRST_TAPE_ROUNDS if record else 1)
+
+    def vectors(self, *shape: int) -> np.ndarray:
+        return aligned_zeros((*shape, self.lanes), self.dtype)
+
+    def allocate(self, rounds: int) -> None:
+        raise NotImplementedError
+
+    def forward(
+        self,
+        weights: Weights,
+        z0: np.ndarray,
+        times: np.ndarray,
+        data: np.ndarray,
+        interval: int,
+        out: np.ndarray,
+    ) -> None:
+        """Write `out[:, 1:]` from `z0` (lanes in use, M)."""
+        raise NotImplementedError
+
+    def backward(self, weights: Weights, cotangent: np.ndarray, adjoint: np.ndarray, sums: Sums) -> None:
+        raise NotImplementedError
+
+
+def _place(z0: np.ndarray, state: np.ndarray) -> None:
+    state[:] = 0
+    state[: z0.shape[1], : len(z0)] = z0.T
+
+
+class MapGroup(Group):
+    def allocate(self, rounds: int) -> None:
+        self.tape = self.vectors(self.shape[1] if self.record else 2, self.units)
+        self.scratch = self.vectors(2, discrete.CHUNK, self.units)
+
+    def forward(
+        self,
+        weights: Weights,
+        z0: np.ndarray,
+        times: np.ndarray,
+        data: np.ndarray,
+        interval: int,
+        out: np.ndarray,
+    ) -> None:
+        self.interval, self.n_rounds = interval, self.shape[1] - 1
+        _place(z0, self.tape[0])
+        discrete.iterate(weights, data, interval, self.tape, self.scratch, out)
+
+    def backward(self, weights: Weights, cotangent: np.ndarray, adjoint: np.ndarray, sums: Sums) -> None:
+        discrete.iterate_back(weights, cotangent, self.interval, self.tape, self.scratch, adjoint, sums)
+
+
+class ClockedGroup(Group):
+    rounds_per_time = 1.0
+
+    def allocate(self, rounds: int) -> None:
+        n_lanes, n_samples, n_out = self.shape
+        self.state = self.vectors(self.units)
+        self.clocks = Clocks(
+            times=np.zeros((n_lanes, n_samples)),
+            now=np.zeros(self.lanes),
+            next_sample=np.zeros(self.lanes, np.int64),
+            stop=np.zeros(self.lanes, np.int64),
+            fractions=np.zeros((n_lanes, n_samples), self.dtype),
+            history=np.zeros((rounds + 1, self.lanes), np.int64),
+            scratch=self.vectors(n_out + 1),
+            interval=1,
+        )
+
+    def integrate(
+        self, weights: Weights, most_rounds: int, data: np.ndarray, out: np.ndarray
+    ) -> tuple[int, int]:
+        raise NotImplementedError
+
+    def forward(
+        self,
+        weights: Weights,
+        z0: np.ndarray,
+        times: np.ndarray,
+        data: np.ndarray,
+        interval: int,
+        out: np.ndarray,
+    ) -> None:
+        span = float((times[:, -1] - times[:, 0]).max())
+        most_rounds = int(ROUNDS_PER_SAMPLE * max(times.shape[1], span * self.rounds_per_time)) + 1000
+        while True:
+            self.clocks = self.clocks._replace(times=times, interval=interval)
+            _place(z0, self.state)
+            status, self.n_rounds = self.integrate(weights, most_rounds, data, out)
+            if status != TAPE_FULL:
+                break
+            self.allocate(2 * self.n_rounds)
+        if self.record and status != OK:
+            raise SolverFailure(
+                "step_limit", f"the solver needs more than {most_rounds} steps for one window"
+            )
+
+
+class SeriesGroup(ClockedGroup):
+    def allocate(self, rounds: int) -> None:
+        super().allocate(rounds)
+        n_terms = series.ORDER + 1
+        self.buffers = series.Buffers(
+            terms=self.vectors(rounds, n_terms, self.units),
+            masks=self.vectors(rounds, self.units),
+            steps=self.vectors(rounds, 2),
+            stacks=self.vectors(2, n_terms, self.units),
+            read_out=self.vectors(self.shape[2], n_terms),
+            sides=self.vectors(self.units + 2, n_terms),
+            vectors=self.vectors(self.units + 1),
+            doubles=np.zeros((2, self.lanes)),
+        )
+
+    def integrate(
+        self, weights: Weights, most_rounds: int, data: np.ndarray, out: np.ndarray
+    ) -> tuple[int, int]:
+        return series.integrate(
+            weights, most_rounds, self.clocks, self.buffers, data, self.record, self.state, out
+        )
+
+    def backward(self, weights: Weights, cotangent: np.ndarray, adjoint: np.ndarray, sums: Sums) -> None:
+        series.integrate_back(weights, self.clocks, self.buffers, self.n_rounds, cotangent, adjoint, sums)
+
+
+class RungeKuttaGroup(ClockedGroup):
+    def __init__(self, tableau: Tableau, step: float, rtol: float, atol: float, *arguments: Any) -> None:
+        self.tableau, self.control = tableau, (float(step), float(rtol), float(atol))
+        # Small fixed steps and tight tolerances are entitled to more rounds.
+        self.rounds_per_time = max(1.0, 1 / step if step else (1e-3 / (rtol + atol)) ** (1 / 3))
+        super().__init__(*arguments)
+
+    def allocate(self, rounds: int) -> None:
+        super().allocate(rounds)
+        n_stages = self.tableau.a.shape[1]
+        self.buffers = runge_kutta.Buffers(
+            stages=self.vectors(rounds, n_stages, self.units),
+            steps=self.vectors(rounds),
+            stacks=self.vectors(3, n_stages + 1, self.units),
+            read_out=self.vectors(self.shape[2], len(self.tableau.dense) + 1),
+            vectors=self.vectors(1),
+            doubles=np.zeros((4, self.lanes)),
+        )
+
+    def integrate(
+        self, weights: Weights, most_rounds: int, data: np.ndarray, out: np.ndarray
+    ) -> tuple[int, int]:
+        control = runge_kutta.Control(*self.control, most_rounds)
+        return runge_kutta.integrate(
+            weights, self.tableau, control, self.clocks, self.buffers, data, self.record, self.state, out
+        )
+
+    def backward(self, weights: Weights, cotangent: np.ndarray, adjoint: np.ndarray, sums: Sums) -> None:
+        runge_kutta.integrate_back(
+            weights, self.tableau, self.clocks, self.buffers, self.n_rounds, cotangent, adjoint, sums
+        )

@@ -1,0 +1,136 @@
+"""The lane kernels as `Integrator`s: padding, and batches of any size."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dsrbench.errors import InputError
+from dsrbench.kernels.integrator import Field, Gradient
+from dsrbench.kernels.lanes.field import TILE, Sums, Weights
+from dsrbench.kernels.lanes.group import Group, MapGroup, RungeKuttaGroup, SeriesGroup
+from dsrbench.kernels.tableaus import TABLEAUS, Tableau
+from dsrbench.kernels.vectors import aligned_zeros, lane_count
+
+
+class LaneIntegrator:
+    """Splits a batch into groups of one vector each, which `make_group` provides."""
+
+    def __init__(self, make_group: Callable[..., Group], dtype: Any) -> None:
+        self.make_group, self.dtype, self.lanes = make_group, dtype, lane_count(dtype)
+        self.counts: dict[str, int] = {}
+        self._layout: tuple | None = None
+
+    def forced(
+        self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int
+    ) -> np.ndarray:
+        self._weights = self._padded(field)
+        units = len(self._weights.A)
+        if (layout := (units, data.shape)) != self._layout:
+            self._layout, self._groups = layout, self._split(units, data.shape, record=True)
+            self._sums = aligned_zeros((units + 3, units, self.lanes), self.dtype)
+        out = self._run(
+            self._groups, self._weights, z0, times, np.ascontiguousarray(data, self.dtype), interval
+        )
+        self.counts = {"rounds": sum(group.n_rounds for _, group in self._groups)}
+        return out
+
+    def gradient(self, cotangent: np.ndarray) -> Gradient:
+        size, stack = self._weights.size, self._sums
+        cotangent = np.ascontiguousarray(cotangent, self.dtype)
+        stack[:] = 0
+        sums, adjoint = Sums(A=stack[0], h=stack[1], W_t=stack[3:]), stack[2]
+        d_z0 = np.empty((len(cotangent), size), self.dtype)
+        for rows, group in self._groups:
+            group.backward(self._weights, cotangent[rows], adjoint, sums)
+            d_z0[rows] = adjoint[:size, : group.shape[0]].T
+            adjoint[:] = 0
+        d_z0[:, : cotangent.shape[2]] += cotangent[:, 0]
+        totals = (stack.reshape(-1, self.lanes) @ np.ones(self.lanes, self.dtype)).reshape(stack.shape[:2])
+        return Gradient(totals[0, :size], totals[3 : 3 + size, :size].T, totals[1, :size], d_z0)
+
+    def free(self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int) -> np.ndarray:
+        weights = self._padded(field)
+        groups = self._split(len(weights.A), (*times.shape, n_out), record=False)
+        return self._run(
+            groups, weights, z0, times, np.zeros((len(z0), 0, n_out), self.dtype), times.shape[1]
+        )
+
+    def _padded(self, field: Field) -> Weights:
+        size = len(field.A)
+        units = -(-size // TILE) * TILE
+        block = np.zeros((units + 2, units), self.dtype)
+        block[0, :size], block[1, :size], block[2 : 2 + size, :size] = field.A, field.h, field.W
+        return Weights(block[0], block[2:], block[2:].T.copy(), block[1], size - field.n_relu, size)
+
+    def _split(self, units: int, shape: tuple[int, ...], record: bool) -> list[tuple[slice, Group]]:
+        pieces = [slice(first, min(first + self.lanes, shape[0])) for first in range(0, shape[0], self.lanes)]
+        return [
+            (p, self.make_group(units, (p.stop - p.start, *shape[1:]), self.dtype, record)) for p in pieces
+        ]
+
+    def _run(
+        self, groups: list[tuple[slice, Group]], weights: Weights, z0: np.ndarray, times: np.ndarray,
+        data: np.ndarray, interval: int,
+    ) -> np.ndarray:  # fmt: skip
+        if not (times.dtype == np.float64 and times.flags.carray):  # any other type would be compiled anew
+            times = np.array(times, np.float64, order="C")
+        out = np.full((*times.shape, data.shape[2]), np.nan, self.dtype)
+        out[:, 0] = z0[:, : data.shape[2]]
+        for rows, group in groups:
+            group.forward(weights, z0[rows], times[rows], data[rows], interval, out[rows])
+        return out
+
+
+def map_integrator(dtype: Any = np.float32) -> LaneIntegrator:
+    """One application of the field per sample, whatever the times."""
+    return LaneIntegrator(MapGroup, dtype)
+
+
+def series_integrator(dtype: Any = np.float32) -> LaneIntegrator:
+    return LaneIntegrator(SeriesGroup, dtype)
+
+
+def runge_kutta_integrator(
+    solver: str, step: float, rtol: float, atol: float, dtype: Any = np.float32
+) -> LaneIntegrator:
+    """`step` above 0 fixes the step size."""
+    a, dense, errors, n_solution_stages, order = TABLEAUS[solver]
+    if step == 0 and len(errors) == 0:
+        raise InputError(f"The solver {solver} has no error estimate, so step must be above 0.")
+    matrices = (np.ascontiguousarray(matrix, dtype) for matrix in (a, dense, errors))
+    tableau = Tableau._make((*matrices, n_solution_stages, order))
+    return LaneIntegrator(partial(RungeKuttaGroup, tableau, step, rtol, atol), dtype)
+
+
+class EulerIntegrator:
+    """Euler's method. Where each step ends on a sample it is a map of the same form, and takes that faster kernel."""
+
+    def __init__(self, step: float, dtype: Any = np.float32) -> None:
+        self.step = step
+        self._as_map, self._general = (
+            map_integrator(dtype),
+            runge_kutta_integrator("euler", step, 0, 1, dtype),
+        )
+        self.counts: dict[str, int] = {}
+
+    def _choose(self, field: Field, times: np.ndarray) -> tuple[LaneIntegrator, Field]:
+        if self.step == 1 and (times[:, 1:] - times[:, :-1] == 1).all():
+            return self._as_map, field._replace(A=field.A + 1)
+        return self._general, field
+
+    def forced(
+        self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int
+    ) -> np.ndarray:
+        self._used, field = self._choose(field, times)
+        out = self._used.forced(field, z0, times, data, interval)
+        self.counts = self._used.counts
+        return out
+
+    def gradient(self, cotangent: np.ndarray) -> Gradient:
+        return self._used.gradient(cotangent)
+
+    def free(self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int) -> np.ndarray:
+        integrator, field = self._choose(field, times)
+        return integrator.free(field, z0, times, n_out)

@@ -1,0 +1,185 @@
+"""Explicit Runge-Kutta steps on the lanes, and the exact gradient of the steps taken.
+
+Step sizes count as constants in the gradient. Samples come from the dense output; steps end at forcing times.
+"""
+
+import math
+from typing import NamedTuple
+
+from dsrbench.kernels.compiling import entry, inlined
+from dsrbench.kernels.integrator import OK, STEP_LIMIT, TAPE_FULL
+from dsrbench.kernels.lanes import clocks as clock
+from dsrbench.kernels.lanes import field
+from dsrbench.kernels.lanes.clocks import Clocks
+from dsrbench.kernels.lanes.field import Sums, Weights
+from dsrbench.kernels.tableaus import Tableau
+from dsrbench.kernels.vectors import Array, Vector, full, load, load_one, maximum, store, where
+
+# The proportional-integral controller of DifferentialEquations.jl, which the paper uses.
+FIRST_STEP, SAFETY, MOST_SHRINKING, MOST_GROWTH, LEAST_LOG_ERROR = 1.0, 0.9, 0.2, 10.0, math.log(1e-4)
+
+
+class Control(NamedTuple):
+    fixed_step: float  # 0 for adaptive steps
+    rtol: float
+    atol: float
+    most_rounds: int
+
+
+class Buffers(NamedTuple):
+    stages: Array  # the tape (rounds, S, units, lanes): the states at which the field is evaluated
+    steps: Array  # the tape (rounds, lanes): 0 where a step was rejected
+    stacks: Array  # (3, S + 1, units, lanes)
+    read_out: Array  # (N, degree + 1, lanes)
+    vectors: Array  # (1, lanes)
+    doubles: Array  # (4, lanes), float64
+
+
+@inlined
+def _squared_error(
+    tableau: Tableau,
+    control: Control,
+    slopes: Array,
+    step: Vector,
+    z: Array,
+    z_next: Array,
+    scratch: Array,
+    size: int,
+) -> Vector:
+    worst = full(z, 0.0)
+    for weights in tableau.errors:
+        field.weighted_sum(weights, slopes, 0, len(weights), scratch)
+        square = full(z, 0.0)
+        for i in range(size):
+            allowed = control.atol + control.rtol * maximum(abs(load(z, i)), abs(load(z_next, i)))
+            ratio = step * load(scratch, i) / allowed
+            square += ratio * ratio
+        worst = maximum(worst, square * (1.0 / size))
+    return worst
+
+
+@inlined
+def _step_factor(log_error: float, last_log_error: float, order: int) -> float:
+    memory = 0.4 * last_log_error if log_error <= 0.0 else 0.0
+    return min(MOST_GROWTH, max(MOST_SHRINKING, SAFETY * math.exp((memory - 0.7 * log_error) / order)))
+
+
+@inlined
+def _combine(weights: Array, slopes: Array, count: int, z: Array, step: Vector, out: Array) -> None:
+    """`out = z + step * weights @ slopes`"""
+    field.weighted_sum(weights, slopes, 0, count, out)
+    for i in range(len(z)):
+        store(load(z, i) + step * load(out, i), out, i)
+
+
+@entry
+def integrate(
+    weights: Weights, tableau: Tableau, control: Control, clocks: Clocks, buffers: Buffers,
+    data: Array, record: bool, z: Array, out: Array,
+) -> tuple[int, int]:  # fmt: skip
+    """Write `out` (lanes in use, T, N) from the state `z`. Returns the status and the number of rounds."""
+    slopes, scratch, z_next = buffers.stacks[0], buffers.stacks[1, 0], buffers.stacks[1, 1]
+    proposed, last_log_error, spans, ends = (
+        buffers.doubles[0],
+        buffers.doubles[1],
+        buffers.doubles[2],
+        buffers.doubles[3],
+    )
+    errors, adaptive = buffers.vectors[0], control.fixed_step == 0.0
+    n_stages = tableau.a.shape[1] if adaptive else tableau.n_solution_stages
+    first_step = FIRST_STEP if adaptive else control.fixed_step
+    clock.start(clocks)
+    for lane in range(len(spans)):
+        proposed[lane], last_log_error[lane] = first_step, LEAST_LOG_ERROR
+
+    for round_ in range(control.most_rounds):
+        slot = round_ if record else 0
+        if slot == len(buffers.steps):
+            return TAPE_FULL, round_
+        stages, steps, running = buffers.stages[slot], buffers.steps[slot], False
+        for lane in range(len(spans)):
+            spans[lane], ends[lane] = 0.0, -math.inf
+            if clock.is_running(clocks, lane):
+                running, remaining = True, clock.time_to_stop(clocks, lane)
+                arrives = remaining <= proposed[lane] * (1 + 1e-9)
+                spans[lane] = remaining if arrives else proposed[lane]
+                ends[lane] = (
+                    clocks.times[lane, clocks.stop[lane]] if arrives else clocks.now[lane] + spans[lane]
+                )
+            steps[lane] = spans[lane]
+        if not running:
+            return OK, round_
+
+        step = load(steps, 0)
+        for s in range(n_stages):
+            _combine(tableau.a[s], slopes, s, z, step, stages[s])
+            field.evaluate(weights, stages[s], scratch, slopes[s])
+        _combine(tableau.a[-1], slopes, tableau.n_solution_stages, z, step, z_next)
+
+        if adaptive:
+            store(_squared_error(tableau, control, slopes, step, z, z_next, scratch, weights.size), errors, 0)
+            for lane in range(len(out)):
+                if not math.isfinite(errors[lane]):
+                    clock.abandon(clocks, lane)
+                elif spans[lane] > 0.0:
+                    log_error = 0.5 * math.log(errors[lane] + 1e-30)
+                    proposed[lane] = spans[lane] * _step_factor(
+                        log_error, last_log_error[lane], tableau.order
+                    )
+                    if log_error <= 0.0:
+                        last_log_error[lane] = max(log_error, LEAST_LOG_ERROR)
+                    else:
+                        steps[lane], ends[lane] = 0.0, clocks.now[lane]
+
+        for i in range(out.shape[2]):
+            store(load(z, i), buffers.read_out, i, 0)
+            for degree in range(len(tableau.dense)):
+                term = full(z, 0.0)
+                for s in range(tableau.n_solution_stages):
+                    term += load_one(tableau.dense, degree, s) * load(slopes, s, i)
+                store(step * term, buffers.read_out, i, degree + 1)
+        clock.advance(clocks, buffers.read_out, spans, ends, out)
+        for i in range(len(z)):
+            store(where(load(steps, 0) > 0.0, load(z_next, i), load(z, i)), z, i)
+        for lane in range(len(out)):
+            if clock.force(clocks, lane, data, z):  # the state has jumped, so the controller starts afresh
+                proposed[lane], last_log_error[lane] = first_step, LEAST_LOG_ERROR
+        clock.remember(clocks, slot)
+    return STEP_LIMIT, control.most_rounds
+
+
+@entry
+def integrate_back(
+    weights: Weights, tableau: Tableau, clocks: Clocks, buffers: Buffers, n_rounds: int,
+    cotangent: Array, adjoint: Array, sums: Sums,
+) -> None:  # fmt: skip
+    """Add to `sums`, and leave the first state's gradient in `adjoint`, which starts at zero."""
+    d_slopes, d_stages, activations = buffers.stacks[0], buffers.stacks[1], buffers.stacks[2]
+    n_stages, n_out, d_read_out = tableau.n_solution_stages, cotangent.shape[2], buffers.read_out
+    # Column s of the tableau tells how later stages, and last the end of the step, use slope s.
+    uses = buffers.vectors[0]
+    clock.start_rewind(clocks)
+    for round_ in range(n_rounds - 1, -1, -1):
+        stages, step = buffers.stages[round_], load(buffers.steps, round_)
+        clock.rewind(clocks, round_, cotangent, d_read_out, adjoint)
+        field.copy(adjoint, d_stages[n_stages])
+        for s in range(n_stages - 1, -1, -1):
+            for later in range(s + 1, n_stages):
+                uses[later] = tableau.a[later, s]
+            uses[n_stages] = tableau.a[-1, s]
+            d_slope = d_slopes[s]
+            field.weighted_sum(uses, d_stages, s + 1, n_stages + 1, d_slope)
+            for i in range(len(adjoint)):
+                term = load(d_slope, i)
+                if i < n_out:
+                    for degree in range(len(tableau.dense)):
+                        term += load_one(tableau.dense, degree, s) * load(d_read_out, i, degree + 1)
+                store(step * term, d_slope, i)
+            field.activate(weights, stages[s], activations[s])
+            field.pull_back(weights, stages[s], d_slope, d_stages[s], sums.h)
+        field.add_weight_gradient(d_slopes, stages, activations, n_stages, sums)
+        for i in range(len(adjoint)):
+            term = load(d_read_out, i, 0) if i < n_out else full(adjoint, 0.0)
+            for s in range(n_stages + 1):
+                term += load(d_stages, s, i)
+            store(term, adjoint, i)

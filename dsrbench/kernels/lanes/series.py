@@ -1,0 +1,228 @@
+"""The power series of the flow on the lanes, exact to rounding, and its adjoint.
+
+With a span H the terms are `c_1 = H (J z + h)` and `c_k = H J c_(k-1) / k`, and the state a fraction x
+into the span is `sum_k c_k x^k`. A step ends where the remainder bound or the first switch says so.
+"""
+
+import math
+from typing import NamedTuple
+
+from dsrbench.kernels import polynomials
+from dsrbench.kernels.compiling import entry, inlined, kernel
+from dsrbench.kernels.integrator import OK, STEP_LIMIT, TAPE_FULL
+from dsrbench.kernels.lanes import clocks as clock
+from dsrbench.kernels.lanes import field
+from dsrbench.kernels.lanes.clocks import Clocks
+from dsrbench.kernels.lanes.field import Sums, Weights
+from dsrbench.kernels.vectors import (
+    Array, Vector, any_lane, epsilon, full, load, load_one, maximum, minimum, sqrt, store, where,
+)  # fmt: skip
+
+ORDER = 16  # the remainder bound takes its 16th root by four square roots
+MARGIN_IN_EPSILONS = 2.0
+
+
+class Buffers(NamedTuple):
+    terms: Array  # the tape (rounds, ORDER + 1, units, lanes)
+    masks: Array  # the tape (rounds, units, lanes): the diagonal of D
+    steps: Array  # the tape (rounds, 2, lanes): the span, and the fraction of it that was taken
+    stacks: Array  # (2, ORDER + 1, units, lanes)
+    read_out: Array  # (N, ORDER + 1, lanes)
+    sides: Array  # (units + 2, ORDER + 1, lanes): each ReLU unit's distance from its boundary
+    vectors: Array  # (units + 1, lanes)
+    doubles: Array  # (2, lanes), float64
+
+
+@inlined
+def _longest_span(weights: Weights) -> float:
+    """The span at which each term beyond ORDER is at most half the one before, in every region."""
+    norm = 0.0
+    for i in range(weights.size):
+        row = abs(weights.A[i])
+        for j in range(weights.size):
+            row += abs(weights.W[i, j])
+        norm = max(norm, row)
+    return 0.5 * (ORDER + 1) / norm
+
+
+@inlined
+def _expand(weights: Weights, mask: Array, span: Vector, terms: Array, masked: Array) -> None:
+    """Fill `terms[1:]` from the state `terms[0]`."""
+    for i in range(len(mask)):
+        store(load(terms, 0, i) * load(mask, i), masked, i)
+    for k in range(1, ORDER + 1):
+        field.product(weights.W_t, masked, terms[k])
+        factor = span * (1.0 / k)
+        for i in range(len(mask)):
+            term = load(terms, k, i) + load_one(weights.A, i) * load(terms, k - 1, i)
+            if k == 1:
+                term += load_one(weights.h, i)
+            term *= factor
+            store(term, terms, k, i)
+            store(term * load(mask, i), masked, i)
+
+
+@inlined
+def _exact_fraction(terms: Array) -> Vector:
+    """How much of the span keeps the last term, which bounds all later ones together, below rounding."""
+    scale = last = full(terms, 1e-30)
+    for i in range(terms.shape[1]):
+        scale = maximum(scale, abs(load(terms, 0, i)) + abs(load(terms, 1, i)))
+        last = maximum(last, abs(load(terms, ORDER, i)) * (2 / epsilon(terms)))
+    return minimum(1.0, sqrt(sqrt(sqrt(sqrt(scale / last)))))
+
+
+@kernel
+def _end_at_first_switch(
+    weights: Weights, terms: Array, mask: Array, buffers: Buffers, fraction: Array
+) -> None:
+    """Shorten `fraction` (lanes,) to each lane's first switch, and flip the crossing unit in `mask`."""
+    sides, margins, reach = buffers.sides, buffers.vectors, load(fraction, 0)
+    earliest, scratch = sides[-1], sides[-2]
+    for i in range(weights.first_relu, weights.size):
+        side = 2.0 * load(mask, i) - 1.0
+        for k in range(ORDER + 1):
+            store(side * load(terms, k, i), sides, i, k)
+        store(polynomials.add_margin(sides[i], ORDER, MARGIN_IN_EPSILONS * epsilon(terms)), margins, i)
+        reach = polynomials.isolate(sides[i], ORDER, reach, scratch)
+    # Each unit now has at most one root. Solve for the one that looks first, until no other comes before it.
+    crossing = full(terms, -1.0)
+    for _ in range(weights.first_relu, weights.size):
+        soonest, candidate, margin = full(terms, math.inf), full(terms, -1.0), full(terms, 0.0)
+        for i in range(weights.first_relu, weights.size):
+            start, end = load(sides, i, 0), polynomials.evaluate(sides[i], ORDER, reach)
+            secant = start / (start - end)
+            sooner = (end < 0.0) & (secant < soonest) & ~(crossing == i)
+            if any_lane(sooner):
+                soonest, candidate = where(sooner, secant, soonest), where(sooner, i, candidate)
+                margin = where(sooner, load(margins, i), margin)
+                for k in range(ORDER + 1):
+                    store(where(sooner, load(sides, i, k), load(earliest, k)), earliest, k)
+        found = candidate >= 0.0
+        if not any_lane(found):
+            break
+        reach = where(found, polynomials.only_root(earliest, ORDER, reach, margin, found), reach)
+        crossing = where(found, candidate, crossing)
+    for i in range(weights.first_relu, weights.size):
+        store(where(crossing == i, 1.0 - load(mask, i), load(mask, i)), mask, i)
+    store(reach, fraction, 0)
+
+
+@entry
+def integrate(
+    weights: Weights,
+    most_rounds: int,
+    clocks: Clocks,
+    buffers: Buffers,
+    data: Array,
+    record: bool,
+    z: Array,
+    out: Array,
+) -> tuple[int, int]:
+    """Write `out` (lanes in use, T, N) from the state `z`. Returns the status and the number of rounds."""
+    mask, masked, spans, ends = (
+        buffers.stacks[0, 0],
+        buffers.stacks[0, 1],
+        buffers.doubles[0],
+        buffers.doubles[1],
+    )
+    longest, n_out, checksum = _longest_span(weights), out.shape[2], buffers.vectors[-1]
+    clock.start(clocks)
+    for i in range(len(z)):  # a start on the wrong side of a boundary is mended by a switch of no length
+        store(where(load(z, i) > 0.0, 1.0, 1.0 if i < weights.first_relu else 0.0), mask, i)
+
+    for round_ in range(most_rounds):
+        slot = round_ if record else 0
+        if slot == len(buffers.steps):
+            return TAPE_FULL, round_
+        terms, span, fraction, running = (
+            buffers.terms[slot],
+            buffers.steps[slot, 0],
+            buffers.steps[slot, 1],
+            False,
+        )
+        for lane in range(len(spans)):
+            running |= clock.is_running(clocks, lane)
+            span[lane] = (
+                min(longest, clock.time_to_stop(clocks, lane)) if clock.is_running(clocks, lane) else 0.0
+            )
+            spans[lane] = span[lane]
+        if not running:
+            return OK, round_
+
+        field.copy(z, terms[0])
+        field.copy(mask, buffers.masks[slot])
+        _expand(weights, mask, load(span, 0), terms, masked)
+        store(_exact_fraction(terms), fraction, 0)
+        _end_at_first_switch(weights, terms, mask, buffers, fraction)
+        taken, size = load(fraction, 0), full(z, 0.0)
+        for i in range(len(z)):
+            value = load(terms, ORDER, i)
+            for k in range(ORDER - 1, -1, -1):
+                value = value * taken + load(terms, k, i)
+            store(value, z, i)
+            size += abs(value)
+        store(size, checksum, 0)
+
+        for lane in range(len(out)):
+            if not math.isfinite(checksum[lane]):
+                clock.abandon(clocks, lane)
+            arrives = fraction[lane] == 1.0 and clock.time_to_stop(clocks, lane) <= longest
+            ends[lane] = clocks.now[lane] + spans[lane] * fraction[lane]
+            if arrives:
+                ends[lane] = clocks.times[lane, clocks.stop[lane]]
+        for i in range(n_out):
+            for k in range(ORDER + 1):
+                store(load(terms, k, i), buffers.read_out, i, k)
+        clock.advance(clocks, buffers.read_out, spans, ends, out)
+        for lane in range(len(out)):
+            if clock.force(clocks, lane, data, z):
+                for i in range(weights.first_relu, n_out):
+                    mask[i, lane] = z[i, lane] > 0.0
+        clock.remember(clocks, slot)
+    return STEP_LIMIT, most_rounds
+
+
+@entry
+def integrate_back(
+    weights: Weights,
+    clocks: Clocks,
+    buffers: Buffers,
+    n_rounds: int,
+    cotangent: Array,
+    adjoint: Array,
+    sums: Sums,
+) -> None:
+    """Add to `sums`, and leave the first state's gradient in `adjoint`, which starts at zero.
+
+    Switching times count as constants: the field is continuous, so their terms cancel.
+    """
+    d_fields, masked = buffers.stacks[0], buffers.stacks[1]
+    n_out, d_read_out, powers = cotangent.shape[2], buffers.read_out, buffers.sides[0]
+    through = d_fields[ORDER]
+    clock.start_rewind(clocks)
+    for round_ in range(n_rounds - 1, -1, -1):
+        terms, mask, span = buffers.terms[round_], buffers.masks[round_], load(buffers.steps, round_, 0)
+        clock.rewind(clocks, round_, cotangent, d_read_out, adjoint)
+        power = full(adjoint, 1.0)
+        for k in range(ORDER + 1):
+            store(power, powers, k)
+            power = where(power > 1e-20, power * load(buffers.steps, round_, 1), 0.0)  # clear of denormals
+        # d_fields[k - 1] is the cotangent of J c_(k-1), which is H / k times that of c_k.
+        for k in range(ORDER, -1, -1):
+            if k < ORDER:
+                field.product(weights.W, d_fields[k], through)
+            power, factor = load(powers, k), span * (1.0 / max(k, 1))
+            for i in range(len(adjoint)):
+                d_term = power * load(adjoint, i)
+                if i < n_out:
+                    d_term += load(d_read_out, i, k)
+                if k < ORDER:
+                    d_term += load(through, i) * load(mask, i) + load_one(weights.A, i) * load(d_fields, k, i)
+                    store(load(terms, k, i) * load(mask, i), masked, k, i)
+                if k > 0:
+                    store(factor * d_term, d_fields, k - 1, i)
+                else:
+                    store(d_term, adjoint, i)
+                    store(load(sums.h, i) + load(d_fields, 0, i), sums.h, i)
+        field.add_weight_gradient(d_fields, terms, masked, ORDER, sums)

@@ -1,0 +1,12 @@
+"""The continuous-time PLRNN under the paper's solver: closed form per region, switches by interval Newton."""
+
+from dsrbench.kernels.exact.integrator import ExactIntegrator
+from dsrbench.plugins.relu_method import ReluMethod
+
+
+class ContinuousPlrnn(ReluMethod):
+    label = "cPLRNN"
+    defaults = {"clip_norm": 10.0}
+
+    def make_integrator(self) -> ExactIntegrator:
+        return ExactIntegrator("spectral")
