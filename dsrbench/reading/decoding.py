@@ -21,7 +21,7 @@ _OTHER_FORMATS = {
     b"\x80\x05\x95": "a pickle",
 }
 _FORMATS = "Save it as CSV, TSV, whitespace text, .npy, .npz or .mat."
-_REPLACEMENTS = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\x1a": "", "\u2212": "-"}
+_REPLACEMENTS = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\x1a": "", "\0": "", "\u2212": "-"}
 
 
 def decode_lines(content: bytes, encoding: str | None, notes: list[str]) -> list[str]:
@@ -29,7 +29,7 @@ def decode_lines(content: bytes, encoding: str | None, notes: list[str]) -> list
         if content.startswith(start):
             raise InputError(f"this is {description}. {_FORMATS}")
     text = _decode(content, encoding, notes).rstrip("\0")
-    if "\0" in text:
+    if text.count("\0") > len(text) / 1000 + 1:  # a few are padding
         raise InputError(f"this is not text. {_FORMATS} If it is text, name its --encoding.")
     for old, new in _REPLACEMENTS.items():
         text = text.replace(old, new)

@@ -42,6 +42,14 @@ def _decorrelation_time(signals: list[np.ndarray]) -> int:
     return max(1, min(_first(covariance <= 0), 2 * _first(covariance <= covariance[0] / np.e)))
 
 
+def _quarter_period(signals: list[np.ndarray]) -> float:
+    """Narrow spikes decorrelate long before the next one comes, so rises are counted too."""
+    pooled = np.concatenate(signals)
+    high = pooled > pooled.std()
+    n_rises = int((np.diff(high[high | (pooled < 0)].astype(int)) == 1).sum())
+    return max(_decorrelation_time(signals), len(pooled) / (4 * n_rises) if n_rises > 2 else 0)
+
+
 def _mutual_information(bins: list[np.ndarray], n_bins: int, lag: int) -> float:
     pairs = np.concatenate([piece[:-lag] * n_bins + piece[lag:] for piece in bins])
     joint = np.bincount(pairs, minlength=n_bins**2).reshape(n_bins, n_bins) / max(len(pairs), 1)
@@ -57,18 +65,22 @@ def propose_lag(trials: list[Series], dimension: int) -> int:
     pooled = np.concatenate(signals)
     n_bins = int(np.clip(np.sqrt(len(pooled) / 10), 4, 16))
     edges = np.linspace(pooled.min(), pooled.max(), n_bins + 1)[1:-1]
-    bins = [np.digitize(signal, edges) for signal in signals]
-    # The curve of a clean periodic signal is jagged, so a minimum at a very short lag means nothing.
-    lags = range(max(1, longest // 4), longest + 1)
-    information = np.array([_mutual_information(bins, n_bins, lag) for lag in lags])
-    return lags[min(_first(np.diff(information) > 0), len(lags) - 1)]
+    # Without a dither, the bins make the curve of a clean periodic signal jagged.
+    random, width = np.random.default_rng(0), np.ptp(pooled) / n_bins
+    bins = [np.digitize(signal + random.normal(0, width / 2, len(signal)), edges) for signal in signals]
+    information = {lag: _mutual_information(bins, n_bins, lag) for lag in range(1, longest + 1)}
+    return next(
+        lag
+        for lag, value in information.items()
+        if all(value <= information.get(later, value) for later in range(lag, lag + 4))
+    )
 
 
 def training_settings(trials: list[Series]) -> tuple[dict[str, int], dict[str, int]]:
     """The settings for the trials as they are, and the windows for them at step 1."""
     pieces, n_channels = _on_grid(trials), trials[0].values.shape[1]
-    times = [_decorrelation_time([piece[:, index] for piece in pieces]) for index in range(n_channels)]
-    fastest = min((time for time in times if time > 2), default=max(times))  # not a channel of noise
+    times = [_quarter_period([piece[:, index] for piece in pieces]) for index in range(n_channels)]
+    fastest = min((time for time in times if time > 3), default=max(times))  # not a channel of noise
     spans = [int(trial.times[-1] - trial.times[0] + 1e-9) + 1 for trial in trials]
     lengths = [len(trial) for trial in trials]
     model = {"latent_dim": max(20, n_channels + N_RELU + 7), "n_relu": N_RELU}

@@ -23,7 +23,7 @@ class Layout:
         self.width = width
         self.options = options
         full = [row for row in rows if len(row) == width]
-        body = spread(full[len(full) // 3 :])
+        body = spread(full[(len(full) + 1) // 3 :])
         self.value_columns = [
             index
             for index in range(width)
@@ -50,10 +50,11 @@ class Layout:
         return complete and self.has_values(row) and not any(map(self._is_word, cells))
 
     def first_data_row(self, rows: list[list[str]]) -> int:
-        # Lines such as 'rate,100' can pass for data, but a header follows them.
-        start = 0
-        for index, row in enumerate(rows[:100]):
-            if index < len(rows) / 2 and self.is_text(row) and self.names_in(row):
+        # A few lines of settings can pass for data, but a header follows them. 'ERR,ERR' is none.
+        start = n_clean = 0
+        for index, row in enumerate(rows[: min(100, len(rows) // 2)]):
+            n_clean += self._is_clean(row)
+            if n_clean <= 3 and self.is_text(row) and self.names_in(row) and len(set(self._cells(row))) > 1:
                 start = index + 1
                 break
         start = next((index for index in range(start, len(rows)) if self._is_clean(rows[index])), start)
@@ -68,8 +69,11 @@ class Layout:
         if not cells or (below_names and all(_UNIT.fullmatch(cell) for cell in cells if cell) and any(cells)):
             return False
         if len(row) != self.width:
-            return self.has_values(row) and (below_names or (len(row) > 1 and all(map(is_value, row))))
-        return not self._is_word(cells[0]) and (self.has_values(row) or not any(map(self._is_word, row)))
+            return self.has_values(row) and (below_names or sum(map(is_value, row)) > max(1, len(row) / 2))
+        if self._is_word(cells[0]):  # either 'time,1,2' or a spoilt first number
+            spoilt = below_names or any(map(str.isdigit, cells[0]))
+            return spoilt and self.has_values(row) and not _names_time(row)
+        return self.has_values(row) or not any(map(self._is_word, row))
 
     def names_in(self, row: list[str]) -> list[str] | None:
         """The row as one name for each column, if it fits."""

@@ -239,9 +239,9 @@ def _series(
         first, second = rows[repeated[0]], rows[repeated[0] + 1]
         shown = f"{times[repeated[0]]:.15g}" if time.cells is None else time.cells[first]
         raise InputError(
-            f"{table.place(second)}, column '{time.name}': duplicate time {shown}, as in {table.place(first)} "
-            f"({len(repeated)} in all). Pass --duplicates mean, first or last; --trial COL if the file holds "
-            "several trials; or --time none to count rows."
+            f"{table.place(second)}, column '{time.name}': duplicate time {shown}, as in "
+            f"{table.place(first)} ({len(repeated)} in all). Pass --duplicates mean, first or last; "
+            "--trial COL if the file holds several trials; or --time none to count rows."
         )
     table.notes.append(f"Of samples at the same time, the {options.duplicates} is kept.")
     merged = pd.DataFrame(values[rows]).groupby(times).agg(options.duplicates)

@@ -25,5 +25,13 @@ def remarks_on(column: Column, has_time: bool) -> Iterator[str]:
                 f"Column '{column.name}' holds {extreme:g}, far from its other values. "
                 f"If that marks a missing value, pass --missing={extreme:g}."
             )
-    if not has_time and len(values) > 10 and (np.diff(values) > 0).mean() == 1:
+    if has_time or len(values) < 10:
+        return
+    changes = np.diff(values)
+    if (changes > 0).all():
         yield f"Column '{column.name}' only rises, and is kept as data. If it is time, name it with --time."
+    elif changes[0] > 0 and np.isclose(changes, changes[0], atol=0).mean() > 0.8:
+        yield (
+            f"Column '{column.name}' rises evenly and starts again, and is kept as data. "
+            "If it is time, add a column that numbers the trials, and pass --time and --trial."
+        )

@@ -83,7 +83,8 @@ def find_delimiter(lines: list[Line], options: ReadOptions) -> str:
         )
 
     merits = {delimiter: merit(delimiter) for delimiter in (*_DELIMITERS, NO_DELIMITER)}
-    best = max(merits, key=merits.__getitem__)
+    # Spaces also free the digits in a stray remark, which is no reason to prefer them.
+    best = max(merits, key=lambda delimiter: merits[delimiter] * (0.95 if delimiter == WHITESPACE else 1))
     if merits[NO_DELIMITER] >= merits[best]:
         if best == "," and _commas_separate(lines, options):
             return best

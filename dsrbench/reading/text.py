@@ -33,7 +33,7 @@ def read_text(content: bytes, options: ReadOptions) -> Table:
         raise InputError(f"no numbers were found. Line {lines[-1].number} reads '{lines[-1].text[:60]}'.")
 
     numbers, word = [line.number for line in lines], "line"
-    if options.transpose:
+    if options.transpose or (options.transpose is None and len(rows) == 1):
         rows = _transposed(rows, numbers, width)
         numbers, word, width, comments = list(range(1, len(rows) + 1)), "field", len(rows[0]), []
     elif options.transpose is None and any(map(cells.is_value, rows[0][1:])):
