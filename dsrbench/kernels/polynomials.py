@@ -3,8 +3,23 @@
 A `polynomial` is (degree + 1, lanes), in rising powers, and is positive at 0.
 """
 
+import math
+
+import numpy as np
+
 from dsrbench.kernels.compiling import inlined
-from dsrbench.kernels.vectors import Array, Mask, Vector, any_lane, full, load, maximum, store, where
+from dsrbench.kernels.vectors import (
+    Array,
+    Mask,
+    Vector,
+    any_lane,
+    full,
+    load,
+    load_one,
+    maximum,
+    store,
+    where,
+)
 
 MOST_HALVINGS = 60
 
@@ -31,40 +46,42 @@ def add_margin(polynomial: Array, degree: int, relative: float) -> Vector:
     return margin
 
 
+def bernstein_matrix(degree: int, size: int) -> Array:
+    """Takes coefficients to the Bernstein basis on [0, 1]. It is padded to (size + 3, size) with its last row."""
+    rows = [min(j, degree) for j in range(size + 3)]
+    return np.array(
+        [[math.comb(j, k) / math.comb(degree, min(k, degree)) for k in range(size)] for j in rows]
+    )
+
+
 @inlined
-def _sign_changes(polynomial: Array, degree: int, reach: Vector, bernstein: Array) -> tuple[Mask, Mask]:
-    """Whether the Bernstein coefficients on [0, reach] change sign at least once, and more than once."""
-    power, binomial = full(reach, 1.0), 1.0
+def _changes_sign_twice(
+    polynomial: Array, degree: int, reach: Vector, to_bernstein: Array, scaled: Array
+) -> Mask:
+    power = full(reach, 1.0)
     for k in range(degree + 1):
-        store(load(polynomial, k) * power * (1.0 / binomial), bernstein, k)
+        store(load(polynomial, k) * power, scaled, k)
         power *= reach
-        binomial = binomial * (degree - k) / (k + 1)
-    once = several = reach < 0.0
-    for level in range(degree):
-        upper = load(bernstein, degree)
-        for k in range(degree, level, -1):
-            lower = load(bernstein, k - 1)
-            store(upper + lower, bernstein, k)
-            upper = lower
-        negative = load(bernstein, level + 1) < 0.0
-        several = several | (once & ~negative)
-        once = once | negative
-    return once, several
+    once = twice = reach < 0.0
+    for j in range(1, degree + 1, 4):  # four coefficients at a time
+        a = b = c = d = load(scaled, 0)
+        for k in range(1, min(j + 4, degree + 1)):
+            term = load(scaled, k)
+            a, b = a + term * load_one(to_bernstein, j, k), b + term * load_one(to_bernstein, j + 1, k)
+            c, d = c + term * load_one(to_bernstein, j + 2, k), d + term * load_one(to_bernstein, j + 3, k)
+        for negative in (a < 0.0, b < 0.0, c < 0.0, d < 0.0):
+            twice, once = twice | (once & ~negative), once | negative
+    return twice
 
 
 @inlined
-def isolate(polynomial: Array, degree: int, reach: Vector, scratch: Array) -> Vector:
+def isolate(polynomial: Array, degree: int, reach: Vector, to_bernstein: Array, scratch: Array) -> Vector:
     """Shorten `reach` until [0, reach] holds at most one root, by Descartes' rule for Bernstein coefficients."""
-    fall = full(reach, 0.0)
-    for k in range(degree, 0, -1):
-        fall = (fall + maximum(0.0, -load(polynomial, k))) * reach
-    if not any_lane(fall > load(polynomial, 0)):
-        return reach
     for _ in range(MOST_HALVINGS):
-        _once, several = _sign_changes(polynomial, degree, reach, scratch)
-        if not any_lane(several):
+        ambiguous = _changes_sign_twice(polynomial, degree, reach, to_bernstein, scratch)
+        if not any_lane(ambiguous):
             break
-        reach = where(several, 0.5 * reach, reach)
+        reach = where(ambiguous, 0.5 * reach, reach)
     return reach
 
 

@@ -1,7 +1,8 @@
 """An explicit 512-bit vector type for numba: 16 float32 or 8 float64 lanes.
 
 LLVM lowers it to whatever the CPU has. Arithmetic and comparisons work lane by lane, and scalars
-broadcast. Loads and stores index an array's leading axes, take one vector from there, and check nothing.
+broadcast. Loads and stores take one vector from an index on, and check nothing. The last index may be
+left out where that axis is exactly one vector long.
 """
 
 import math
@@ -147,9 +148,14 @@ _define_closed(operator.invert, MaskType, 1, lambda b, x: b.xor(x, x.type([1] * 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index_types: Any, indices: Any) -> Any:
     given = zip(cgutils.unpack_tuple(builder, indices), index_types, strict=True)
     full = [context.cast(builder, index, kind, types.intp) for index, kind in given]
-    full += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(full))
     structure = context.make_array(array_type)(context, builder, array)
-    return cgutils.get_item_pointer(context, builder, array_type, structure, full, wraparound=False)
+    shape, strides = (cgutils.unpack_tuple(builder, axes) for axes in (structure.shape, structure.strides))
+    if len(full) < array_type.ndim:  # a last axis of known length makes most offsets constants
+        full += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(full))
+        shape[-1] = context.get_constant(types.intp, VectorType(array_type.dtype).width)
+    return cgutils.get_item_pointer2(
+        context, builder, structure.data, shape, strides, array_type.layout, full
+    )
 
 
 @intrinsic
@@ -188,6 +194,21 @@ def store(_typing: Any, vector: Any, array: Any, *indices: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(vector, array, types.StarArgTuple.from_types(indices)), emit
+
+
+@intrinsic
+def prefetch(_typing: Any, array: Any, *indices: Any) -> Any:
+    """Start to bring `array[indices]` into the second-level cache. Any index is safe."""
+    byte_pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, array, arguments[0], signature.args[1], arguments[1])
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, integer, integer, integer])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(address, byte_pointer), integer(0), integer(2), integer(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, types.StarArgTuple.from_types(indices)), emit
 
 
 @intrinsic

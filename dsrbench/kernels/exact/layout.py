@@ -7,12 +7,14 @@ each the other's partner. With `y = V^-1 (z - z*)`, mode j has the complex ampli
 `w_j = y_j - i y_partner(j)`, and `z(t) = z* + V Re(w exp(lambda t))`.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from dsrbench.kernels.exact.algebra import WIDTH, padded
 from dsrbench.kernels.integrator import Field
+from dsrbench.kernels.polynomials import bernstein_matrix
 from dsrbench.kernels.vectors import Array, aligned_zeros
 
 HIGHEST_ORDER = 26
@@ -61,6 +63,7 @@ class Work(NamedTuple):
     squares: Array  # (3, M, padded)
     terms: Array  # (2, HIGHEST_ORDER + 1, padded + WIDTH): a power series and its adjoint, or enclosures
     polynomials: Array  # (2, HIGHEST_ORDER + 1, WIDTH)
+    to_bernstein: Array  # one matrix per order
     lapack: Array
     lapack_integers: Array
     counters: Array
@@ -98,12 +101,18 @@ def make_regions(size: int, n_relu: int) -> Regions:
     )
 
 
+@cache
+def _bernstein_matrices() -> Array:
+    return np.array([bernstein_matrix(order, HIGHEST_ORDER + 1) for order in range(HIGHEST_ORDER + 1)])
+
+
 def make_work(size: int) -> Work:
     return Work(
         aligned_zeros((15, padded(size))),
         aligned_zeros((3, size, padded(size))),
         aligned_zeros((2, HIGHEST_ORDER + 1, padded(size) + WIDTH)),
         aligned_zeros((2, HIGHEST_ORDER + 1, WIDTH)),
+        _bernstein_matrices(),
         aligned_zeros((64 * padded(size),)),
         np.zeros(8, np.int32),
         np.zeros(6, np.int64),

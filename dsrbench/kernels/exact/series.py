@@ -67,7 +67,9 @@ def first_crossing(model: Model, work: Work, order: int) -> tuple[float, int]:
         for k in range(order + 1):
             store(where(side == 0.0, 0.0, side * load(terms, k, first_relu + column)), polynomial, k)
         margin = polynomials.add_margin(polynomial, order, MARGIN)
-        reach = polynomials.isolate(polynomial, order, full(side, end), work.polynomials[1])
+        reach = polynomials.isolate(
+            polynomial, order, full(side, end), work.to_bernstein[order], work.polynomials[1]
+        )
         crosses = polynomials.evaluate(polynomial, order, reach) < 0.0
         if any_lane(crosses):
             reach = where(crosses, polynomials.only_root(polynomial, order, reach, margin, crosses), reach)

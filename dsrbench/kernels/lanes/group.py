@@ -8,6 +8,7 @@ from dsrbench.kernels.integrator import OK, TAPE_FULL, SolverFailure
 from dsrbench.kernels.lanes import discrete, runge_kutta, series
 from dsrbench.kernels.lanes.clocks import Clocks
 from dsrbench.kernels.lanes.field import Sums, Weights
+from dsrbench.kernels.polynomials import bernstein_matrix
 from dsrbench.kernels.tableaus import Tableau
 from dsrbench.kernels.vectors import aligned_zeros, lane_count
 
@@ -132,6 +133,7 @@ class SeriesGroup(ClockedGroup):
             sides=self.vectors(self.units + 2, n_terms),
             vectors=self.vectors(self.units + 1),
             doubles=np.zeros((2, self.lanes)),
+            to_bernstein=bernstein_matrix(series.ORDER, n_terms).astype(self.dtype),
         )
 
     def integrate(

@@ -13,7 +13,7 @@ from dsrbench.kernels.lanes import field
 from dsrbench.kernels.lanes.clocks import Clocks
 from dsrbench.kernels.lanes.field import Sums, Weights
 from dsrbench.kernels.tableaus import Tableau
-from dsrbench.kernels.vectors import Array, Vector, full, load, load_one, maximum, store, where
+from dsrbench.kernels.vectors import Array, Vector, full, load, load_one, maximum, prefetch, store, where
 
 # The proportional-integral controller of DifferentialEquations.jl, which the paper uses.
 FIRST_STEP, SAFETY, MOST_SHRINKING, MOST_GROWTH, LEAST_LOG_ERROR = 1.0, 0.9, 0.2, 10.0, math.log(1e-4)
@@ -175,6 +175,7 @@ def integrate_back(
                     for degree in range(len(tableau.dense)):
                         term += load_one(tableau.dense, degree, s) * load(d_read_out, i, degree + 1)
                 store(step * term, d_slope, i)
+                prefetch(buffers.stages, round_ - 1, s, i)  # the tape outgrows the cache
             field.activate(weights, stages[s], activations[s])
             field.pull_back(weights, stages[s], d_slope, d_stages[s], sums.h)
         field.add_weight_gradient(d_slopes, stages, activations, n_stages, sums)

@@ -15,7 +15,7 @@ from dsrbench.kernels.lanes import field
 from dsrbench.kernels.lanes.clocks import Clocks
 from dsrbench.kernels.lanes.field import Sums, Weights
 from dsrbench.kernels.vectors import (
-    Array, Vector, any_lane, epsilon, full, load, load_one, maximum, minimum, sqrt, store, where,
+    Array, Vector, any_lane, epsilon, full, load, load_one, maximum, minimum, prefetch, sqrt, store, where,
 )  # fmt: skip
 
 ORDER = 16  # the remainder bound takes its 16th root by four square roots
@@ -31,6 +31,7 @@ class Buffers(NamedTuple):
     sides: Array  # (units + 2, ORDER + 1, lanes): each ReLU unit's distance from its boundary
     vectors: Array  # (units + 1, lanes)
     doubles: Array  # (2, lanes), float64
+    to_bernstein: Array
 
 
 @inlined
@@ -59,6 +60,7 @@ def _expand(weights: Weights, mask: Array, span: Vector, terms: Array, masked: A
                 term += load_one(weights.h, i)
             term *= factor
             store(term, terms, k, i)
+            prefetch(terms, k + ORDER + 1, i)  # the tape outgrows the cache; this is the next round's place
             store(term * load(mask, i), masked, i)
 
 
@@ -84,7 +86,7 @@ def _end_at_first_switch(
         for k in range(ORDER + 1):
             store(side * load(terms, k, i), sides, i, k)
         store(polynomials.add_margin(sides[i], ORDER, MARGIN_IN_EPSILONS * epsilon(terms)), margins, i)
-        reach = polynomials.isolate(sides[i], ORDER, reach, scratch)
+        reach = polynomials.isolate(sides[i], ORDER, reach, buffers.to_bernstein, scratch)
     # Each unit now has at most one root. Solve for the one that looks first, until no other comes before it.
     crossing = full(terms, -1.0)
     for _ in range(weights.first_relu, weights.size):
@@ -220,6 +222,7 @@ def integrate_back(
                 if k < ORDER:
                     d_term += load(through, i) * load(mask, i) + load_one(weights.A, i) * load(d_fields, k, i)
                     store(load(terms, k, i) * load(mask, i), masked, k, i)
+                    prefetch(buffers.terms, round_ - 1, k, i)
                 if k > 0:
                     store(factor * d_term, d_fields, k - 1, i)
                 else:
