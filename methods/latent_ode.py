@@ -111,12 +111,12 @@ class LatentOde(TorchMethod):
         "effort": 0,
     }
     search = [
-        {"lr": 1e-3, "ode_depth": 1},
-        {"lr": 1e-3, "ode_depth": 2},
-        {"lr": 3e-3, "ode_depth": 1},
-        {"lr": 3e-3, "ode_depth": 2},
-        {"lr": 1e-2, "ode_depth": 1},
-        {"lr": 1e-2, "ode_depth": 2},
+        {"lr": 1e-3, "sequence_length": 50},
+        {"lr": 1e-3, "sequence_length": 200},
+        {"lr": 3e-3, "sequence_length": 50},
+        {"lr": 3e-3, "sequence_length": 200},
+        {"lr": 1e-2, "sequence_length": 50},
+        {"lr": 1e-2, "sequence_length": 200},
     ]
     module: Networks
 

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from dsrbench import Series, TorchMethod
 from dsrbench.errors import InputError
 
-SECONDS_AT_FULL_EFFORT = 110
+SECONDS_AT_FULL_EFFORT = 100
 MOST_EPOCHS = 100
 GAPS_PER_UNIT = 10  # the unit of the clock channels, in mean gaps: they then change about as fast as the data
 N_CLOCKS = 2  # the time of a sample, and the gap to the next
@@ -131,7 +131,7 @@ class NeuralCde(TorchMethod):
         return nn.functional.mse_loss(self.module(values, times), values[:, 1:])
 
     def predict(self, observed: Tensor, times: Tensor) -> Tensor:
-        """The first sample, then predictions in windows of the trained length; in longer ones states drift."""
+        """The first sample, then predictions in windows of the trained length; longer ones drift."""
         n_series, n_samples = times.shape
         if observed.shape[1] != n_samples:
             raise InputError(f"Neural CDE needs all {n_samples} true samples; got {observed.shape[1]}.")
