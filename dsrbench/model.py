@@ -1,13 +1,19 @@
 """The continuous-time piecewise-linear recurrent neural network."""
 
 from dataclasses import dataclass
-from typing import Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dsrbench.errors import InputError
 from dsrbench.kernels.integrator import Field
+
+if TYPE_CHECKING:
+    from dsrbench.analysis.findings import Findings
+    from dsrbench.analysis.fixed_points import FixedPoint
+    from dsrbench.analysis.limit_cycle import LimitCycle
 
 
 @dataclass(frozen=True)
@@ -31,12 +37,18 @@ class CPLRNN:
     def __init__(self, A: ArrayLike, W: ArrayLike, h: ArrayLike, n_relu: int) -> None:
         self.A, self.W, self.h, self.n_relu = checked_field(A, W, h, n_relu)
 
+    @classmethod
+    def from_jld2(cls, path: str | PathLike[str], n_relu: int | None = None) -> "CPLRNN":
+        """Load a checkpoint of the authors' Julia code; needs h5py. The file lacks `n_relu`, so give it."""
+        from dsrbench.analysis.julia import read_checkpoint
+
+        weights, n_relu = read_checkpoint(path, n_relu)
+        return cls(weights["A"], weights["W"], weights["h"], n_relu)
+
     def __repr__(self) -> str:
         return f"CPLRNN(M={len(self.A)}, n_relu={self.n_relu})"
 
-    def solve(
-        self, z0: ArrayLike, times: ArrayLike, solver: str = "spectral", max_steps: int = 5_000_000
-    ) -> Solution:
+    def solve(self, z0: ArrayLike, times: ArrayLike, solver: str = "spectral", max_steps: int = 5_000_000) -> Solution:
         """The exact solution at ascending `times` (T,), from the state `z0` (M,) at `times[0]`.
 
         `solver` is "spectral" or "series". `max_steps` bounds the work, so that no model can hang.
@@ -56,6 +68,38 @@ class CPLRNN:
         status, message = (failure.status, str(failure)) if failure else ("ok", "")
         units = switches[:, 1].astype(np.int64)
         return Solution(states, switches[:, 0], units, status, message, integrator.counts["series_steps"])
+
+    def fixed_points(self) -> "Findings[FixedPoint]":
+        """A list of points with `state`, `eigenvalues`, `stable`, `n_unstable`, `type` and `on_boundary`.
+
+        The list is `complete` where all regions could be examined; otherwise its `reason` says why not.
+        """
+        from dsrbench.analysis.fixed_points import fixed_points
+
+        return fixed_points(self._checked())
+
+    def limit_cycles(self, z0: ArrayLike, duration: float | None = None) -> "Findings[LimitCycle]":
+        """A list of the cycles, stable or not, that the trajectory from `z0` (M,) comes near.
+
+        Each has `period`, `state`, `multipliers`, `stable` and response curves. An empty list has a `reason`.
+        `duration` is how long to simulate; by default it suits the model's time scale and rate of switching.
+        """
+        from dsrbench.analysis.cycles import limit_cycles
+
+        return limit_cycles(self._checked(), z0, duration)
+
+    def lyapunov_exponents(self, z0: ArrayLike, duration: float) -> np.ndarray:
+        """The spectrum (M,), descending, per unit of time, along the trajectory from `z0` (M,).
+
+        The first tenth of `duration` is a transient. Raises `dsrbench.Diverged` if the solution fails.
+        """
+        from dsrbench.analysis.lyapunov import flow_exponents
+
+        return flow_exponents(self._checked(), z0, duration)
+
+    def _checked(self) -> "CPLRNN":
+        """A checked copy, since the weights may have been changed in place."""
+        return CPLRNN(self.A, self.W, self.h, self.n_relu)
 
 
 def finite_array(name: str, value: Any) -> np.ndarray:

@@ -1,0 +1,71 @@
+"""How often a known cycle is found again from a spoilt first guess."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsrbench.analysis.cycle_equations import Effort
+from dsrbench.analysis.cycles import close_route, same_cycle
+from dsrbench.analysis.limit_cycle import LimitCycle
+from dsrbench.analysis.regions import generators, lifted, propagators
+from dsrbench.errors import InputError, unknown
+from dsrbench.model import CPLRNN, finite_array
+
+KINDS = ("crossings", "flight_times")
+
+
+def detection_rates(
+    model: CPLRNN, cycle: LimitCycle, kind: str, sigmas: ArrayLike, tries: int = 100, seed: int = 0
+) -> np.ndarray:
+    """The share (S,) of `tries` that recover `cycle`, for each noise level in `sigmas` (S,).
+
+    "flight_times": each is multiplied by `exp(sigma * normal)`.
+    "crossings": `sigma * normal` times their root mean square is added to the coordinates within the
+    boundaries. The solver needs times only, so these are then estimated from the spoilt crossings.
+    The sequence of regions is given. A try is one solve, with a bounded number of evaluations.
+    """
+    if kind not in KINDS:
+        raise unknown("kind", kind, KINDS)
+    sigmas = finite_array("sigmas", sigmas)
+    if sigmas.ndim != 1 or (sigmas < 0).any():
+        raise InputError("sigmas must be a list of numbers that are not negative.")
+    if not isinstance(tries, int | np.integer) or tries < 1:
+        raise InputError(f"tries must be a whole number of at least 1; got {tries!r}.")
+    spoilt = _from_crossings(model, cycle) if kind == "crossings" else _from_flight_times(cycle)
+
+    def succeeds(flight_times: np.ndarray) -> bool:
+        found = close_route(model, cycle.route._replace(flight_times=flight_times), Effort(), reroutings=0)
+        return found is not None and same_cycle(cycle, found)
+
+    rates = []
+    for sigma in sigmas:
+        random = np.random.default_rng(seed)  # the same draws at each level make a smoother curve
+        with np.errstate(over="ignore"):
+            rates.append(np.mean([succeeds(spoilt(sigma, random)) for _ in range(tries)]))
+    return np.array(rates)
+
+
+Spoiler = Callable[[float, np.random.Generator], np.ndarray]  # gives flight times (r,)
+
+
+def _from_flight_times(cycle: LimitCycle) -> Spoiler:
+    times = cycle.flight_times
+    return lambda sigma, random: times * np.exp(sigma * random.standard_normal(len(times)))
+
+
+def _from_crossings(model: CPLRNN, cycle: LimitCycle) -> Spoiler:
+    """Each flight lasts until the flow of its region comes nearest to the next crossing."""
+    free = np.arange(len(model.A)) != np.roll(cycle.route.units, 1)[:, None]  # (r, M)
+    scale = np.sqrt(np.mean(cycle.crossings[free] ** 2))
+    grid = cycle.period * np.geomspace(1e-4, 1, 300)
+    with np.errstate(all="ignore"):
+        steps = propagators(generators(model, cycle.route.regions)[:, None], grid)[..., :-1, :]  # (r, G, M, M+1)
+
+    def spoilt(sigma: float, random: np.random.Generator) -> np.ndarray:
+        crossings = cycle.crossings + sigma * scale * free * random.standard_normal(free.shape)
+        paths = (steps @ lifted(crossings)[:, None, :, None])[..., 0]
+        misses = np.linalg.norm(paths - np.roll(crossings, -1, axis=0)[:, None], axis=-1)
+        return grid[np.nan_to_num(misses, nan=np.inf).argmin(axis=1)]
+
+    return spoilt
