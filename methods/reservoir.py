@@ -1,0 +1,136 @@
+"""An echo-state network from reservoirpy, with a ridge read-out that is fed back as its input."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from dsrbench import Diverged, Method, Series
+from dsrbench.errors import InputError
+
+LINKS_PER_UNIT = 10
+CHUNK = 5000  # samples whose states are in memory at once
+
+
+class EchoStateNetwork(Method):
+    """`r' = (1 - leak) r + leak tanh(W r + W_in x + bias)`, and the next sample is `r' W_out + offset`.
+
+    input_scaling: the root mean square of `W_in x` for z-scored x, whatever the number of channels.
+    bias_scaling: the largest bias. Without one the network is odd in x, and learns a mirrored attractor too.
+    input_noise: the standard deviation of the noise on training inputs, which teaches a return to the attractor.
+    ridge: the penalty on `W_out`, per training sample.
+    """
+
+    label = "Reservoir"
+    requires = ["reservoirpy"]
+    irregular = "interpolate"
+    context = 100
+    defaults = {
+        "units": 500,
+        "spectral_radius": 0.6,
+        "leak": 0.5,
+        "input_scaling": 0.6,
+        "bias_scaling": 1.5,
+        "input_noise": 1e-3,
+        "ridge": 1e-11,
+    }
+    minimum = {
+        "units": 10,
+        "spectral_radius": 0,
+        "leak": 1e-3,
+        "input_scaling": 1e-6,
+        "bias_scaling": 0,
+        "input_noise": 0,
+        "ridge": 1e-15,
+    }
+    # Regularisation decides most: clean data wants almost none, noisy or interpolated data a lot.
+    search = [
+        {"input_noise": 1e-5, "ridge": 1e-13},
+        {"input_noise": 1e-3, "ridge": 1e-11},
+        {"input_noise": 1e-2, "ridge": 1e-8},
+        {"input_noise": 0.1, "ridge": 1e-11},
+        {"input_noise": 0.1, "ridge": 1e-4},
+        {"input_noise": 0.1, "ridge": 1e-5, "spectral_radius": 1.2},
+    ]
+
+    def setup(self) -> None:
+        if self.settings["leak"] > 1:
+            raise InputError(f"Setting leak must be at most 1; got {self.settings['leak']}.")
+
+    def fit(self, trials: list[Series]) -> None:
+        from reservoirpy.nodes import Reservoir, Ridge
+
+        usable = [trial.values for trial in trials if len(trial) >= 2]
+        if not usable:
+            raise InputError("The reservoir needs a trial of at least 2 samples.")
+        values = np.concatenate(usable)
+        self.mean = values.mean(axis=0)
+        self.spread = np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1.0)
+
+        settings, size = self.settings, self.settings["units"]
+        random = np.random.default_rng(self.seed)
+        largest_input_weight = settings["input_scaling"] * np.sqrt(3 / self.n_channels)
+        reservoir = Reservoir(
+            size,
+            lr=settings["leak"],
+            sr=settings["spectral_radius"],
+            rc_connectivity=LINKS_PER_UNIT / size,
+            Win=random.uniform(-1, 1, (size, self.n_channels)) * largest_input_weight,
+            bias=random.uniform(-1, 1, size) * settings["bias_scaling"],
+            seed=self.seed,
+        )
+        reservoir.initialize(values)
+        readout = Ridge(settings["ridge"] * len(values), input_dim=size, output_dim=self.n_channels)
+        chunks = (chunk for trial in usable for chunk in self._driven(reservoir, trial, random))
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", linalg.LinAlgWarning)  # the states are always nearly collinear
+                readout.master(readout.worker(states, targets) for states, targets in chunks)
+        except linalg.LinAlgError as error:
+            raise Diverged(f"the read-out has no solution: {error}") from error
+        self.W = sparse.csr_array(reservoir.W).toarray()  # (U, U)
+        self.W_in, self.bias = reservoir.Win, reservoir.bias  # (U, N), (U,)
+        self.W_out, self.offset = readout.Wout, readout.bias  # (U, N), (N,)
+
+    def _driven(
+        self, reservoir: Any, trial: np.ndarray, random: np.random.Generator
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Chunks of states (T, U) under `trial` (T, N), each with the samples (T, N) that follow."""
+        scaled = (trial - self.mean) / self.spread
+        inputs = random.normal(scaled[:-1], self.settings["input_noise"])
+        n_warm_up = min(self.context, len(trial) // 4)
+        reservoir.reset()
+        reservoir.run(self._padded(scaled[None, : max(1, n_warm_up)])[0])
+        for start in range(n_warm_up, len(inputs), CHUNK):
+            yield reservoir.run(inputs[start : start + CHUNK]), scaled[start + 1 : start + 1 + CHUNK]
+
+    def _padded(self, observed: np.ndarray) -> np.ndarray:
+        """`observed` (B, C, N) with its first sample held before it, so that the state forgets its start at 0."""
+        return np.pad(observed, ((0, 0), (max(0, self.context - observed.shape[1]), 0), (0, 0)), "edge")
+
+    def generate(self, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
+        # reservoirpy steps one trajectory at a time; the same update here takes the whole batch.
+        W, leak, bias = sparse.csr_array(self.W), self.settings["leak"], self.bias[:, None]
+        states = np.zeros((len(bias), len(observed)))  # (U, B)
+
+        def advance(inputs: np.ndarray) -> np.ndarray:
+            """The samples (B, N) after `inputs` (B, N)."""
+            drive = W @ states
+            drive += self.W_in @ inputs.T
+            drive += bias
+            states[...] += leak * (np.tanh(drive, out=drive) - states)
+            return states.T @ self.W_out + self.offset
+
+        values = np.empty((*times.shape, self.n_channels))
+        n_observed = observed.shape[1]
+        values[:, :n_observed] = (observed - self.mean) / self.spread
+        for inputs in self._padded(values[:, :n_observed]).transpose(1, 0, 2)[:-1]:
+            advance(inputs)
+        for t in range(n_observed, times.shape[1]):
+            values[:, t] = advance(values[:, t - 1])
+        return self.mean + self.spread * values
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name) for name in ("W", "W_in", "bias", "W_out", "offset", "mean", "spread")}
