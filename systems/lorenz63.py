@@ -1,24 +1,33 @@
 """The chaotic Lorenz-63 convection model, 100,000 steps of 0.01."""
 
 import numpy as np
-from scipy.integrate import odeint
 
 from dsrbench import Dataset, Series, System, Units
 
 SIGMA, RHO, BETA = 10.0, 28.0, 8 / 3
-STEP = 0.01
+STEP, SUBSTEPS = 0.01, 2
 LYAPUNOV_EXPONENT = 0.9056
 TRANSIENT = 5000
 
 
-def field(state: np.ndarray, _time: float) -> tuple[float, float, float]:
-    x, y, z = state.tolist()
+def field(x: float, y: float, z: float) -> tuple[float, float, float]:
     return SIGMA * (y - x), x * (RHO - z) - y, x * y - BETA * z
 
 
 def simulate(n_steps: int, seed: int) -> np.ndarray:
-    start = np.random.default_rng(seed).normal([0, 0, 25], 1)
-    return odeint(field, start, STEP * np.arange(TRANSIENT + n_steps), rtol=1e-9, atol=1e-9)[TRANSIENT:]
+    """Classic RK4 in plain floats. A library solver's rounding, and so the chaotic series, may vary by machine."""
+    x, y, z = np.random.default_rng(seed).uniform([-1, -1, 24], [1, 1, 26]).round(6).tolist()
+    h, states = STEP / SUBSTEPS, []
+    for _ in range(SUBSTEPS * (TRANSIENT + n_steps)):
+        ax, ay, az = field(x, y, z)
+        bx, by, bz = field(x + h / 2 * ax, y + h / 2 * ay, z + h / 2 * az)
+        cx, cy, cz = field(x + h / 2 * bx, y + h / 2 * by, z + h / 2 * bz)
+        dx, dy, dz = field(x + h * cx, y + h * cy, z + h * cz)
+        x += h / 6 * (ax + 2 * (bx + cx) + dx)
+        y += h / 6 * (ay + 2 * (by + cy) + dy)
+        z += h / 6 * (az + 2 * (bz + cz) + dz)
+        states.append((x, y, z))
+    return np.array(states[SUBSTEPS * TRANSIENT :: SUBSTEPS])
 
 
 class Lorenz63(System):

@@ -36,9 +36,7 @@ def fetch(name: str, url: str, sha256: str) -> Path:
     except (OSError, http.client.HTTPException) as error:
         raise Unavailable(f"{name} could not be downloaded ({error}). {advice}") from error
     if (received := hashlib.sha256(content).hexdigest()) != sha256:
-        raise Unavailable(
-            f"The download of {name} was discarded: its sha256 is {received}, not {sha256}. {advice}"
-        )
+        raise Unavailable(f"The download of {name} was discarded: its sha256 is {received}, not {sha256}. {advice}")
     path = cache_folder("downloads") / name
     storage.write_bytes(path, content)
     return path

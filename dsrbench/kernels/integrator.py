@@ -37,9 +37,7 @@ class Integrator(Protocol):
 
     counts: dict[str, int]  # the work of the last forced run, by name
 
-    def forced(
-        self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int
-    ) -> np.ndarray:
+    def forced(self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int) -> np.ndarray:
         """The read-out (B, T, N). Every `interval`-th is replaced by `data` (B, T, N) once it has been read.
 
         Raises `SolverFailure`, or returns values that are not finite, where a trajectory fails.

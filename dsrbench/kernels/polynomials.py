@@ -49,15 +49,11 @@ def add_margin(polynomial: Array, degree: int, relative: float) -> Vector:
 def bernstein_matrix(degree: int, size: int) -> Array:
     """Takes coefficients to the Bernstein basis on [0, 1]. It is padded to (size + 3, size) with its last row."""
     rows = [min(j, degree) for j in range(size + 3)]
-    return np.array(
-        [[math.comb(j, k) / math.comb(degree, min(k, degree)) for k in range(size)] for j in rows]
-    )
+    return np.array([[math.comb(j, k) / math.comb(degree, min(k, degree)) for k in range(size)] for j in rows])
 
 
 @inlined
-def _changes_sign_twice(
-    polynomial: Array, degree: int, reach: Vector, to_bernstein: Array, scaled: Array
-) -> Mask:
+def _changes_sign_twice(polynomial: Array, degree: int, reach: Vector, to_bernstein: Array, scaled: Array) -> Mask:
     power = full(reach, 1.0)
     for k in range(degree + 1):
         store(load(polynomial, k) * power, scaled, k)

@@ -68,17 +68,13 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any, **options: Any)
     vector = arguments[-1].type
     full_name = f"llvm.{name}.v{vector.count}f{8 * VECTOR_BYTES // vector.count}"
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, signature, full_name), arguments, **options
-    )
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), arguments, **options)
 
 
 def _define_binary(functions: list[Any], emit: Callable[..., Any], compares: bool = False) -> None:
     def type_result(left: Any, right: Any) -> Any:
         vector = left if isinstance(left, VectorType) else right
-        if isinstance(vector, VectorType) and all(
-            t == vector or isinstance(t, types.Number) for t in (left, right)
-        ):
+        if isinstance(vector, VectorType) and all(t == vector or isinstance(t, types.Number) for t in (left, right)):
             return MaskType(vector.width) if compares else vector
         return None
 
@@ -103,9 +99,7 @@ def _define_closed(function: Any, kind: type, n_operands: int, emit: Callable[..
         return type_unary(left) if left == right else None
 
     type_callable(function)(lambda _context: type_unary if n_operands == 1 else type_binary)
-    lower_builtin(function, *[kind] * n_operands)(
-        lambda _c, builder, _s, arguments: emit(builder, *arguments)
-    )
+    lower_builtin(function, *[kind] * n_operands)(lambda _c, builder, _s, arguments: emit(builder, *arguments))
 
 
 def maximum(left: Vector, right: Vector) -> Vector:
@@ -153,9 +147,7 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, index_type
     if len(full) < array_type.ndim:  # a last axis of known length makes most offsets constants
         full += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(full))
         shape[-1] = context.get_constant(types.intp, VectorType(array_type.dtype).width)
-    return cgutils.get_item_pointer2(
-        context, builder, structure.data, shape, strides, array_type.layout, full
-    )
+    return cgutils.get_item_pointer2(context, builder, structure.data, shape, strides, array_type.layout, full)
 
 
 @intrinsic

@@ -15,7 +15,8 @@ from dsrbench.locations import BUNDLED
 from dsrbench.plugins.base import Plugin
 from dsrbench.plugins.method import Method, TrainedMethod
 from dsrbench.plugins.metric import Metric
-from dsrbench.plugins.relu_method import NeuralOdeMethod, ReluMethod
+from dsrbench.plugins.neural_ode_method import NeuralOdeMethod
+from dsrbench.plugins.relu_method import ReluMethod
 from dsrbench.plugins.system import System
 from dsrbench.plugins.torch_method import StepMethod, TorchMethod, VectorFieldMethod
 
@@ -136,15 +137,21 @@ def available(kind: str) -> dict[str, PluginFile]:
 
 
 def find(kind: str, name: str) -> PluginFile:
-    plugins = available(kind)
-    if name not in plugins:
-        raise unknown(kind, name, plugins)
-    return plugins[name]
+    # A plan looks names up thousands of times, so no folder is listed unless the name is unknown.
+    if name.isidentifier() or name in available(kind):
+        own, bundled = (root / f"{kind}s" / f"{name}.py" for root in (Path.cwd(), BUNDLED))
+        if plugin := _at(kind, own) or _installed(kind).get(name) or _at(kind, bundled):
+            return plugin
+    raise unknown(kind, name, available(kind))
+
+
+def _at(kind: str, path: Path) -> PluginFile | None:
+    return _plugin_file(kind, path, path.stat().st_mtime_ns) if path.is_file() else None
 
 
 def _in_folder(kind: str, root: Path) -> dict[str, PluginFile]:
     paths = sorted((root / f"{kind}s").glob("[!_.]*.py"))
-    return {path.stem: _plugin_file(kind, path, path.stat().st_mtime_ns) for path in paths}
+    return {path.stem: plugin for path in paths if (plugin := _at(kind, path))}
 
 
 @cache
@@ -155,9 +162,7 @@ def _plugin_file(kind: str, path: Path, _modified: int) -> PluginFile:
 @cache
 def _installed(kind: str) -> dict[str, PluginFile]:
     entries = importlib.metadata.entry_points(group=f"dsrbench.{kind}s")
-    return {
-        entry.name: PluginFile(kind, entry.name, _source_of(entry.module), entry.module) for entry in entries
-    }
+    return {entry.name: PluginFile(kind, entry.name, _source_of(entry.module), entry.module) for entry in entries}
 
 
 def _source_of(module: str) -> Path:

@@ -96,9 +96,7 @@ class TrainedMethod(Method):
         """Copy `weights` into the flat float32 `self.parameters`; `self.weights` holds views of it by name."""
         self.parameters = np.concatenate([np.ravel(array) for array in weights.values()], dtype=np.float32)
         pieces = np.split(self.parameters, np.cumsum([array.size for array in weights.values()])[:-1])
-        self.weights = {
-            name: piece.reshape(weights[name].shape) for name, piece in zip(weights, pieces, strict=True)
-        }
+        self.weights = {name: piece.reshape(weights[name].shape) for name, piece in zip(weights, pieces, strict=True)}
 
     def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
         """The loss on `batch`, and its flat gradient in the order of `self.parameters`."""

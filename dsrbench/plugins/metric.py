@@ -19,6 +19,7 @@ class Evaluation:
     facts: `Dataset.facts`.
     forecast: `forecast(starts, n_steps)` gives the model's values (S, n_steps + 1, N) from each sample
         index in `starts` (S,) onwards. None where there is no model.
+    model: the fitted `Method`, if any.
     paired: whether `generated` sets out from the reference's first sample, so that samples compare one by one.
     notes: further numbers for the run record, by name.
     """
@@ -27,8 +28,14 @@ class Evaluation:
     generated: Series
     facts: dict[str, Any] = field(default_factory=dict)
     forecast: Callable[[np.ndarray, int], np.ndarray] | None = None
+    model: Any = None
     paired: bool = True
     notes: dict[str, float] = field(default_factory=dict)
+
+    def errors(self) -> np.ndarray | None:
+        """Roll-out minus truth (T, N) over their common length; None unless they are paired."""
+        length = min(len(self.reference), len(self.generated))
+        return self.generated.values[:length] - self.reference.values[:length] if self.paired else None
 
     def forecast_errors(self, n_steps: int, n_starts: int = 100) -> np.ndarray | None:
         """Forecast minus truth (S, n, N) for up to `n_steps` steps from evenly spaced starts.
@@ -47,10 +54,10 @@ class Evaluation:
 class Metric(Plugin):
     """One number per run. Write `score`.
 
-    higher_is_better: decides what tables set in bold.
+    higher_is_better: decides what tables set in bold; None for a figure that is not ranked.
     """
 
-    higher_is_better: ClassVar[bool] = False
+    higher_is_better: ClassVar[bool | None] = False
 
     def score(self, evaluation: Evaluation) -> float | None:
         """The value, or None where the metric does not apply."""

@@ -1,16 +1,14 @@
 """The field `A z + W phi(z) + h` that cPLRNN, PLRNN and Neural ODE share, under sparse teacher forcing."""
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from dsrbench.errors import InputError
+from dsrbench.kernels.integrator import Field, Integrator
 from dsrbench.plugins.method import TrainedMethod
 from dsrbench.plugins.torch_method import hidden_units
 from dsrbench.training.windows import Batch
-
-if TYPE_CHECKING:
-    from dsrbench.kernels.integrator import Field, Integrator
 
 
 class ReluMethod(TrainedMethod):
@@ -23,7 +21,7 @@ class ReluMethod(TrainedMethod):
     defaults = {"latent_dim": 20, "n_relu": 10}
     minimum = {"latent_dim": 1, "n_relu": 0}
 
-    def make_integrator(self) -> "Integrator":
+    def make_integrator(self) -> Integrator:
         raise NotImplementedError
 
     def setup(self) -> None:
@@ -43,9 +41,7 @@ class ReluMethod(TrainedMethod):
         self.integrator = self.make_integrator()
 
     @property
-    def field(self) -> "Field":
-        from dsrbench.kernels.integrator import Field
-
+    def field(self) -> Field:
         return Field(self.weights["A"], self.weights["W"], self.weights["h"], self.settings["n_relu"])
 
     def first_state(self, values: np.ndarray) -> np.ndarray:
@@ -70,27 +66,3 @@ class ReluMethod(TrainedMethod):
     def generate(self, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
         values = self.integrator.free(self.field, self.first_state(observed[:, 0]), times, self.n_channels)
         return values.astype(np.float64)
-
-
-class NeuralOdeMethod(ReluMethod):
-    """The shared field under a Runge-Kutta solver, compiled or through torchdiffeq.
-
-    solver: the name of the tableau. The setting `step` fixes the step size if above 0.
-    """
-
-    solver: ClassVar[str] = ""
-    defaults = {"backend": "compiled", "step": 0.0, "rtol": 1e-3, "atol": 1e-6}
-    choices = {"backend": ["compiled", "torchdiffeq"]}
-    minimum = {"step": 0, "rtol": 0, "atol": 1e-30}
-
-    def make_integrator(self) -> "Integrator":
-        options = {key: self.settings[key] for key in ("step", "rtol", "atol")}
-        if self.settings["backend"] == "torchdiffeq":
-            from dsrbench.training.library_solvers import LibraryIntegrator
-
-            return LibraryIntegrator(self.solver, **options)
-        from dsrbench.kernels.lanes.integrators import EulerIntegrator, runge_kutta_integrator
-
-        if self.solver == "euler":
-            return EulerIntegrator(options["step"])
-        return runge_kutta_integrator(self.solver, **options)

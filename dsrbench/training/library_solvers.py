@@ -23,9 +23,7 @@ def _register(name: str, stages: list[int]) -> None:
 
     def pick(weights: np.ndarray) -> Tensor:
         # A stage that is repeated carries its weight in its first place.
-        return torch.tensor(
-            [weights[s] * (s not in stages[:k]) for k, s in enumerate(stages)], dtype=torch.float64
-        )
+        return torch.tensor([weights[s] * (s not in stages[:k]) for k, s in enumerate(stages)], dtype=torch.float64)
 
     beta = [pick(tableau.a[s])[:k] for k, s in enumerate(stages)][1:]
     nodes = torch.stack([row.sum() for row in beta])
@@ -68,9 +66,7 @@ def integrate(
         if step:
             options |= {"min_step": step, "max_step": step}
     try:
-        states = odeint(
-            lambda _time, z: field(z), state, grid, rtol=rtol, atol=atol, method=method, options=options
-        )
+        states = odeint(lambda _time, z: field(z), state, grid, rtol=rtol, atol=atol, method=method, options=options)
     except AssertionError as error:  # how the library reports step underflow and states that are not finite
         raise Diverged(f"torchdiffeq gave up: {str(error)[:60]}") from None
     return states[positions[:, 1:], torch.arange(len(state))[:, None]]
@@ -93,9 +89,7 @@ class LibraryIntegrator:
         self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int, interval: int, data: Tensor | None
     ) -> Tensor:
         arrays = (field.A, field.W, field.h, z0.astype(field.A.dtype))
-        self._inputs = A, W, h, start = [
-            torch.tensor(array, requires_grad=data is not None) for array in arrays
-        ]
+        self._inputs = A, W, h, start = [torch.tensor(array, requires_grad=data is not None) for array in arrays]
         derivative = relu_field(A, W, h, field.n_relu)
 
         def advance(state: Tensor, window: Tensor) -> Tensor:
@@ -103,9 +97,7 @@ class LibraryIntegrator:
 
         return torch_forcing.run(advance, start, torch.tensor(times), n_out, interval, data)
 
-    def forced(
-        self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int
-    ) -> np.ndarray:
+    def forced(self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int) -> np.ndarray:
         self._out = self._run(field, z0, times, data.shape[2], interval, torch.tensor(data))
         return self._out.detach().numpy().copy()
 

@@ -19,9 +19,7 @@ def iterate(step: Callable[[Tensor], Tensor], state: Tensor, n_steps: int) -> Te
     return torch.stack(states, dim=1)
 
 
-def run(
-    advance: Advance, state: Tensor, times: Tensor, n_out: int, interval: int, forcing: Tensor | None
-) -> Tensor:
+def run(advance: Advance, state: Tensor, times: Tensor, n_out: int, interval: int, forcing: Tensor | None) -> Tensor:
     """Read-outs (B, T, n_out). With `forcing` (B, T, n_out), data replaces every `interval`-th once it is read."""
     pieces = [state[:, None, :n_out]]
     for first in range(0, times.shape[1] - 1, interval):

@@ -96,9 +96,7 @@ class Trainer:
         except storage.DamagedFile as error:
             print(f"{error} Training starts again, and reaches the same weights.", file=sys.stderr)
             return
-        self.method.load_state(
-            {k.removeprefix("model."): v for k, v in saved.items() if k.startswith("model.")}
-        )
+        self.method.load_state({k.removeprefix("model."): v for k, v in saved.items() if k.startswith("model.")})
         self.method.statistics |= json.loads(str(saved["statistics"]))
         self.optimizer.mean, self.optimizer.square = saved["mean"], saved["square"]
         self.optimizer.n_steps, self.skipped, self.skipped_in_a_row = saved["counters"].tolist()

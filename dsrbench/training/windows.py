@@ -40,9 +40,7 @@ class Windows:
         """The batches depend on seed and epoch alone: all methods see the same, and so does a resumed run."""
         random = np.random.default_rng([seed, epoch, 1])
         all_starts = random.choice(self.starts, (n_batches, self.batch_size))
-        for starts, batch_seed in zip(
-            all_starts, random.integers(2**31, size=n_batches).tolist(), strict=True
-        ):
+        for starts, batch_seed in zip(all_starts, random.integers(2**31, size=n_batches).tolist(), strict=True):
             values = random.standard_normal((self.batch_size, *self.values.shape[1:]), dtype=np.float32)
             values *= self.noise
             values += self.values[starts]

@@ -34,9 +34,7 @@ def replay(
             series.begin_step(d_terms, order)
             series.inject(d_terms, order, adjoint, size, duration / step)
             for n in range(first, end):
-                series.inject(
-                    d_terms, order, cotangent[b, n], n_out, max((times[b, n] - now) - rounding, 0.0) / step
-                )
+                series.inject(d_terms, order, cotangent[b, n], n_out, max((times[b, n] - now) - rounding, 0.0) / step)
             series.end_step(model, work, order, step)
         else:
             slot = find_region(model, regions, work, slowest_rate)

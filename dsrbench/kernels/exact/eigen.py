@@ -19,9 +19,7 @@ NO, YES = ord("N"), ord("V")
 
 
 @kernel
-def eigenvectors(
-    matrix_t: Array, real: Array, imaginary: Array, basis_t: Array, work: Array, integers: Array
-) -> bool:
+def eigenvectors(matrix_t: Array, real: Array, imaginary: Array, basis_t: Array, work: Array, integers: Array) -> bool:
     """Eigenvalues, and unit eigenvectors as rows of `basis_t`, of the transpose of `matrix_t` (destroyed)."""
     left, right, size, stride = integers[0:], integers[1:], integers[2:], integers[3:]
     n_work, info = integers[4:], integers[5:]

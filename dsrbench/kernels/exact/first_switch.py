@@ -140,9 +140,7 @@ def first_switch(
         crossing, end = -1, right
         for unit in range(n_relu):
             if _may_cross(bounds, unit):
-                root = _newton(
-                    matrices[at.BASIS, first_relu + unit], vectors, rows, bounds, unit, left, right, end
-                )
+                root = _newton(matrices[at.BASIS, first_relu + unit], vectors, rows, bounds, unit, left, right, end)
                 if root < end:
                     crossing, end = first_relu + unit, root
         if crossing >= 0 or right == horizon:

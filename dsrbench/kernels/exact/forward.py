@@ -54,9 +54,7 @@ def _largest(row: Array) -> float:
 
 
 @kernel
-def _plan_closed_form(
-    model: Model, regions: Regions, work: Work, slot: int, horizon: float
-) -> tuple[float, int, int]:
+def _plan_closed_form(model: Model, regions: Regions, work: Work, slot: int, horizon: float) -> tuple[float, int, int]:
     """Duration, crossing unit and work of the segment from STATE; no work if the closed form is unsafe here."""
     matrices, vectors, rows = regions.matrices[slot], regions.vectors[slot], work.rows
     amplitudes = spectral.start_modes(matrices, vectors, regions.partners[slot], rows)

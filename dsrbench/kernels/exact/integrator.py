@@ -34,24 +34,18 @@ class ExactIntegrator:
         self.counts: dict[str, int] = {}
         self._shape: tuple[int, int] | None = None
 
-    def forced(
-        self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int
-    ) -> np.ndarray:
+    def forced(self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int) -> np.ndarray:
         self._prepare(field)
         self._times, self._interval = _doubles(times), interval
         span = float((self._times[:, -1] - self._times[:, 0]).max())
         self._slowest_rate = 1 / span if span > 0 else 1.0
         budget = self.max_steps or int(TRAINING_STEPS_PER_SAMPLE * max(times.shape[1], span))
         while True:
-            out, endings = self._run(
-                self._tape, z0, self._times, _doubles(data), interval, self._slowest_rate, budget
-            )
+            out, endings = self._run(self._tape, z0, self._times, _doubles(data), interval, self._slowest_rate, budget)
             if not (endings[:, 0] == TAPE_FULL).any():
                 break
             if 4 * self._tape.starts.nbytes > MOST_TAPE_BYTES:
-                raise SolverFailure(
-                    "step_limit", "The solution has too many segments to keep for a gradient."
-                )
+                raise SolverFailure("step_limit", "The solution has too many segments to keep for a gradient.")
             self._tape = at.make_tape(len(field.A), 4 * len(self._tape.clocks))
         for status, time in endings[endings[:, 0] != OK]:
             raise _failure(status, time, budget)

@@ -120,6 +120,4 @@ def make_work(size: int) -> Work:
 
 
 def make_tape(size: int, capacity: int) -> Tape:
-    return Tape(
-        aligned_zeros((capacity, 2, padded(size))), np.zeros((capacity, 4)), np.zeros((capacity, 3), np.int64)
-    )
+    return Tape(aligned_zeros((capacity, 2, padded(size))), np.zeros((capacity, 4)), np.zeros((capacity, 3), np.int64))

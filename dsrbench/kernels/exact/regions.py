@@ -54,9 +54,7 @@ def _equal(left: Array, right: Array) -> bool:
 
 
 @kernel
-def _decompose(
-    model: Model, matrices: Array, vectors: Array, partners: Array, work: Work, slowest_rate: float
-) -> bool:
+def _decompose(model: Model, matrices: Array, vectors: Array, partners: Array, work: Work, slowest_rate: float) -> bool:
     size = len(partners)
     active, growth, frequency = vectors[at.ACTIVE], vectors[at.GROWTH], vectors[at.FREQUENCY]
     copy(work.rows[at.MASK], active)
@@ -65,9 +63,7 @@ def _decompose(
         for column in range(0, len(active), WIDTH):
             store(active[j] * load(model.matrices, at.WEIGHTS_T, j, column), jacobian_t, j, column)
         jacobian_t[j, j] += model.vectors[at.DIAGONAL, j]
-    if not eigenvectors(
-        jacobian_t, growth, frequency, matrices[at.BASIS_T], work.lapack, work.lapack_integers
-    ):
+    if not eigenvectors(jacobian_t, growth, frequency, matrices[at.BASIS_T], work.lapack, work.lapack_integers):
         return False
     for j in range(size):
         partners[j] = j + (frequency[j] > 0) - (frequency[j] < 0)
@@ -89,9 +85,7 @@ def _decompose(
             )
             matrices[at.RELU_BASIS, j, unit] = own
             # The two modes of a pair share one bound: half of it goes to each.
-            matrices[at.RELU_REACH, j, unit] = (
-                abs(own) if partners[j] == j else 0.5 * math.sqrt(own**2 + other**2)
-            )
+            matrices[at.RELU_REACH, j, unit] = abs(own) if partners[j] == j else 0.5 * math.sqrt(own**2 + other**2)
     return True
 
 

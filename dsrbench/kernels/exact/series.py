@@ -67,9 +67,7 @@ def first_crossing(model: Model, work: Work, order: int) -> tuple[float, int]:
         for k in range(order + 1):
             store(where(side == 0.0, 0.0, side * load(terms, k, first_relu + column)), polynomial, k)
         margin = polynomials.add_margin(polynomial, order, MARGIN)
-        reach = polynomials.isolate(
-            polynomial, order, full(side, end), work.to_bernstein[order], work.polynomials[1]
-        )
+        reach = polynomials.isolate(polynomial, order, full(side, end), work.to_bernstein[order], work.polynomials[1])
         crosses = polynomials.evaluate(polynomial, order, reach) < 0.0
         if any_lane(crosses):
             reach = where(crosses, polynomials.only_root(polynomial, order, reach, margin, crosses), reach)
@@ -122,9 +120,7 @@ def end_step(model: Model, work: Work, order: int, step: float) -> None:
             own = load(d_field, column)
             d_diagonal = load(model.vectors, at.DIAGONAL_SUM, column) + own * load(terms, k - 1, column)
             store(d_diagonal, model.vectors, at.DIAGONAL_SUM, column)
-            back = weighted_rows(model.matrices[at.WEIGHTS], d_field, size, column) * load(
-                rows, at.MASK, column
-            )
+            back = weighted_rows(model.matrices[at.WEIGHTS], d_field, size, column) * load(rows, at.MASK, column)
             back += load(model.vectors, at.DIAGONAL, column) * own
             store(load(d_terms, k - 1, column) + back, d_terms, k - 1, column)
         for i in range(size):

@@ -55,12 +55,8 @@ def end_segment(matrices: Array, vectors: Array, partners: Array, rows: Array) -
         # A mode resonates with its own adjoint: that integral grows with time, and has no gap to divide by.
         real = rows[at.TIMED_COS_SUM, j] + rows[at.TIMED_SIN_SUM, p]
         imaginary = rows[at.TIMED_SIN_SUM, j] + rows[at.TIMED_COS_SUM, p] * (p != j)
-        vectors[at.RESONANT_SUM_RE, j] += (
-            real * rows[at.AMPLITUDE_RE, j] - imaginary * rows[at.AMPLITUDE_IM, j]
-        )
-        vectors[at.RESONANT_SUM_IM, j] += (
-            real * rows[at.AMPLITUDE_IM, j] + imaginary * rows[at.AMPLITUDE_RE, j]
-        )
+        vectors[at.RESONANT_SUM_RE, j] += real * rows[at.AMPLITUDE_RE, j] - imaginary * rows[at.AMPLITUDE_IM, j]
+        vectors[at.RESONANT_SUM_IM, j] += real * rows[at.AMPLITUDE_IM, j] + imaginary * rows[at.AMPLITUDE_RE, j]
     combine(start, matrices[at.INVERSE], adjoint)
     add_scaled(-1.0, adjoint, vectors[at.JUMP_SUM])
     for i in range(len(partners)):

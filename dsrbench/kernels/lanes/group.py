@@ -91,9 +91,7 @@ class ClockedGroup(Group):
             interval=1,
         )
 
-    def integrate(
-        self, weights: Weights, most_rounds: int, data: np.ndarray, out: np.ndarray
-    ) -> tuple[int, int]:
+    def integrate(self, weights: Weights, most_rounds: int, data: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         raise NotImplementedError
 
     def forward(
@@ -115,9 +113,7 @@ class ClockedGroup(Group):
                 break
             self.allocate(2 * self.n_rounds)
         if self.record and status != OK:
-            raise SolverFailure(
-                "step_limit", f"the solver needs more than {most_rounds} steps for one window"
-            )
+            raise SolverFailure("step_limit", f"the solver needs more than {most_rounds} steps for one window")
 
 
 class SeriesGroup(ClockedGroup):
@@ -136,12 +132,8 @@ class SeriesGroup(ClockedGroup):
             to_bernstein=bernstein_matrix(series.ORDER, n_terms).astype(self.dtype),
         )
 
-    def integrate(
-        self, weights: Weights, most_rounds: int, data: np.ndarray, out: np.ndarray
-    ) -> tuple[int, int]:
-        return series.integrate(
-            weights, most_rounds, self.clocks, self.buffers, data, self.record, self.state, out
-        )
+    def integrate(self, weights: Weights, most_rounds: int, data: np.ndarray, out: np.ndarray) -> tuple[int, int]:
+        return series.integrate(weights, most_rounds, self.clocks, self.buffers, data, self.record, self.state, out)
 
     def backward(self, weights: Weights, cotangent: np.ndarray, adjoint: np.ndarray, sums: Sums) -> None:
         series.integrate_back(weights, self.clocks, self.buffers, self.n_rounds, cotangent, adjoint, sums)
@@ -166,9 +158,7 @@ class RungeKuttaGroup(ClockedGroup):
             doubles=np.zeros((4, self.lanes)),
         )
 
-    def integrate(
-        self, weights: Weights, most_rounds: int, data: np.ndarray, out: np.ndarray
-    ) -> tuple[int, int]:
+    def integrate(self, weights: Weights, most_rounds: int, data: np.ndarray, out: np.ndarray) -> tuple[int, int]:
         control = runge_kutta.Control(*self.control, most_rounds)
         return runge_kutta.integrate(
             weights, self.tableau, control, self.clocks, self.buffers, data, self.record, self.state, out

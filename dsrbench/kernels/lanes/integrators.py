@@ -22,17 +22,13 @@ class LaneIntegrator:
         self.counts: dict[str, int] = {}
         self._layout: tuple | None = None
 
-    def forced(
-        self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int
-    ) -> np.ndarray:
+    def forced(self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int) -> np.ndarray:
         self._weights = self._padded(field)
         units = len(self._weights.A)
         if (layout := (units, data.shape)) != self._layout:
             self._layout, self._groups = layout, self._split(units, data.shape, record=True)
             self._sums = aligned_zeros((units + 3, units, self.lanes), self.dtype)
-        out = self._run(
-            self._groups, self._weights, z0, times, np.ascontiguousarray(data, self.dtype), interval
-        )
+        out = self._run(self._groups, self._weights, z0, times, np.ascontiguousarray(data, self.dtype), interval)
         self.counts = {"rounds": sum(group.n_rounds for _, group in self._groups)}
         return out
 
@@ -53,9 +49,7 @@ class LaneIntegrator:
     def free(self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int) -> np.ndarray:
         weights = self._padded(field)
         groups = self._split(len(weights.A), (*times.shape, n_out), record=False)
-        return self._run(
-            groups, weights, z0, times, np.zeros((len(z0), 0, n_out), self.dtype), times.shape[1]
-        )
+        return self._run(groups, weights, z0, times, np.zeros((len(z0), 0, n_out), self.dtype), times.shape[1])
 
     def _padded(self, field: Field) -> Weights:
         size = len(field.A)
@@ -66,9 +60,7 @@ class LaneIntegrator:
 
     def _split(self, units: int, shape: tuple[int, ...], record: bool) -> list[tuple[slice, Group]]:
         pieces = [slice(first, min(first + self.lanes, shape[0])) for first in range(0, shape[0], self.lanes)]
-        return [
-            (p, self.make_group(units, (p.stop - p.start, *shape[1:]), self.dtype, record)) for p in pieces
-        ]
+        return [(p, self.make_group(units, (p.stop - p.start, *shape[1:]), self.dtype, record)) for p in pieces]
 
     def _run(
         self, groups: list[tuple[slice, Group]], weights: Weights, z0: np.ndarray, times: np.ndarray,
@@ -120,9 +112,7 @@ class EulerIntegrator:
             return self._as_map, field._replace(A=field.A + 1)
         return self._general, field
 
-    def forced(
-        self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int
-    ) -> np.ndarray:
+    def forced(self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int) -> np.ndarray:
         self._used, field = self._choose(field, times)
         out = self._used.forced(field, z0, times, data, interval)
         self.counts = self._used.counts

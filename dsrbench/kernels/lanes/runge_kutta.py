@@ -103,9 +103,7 @@ def integrate(
                 running, remaining = True, clock.time_to_stop(clocks, lane)
                 arrives = remaining <= proposed[lane] * (1 + 1e-9)
                 spans[lane] = remaining if arrives else proposed[lane]
-                ends[lane] = (
-                    clocks.times[lane, clocks.stop[lane]] if arrives else clocks.now[lane] + spans[lane]
-                )
+                ends[lane] = clocks.times[lane, clocks.stop[lane]] if arrives else clocks.now[lane] + spans[lane]
             steps[lane] = spans[lane]
         if not running:
             return OK, round_
@@ -123,9 +121,7 @@ def integrate(
                     clock.abandon(clocks, lane)
                 elif spans[lane] > 0.0:
                     log_error = 0.5 * math.log(errors[lane] + 1e-30)
-                    proposed[lane] = spans[lane] * _step_factor(
-                        log_error, last_log_error[lane], tableau.order
-                    )
+                    proposed[lane] = spans[lane] * _step_factor(log_error, last_log_error[lane], tableau.order)
                     if log_error <= 0.0:
                         last_log_error[lane] = max(log_error, LEAST_LOG_ERROR)
                     else:

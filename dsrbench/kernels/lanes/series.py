@@ -70,14 +70,12 @@ def _exact_fraction(terms: Array) -> Vector:
     scale = last = full(terms, 1e-30)
     for i in range(terms.shape[1]):
         scale = maximum(scale, abs(load(terms, 0, i)) + abs(load(terms, 1, i)))
-        last = maximum(last, abs(load(terms, ORDER, i)) * (2 / epsilon(terms)))
-    return minimum(1.0, sqrt(sqrt(sqrt(sqrt(scale / last)))))
+        last = maximum(last, abs(load(terms, ORDER, i)))
+    return minimum(1.0, sqrt(sqrt(sqrt(sqrt(scale / last * (0.5 * epsilon(terms)))))))
 
 
 @kernel
-def _end_at_first_switch(
-    weights: Weights, terms: Array, mask: Array, buffers: Buffers, fraction: Array
-) -> None:
+def _end_at_first_switch(weights: Weights, terms: Array, mask: Array, buffers: Buffers, fraction: Array) -> None:
     """Shorten `fraction` (lanes,) to each lane's first switch, and flip the crossing unit in `mask`."""
     sides, margins, reach = buffers.sides, buffers.vectors, load(fraction, 0)
     earliest, scratch = sides[-1], sides[-2]
@@ -145,9 +143,7 @@ def integrate(
         )
         for lane in range(len(spans)):
             running |= clock.is_running(clocks, lane)
-            span[lane] = (
-                min(longest, clock.time_to_stop(clocks, lane)) if clock.is_running(clocks, lane) else 0.0
-            )
+            span[lane] = min(longest, clock.time_to_stop(clocks, lane)) if clock.is_running(clocks, lane) else 0.0
             spans[lane] = span[lane]
         if not running:
             return OK, round_

@@ -1,0 +1,37 @@
+# Each target makes the virtual environment that it needs.
+PYTHON ?= python3
+CORES ?= $(shell getconf _NPROCESSORS_ONLN)
+BIN := .venv/bin
+
+.PHONY: quick test test-slow lint format benchmark
+
+quick: .venv/installed
+	$(BIN)/snakemake --cores $(CORES) quick
+
+test: .venv/installed
+	$(BIN)/python -m dsrbench.kernels.warm_up
+	$(BIN)/pytest -m "not slow" --numprocesses $(CORES) --maxprocesses 4 --dist loadfile
+
+# Slurm, installation from a wheel, and the kernels without AVX-512.
+test-slow: .venv/installed
+	$(BIN)/pytest -m slow --numprocesses $(CORES) --maxprocesses 4 --dist loadfile
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+format: .venv/installed
+	$(BIN)/ruff format .
+	$(BIN)/snakefmt Snakefile workflow
+
+benchmark: .venv/installed
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable ".[peers]"
+	$(BIN)/python benchmarks/speed.py
+
+.venv/installed: requirements.lock pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --requirement requirements.lock
+	$(BIN)/pip install --quiet --no-deps --editable .
+	touch $@

@@ -1,0 +1,48 @@
+"""The core's multiply-add peak, and how many multiply-adds an epoch needs. Both count 512-bit vectors."""
+
+import time
+
+import numba
+import numpy as np
+
+from dsrbench.kernels.lanes.series import ORDER
+from dsrbench.kernels.tableaus import TABLEAUS
+from dsrbench.kernels.vectors import Array, load, store
+from dsrbench.training.trainer import Trainer
+
+N_CHAINS, N_LOOPS = 10, 10**7
+
+
+@numba.njit
+def _chains(x: Array) -> None:
+    """Independent chains, enough to hide the latency of a multiply-add."""
+    a, b, c, d, e = load(x, 0), load(x, 1), load(x, 2), load(x, 3), load(x, 4)
+    f, g, h, i, j = load(x, 5), load(x, 6), load(x, 7), load(x, 8), load(x, 9)
+    k = load(x, 10)
+    for _ in range(N_LOOPS):
+        a, b, c, d, e = a * k + k, b * k + k, c * k + k, d * k + k, e * k + k
+        f, g, h, i, j = f * k + k, g * k + k, h * k + k, i * k + k, j * k + k
+    store(a + b + c + d + e + f + g + h + i + j, x, 0)
+
+
+def peak_per_second() -> float:
+    seconds = []
+    for _ in range(8):
+        started = time.perf_counter()
+        _chains(np.full((11, 16), 0.5, np.float32))
+        seconds.append(time.perf_counter() - started)
+    return N_CHAINS * N_LOOPS / min(seconds)
+
+
+def multiply_adds_per_epoch(trainer: Trainer) -> float:
+    """Those of the dense products alone, forward and backward."""
+    size, counts, n_epochs = trainer.settings["latent_dim"], trainer.method.statistics, len(trainer.losses)
+    if "regions" in counts:
+        # Eight float64 a vector. A decomposition takes about 13 M^3, with the inverse and the fold 17 M^3.
+        return (17 * size**3 * counts["regions"] + 8 * size**2 * counts["segments"]) / 8 / n_epochs
+    tableau = TABLEAUS.get(getattr(trainer.method, "solver", ""))
+    if tableau:
+        products = tableau.a.shape[1] + 2 * tableau.n_solution_stages
+    else:
+        products = 3 * (ORDER if getattr(trainer.method, "continuous", False) else 1)
+    return products * size**2 * counts["rounds"] / n_epochs

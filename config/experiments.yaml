@@ -1,0 +1,63 @@
+# The experiments. A system brings the paper's model size, window and forcing interval with it.
+# `for_each` makes one experiment per value of a system's setting; `vary` makes one row per value of a method's.
+experiments:
+  lorenz:
+    title: Lorenz-63
+    suite: paper
+    system: lorenz63
+    methods: [node_euler, node_rk4, node_tsit5, cplrnn, cplrnn_series, plrnn, sindy, neural_cde, latent_ode]
+    vary: {n_relu: [2, 5, 10]}
+    metrics: [d_stsp, d_h, vpt, mae, mae_20, fixed_point_distance, lyapunov]
+  lif:
+    title: LIF, regular
+    suite: paper
+    system: lif
+    methods: &all [node_euler, node_rk4, node_tsit5, cplrnn, plrnn, sindy, neural_cde, latent_ode]
+    relative_cost: 0.6
+  lif_10:
+    title: LIF, 10% of the samples
+    suite: paper
+    system: lif
+    system_settings: {share: 0.1}
+    methods: *all
+    relative_cost: 0.5
+  lif_20:
+    title: LIF, 20% of the samples
+    suite: paper
+    system: lif
+    system_settings: {share: 0.2}
+    methods: [cplrnn, plrnn]
+    relative_cost: 0.3
+  membrane:
+    title: Membrane potential
+    suite: paper
+    system: membrane
+    methods: *all
+    relative_cost: 1.3
+  izhikevich:
+    title: Izhikevich
+    suite: paper
+    system: izhikevich
+    methods: [cplrnn, plrnn]
+    relative_cost: 0.5
+  heartbeat:
+    title: Heartbeat, subject 1
+    suite: paper
+    system: heartbeat
+    methods: [node_euler, node_rk4, node_tsit5, cplrnn, plrnn, mean]
+    relative_cost: 0.03
+  heartbeat_subject:
+    title: Heartbeat, subject
+    suite: paper
+    system: heartbeat
+    for_each: {rank: [2, 3, 4, 5, 6, 7, 8, 9, 10]}
+    methods: [cplrnn, plrnn, mean]
+    relative_cost: 0.03
+
+# For `add_systems`, `dsrbench compare` and `dsrbench train` on a file.
+own_data:
+  methods: [cplrnn_series, plrnn, node_tsit5, sindy]
+  baselines: [mean, persistence]
+  metrics: [d_stsp, d_h, vpt, mae, mae_20]
+  held_out: 0.2
+  settings: {epochs: 400, lr: 1.0e-2}

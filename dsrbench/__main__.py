@@ -1,0 +1,3 @@
+from dsrbench.cli import main
+
+main()

@@ -1,0 +1,121 @@
+"""The command line. Only the standard library is imported before a command is chosen."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+
+import dsrbench
+from dsrbench.errors import InputError
+from dsrbench.reading.options import add_arguments as add_reading_arguments
+
+
+def _whole_number(least: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be at least {least}")
+        return int(text)
+
+    return whole_number
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key and equals):
+        raise argparse.ArgumentTypeError(f"'{text}' is not of the form KEY=VALUE")
+    return key, value
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="dsrbench", description=dsrbench.__doc__)
+    parser.add_argument("--version", action="version", version=dsrbench.__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, text: str, json: bool = False, settings: str = "") -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=text, description=text)
+        sub.set_defaults(module=module)
+        if json:
+            sub.add_argument("--json", action="store_true", help="print JSON")
+        if settings:
+            sub.add_argument(
+                "--set",
+                type=_assignment,
+                nargs="+",
+                action="extend",
+                default=[],
+                metavar="KEY=VALUE",
+                help=settings,
+            )
+        return sub
+
+    command("list", "plugins", "list the methods, systems and metrics")
+
+    sub = command("run", "workflows", "run the workflow in this folder")
+    sub.usage = "dsrbench run [TARGET] [snakemake options]"
+    sub.epilog = "Targets: paper (default), quick, extended, extended_quick, report. --profile slurm uses Slurm."
+
+    sub = command("inspect", "files", "show how a data file is read", json=True)
+    sub.add_argument("file", type=Path)
+    add_reading_arguments(sub)
+
+    sub = command("train", "models", "train one method and score it", settings="of the method, or system.KEY")
+    sub.add_argument("method")
+    sub.add_argument("data", help="a system's name or a file")
+    sub.add_argument("--out", type=Path, required=True, metavar="DIR")
+    sub.add_argument("--seed", type=_whole_number(0), default=0, metavar="N")
+    sub.add_argument("--overwrite", action="store_true", help="replace another finished run in DIR")
+    add_reading_arguments(sub)
+
+    sub = command("simulate", "models", "generate a series from a trained model, in the data's units")
+    sub.add_argument("model", type=Path, metavar="DIR", help="a run's folder, or a .jld2 checkpoint")
+    length = sub.add_mutually_exclusive_group(required=True)
+    length.add_argument("--steps", type=_whole_number(1), metavar="N", help="samples, the first included")
+    length.add_argument("--times", type=Path, metavar="FILE", help="the model starts at the first of these")
+    sub.add_argument("--out", type=Path, required=True, metavar="FILE", help=".npy, .npz, .csv, .tsv or .txt")
+    sub.add_argument("--n-relu", type=_whole_number(0), metavar="P", help="of a .jld2 checkpoint")
+
+    sub = command("analyze", "models", "find fixed points, limit cycles and Lyapunov exponents", json=True)
+    sub.add_argument("model", type=Path, metavar="DIR", help="a run's folder, or a .jld2 checkpoint")
+    sub.add_argument("--n-relu", type=_whole_number(0), metavar="P", help="of a .jld2 checkpoint")
+
+    facts = "spectrum_smoothing, embedding_lag or lyapunov_exponent"
+    sub = command("score", "files", "score a generated series against the true one", json=True, settings=facts)
+    sub.add_argument("true", type=Path)
+    sub.add_argument("generated", type=Path)
+    add_reading_arguments(sub)
+
+    text = "compare methods on a file's held-out tail, and write a report"
+    sub = command("compare", "workflows", text, settings="of every method that has it")
+    sub.add_argument("file", type=Path)
+    sub.add_argument("--out", type=Path, required=True, metavar="DIR")
+    sub.add_argument("--methods", metavar="A,B")
+    sub.add_argument("--seeds", type=_whole_number(1), metavar="N")
+    sub.add_argument("--cores", type=_whole_number(1), metavar="N", help="default: all")
+    add_reading_arguments(sub)
+
+    sub = command("check", "plugins", "run the conformance suite on a plugin file")
+    sub.add_argument("file", type=Path)
+    return parser
+
+
+def main(argv: list[str] | None = None) -> None:
+    argv = sys.argv[1:] if argv is None else argv
+    # One thread is fastest on these small matrices, and keeps results the same from run to run.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if argv[:1] == ["run"] and not {"-h", "--help"} & set(argv):
+        arguments = argparse.Namespace(command="run", module="workflows", options=argv[1:])
+    else:
+        arguments = make_parser().parse_args(argv)
+    try:
+        getattr(import_module(f"dsrbench.commands.{arguments.module}"), f"{arguments.command}_command")(arguments)
+    except (InputError, OSError) as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        print("Interrupted. The same command goes on from the last checkpoint.", file=sys.stderr)
+        sys.exit(130)

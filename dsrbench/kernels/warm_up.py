@@ -1,0 +1,32 @@
+"""Compile the kernels ahead of the jobs that need them."""
+
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from dsrbench.kernels.integrator import Field, Integrator
+
+
+FAMILIES = ("exact", "lanes")
+
+
+def compile_family(family: str) -> None:
+    """Each kernel is run once on a tiny problem."""
+    integrators: list[Integrator]
+    if family == "exact":
+        from dsrbench.kernels.exact.integrator import ExactIntegrator
+
+        integrators = [ExactIntegrator("spectral")]
+    else:
+        from dsrbench.kernels.lanes.integrators import map_integrator, runge_kutta_integrator, series_integrator
+
+        integrators = [map_integrator(), series_integrator(), runge_kutta_integrator("tsit5", 0, 1e-3, 1e-6)]
+    field = Field(np.array([-1.0, -2.0]), np.zeros((2, 2)), np.zeros(2), 1)
+    z0, times, data = np.ones((2, 2)), np.tile(np.arange(3.0), (2, 1)), np.ones((2, 3, 2))
+    for integrator in integrators:
+        integrator.gradient(integrator.forced(field, z0, times, data, 1))
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(len(FAMILIES)) as pool:
+        list(pool.map(compile_family, FAMILIES))

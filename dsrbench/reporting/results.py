@@ -1,0 +1,154 @@
+"""The finished runs of one scale, arranged as its plan says."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsrbench import storage
+from dsrbench.data.dataset import Dataset
+from dsrbench.runs import record
+from dsrbench.runs.record import Record
+
+MANIFEST = "plan.json"
+
+
+def _read_if_sound(path: Path) -> dict[str, Any]:
+    try:
+        return storage.read_json(path) if path.is_file() else {}
+    except storage.DamagedFile:
+        return {}
+
+
+@dataclass
+class Run:
+    folder: Path
+    record: Record
+
+    def value(self, metric: str) -> float | None:
+        return self.record["metrics"].get(metric) if self.record["status"] == "ok" else None
+
+    def preview(self) -> np.ndarray | None:
+        """The start of the roll-out (T, N)."""
+        path = self.folder / record.PREVIEW
+        try:
+            return storage.read_arrays(path)["values"].astype(np.float64) if path.is_file() else None
+        except storage.DamagedFile:
+            return None
+
+
+class Row:
+    """One method, in one variant, on one experiment. `runs` are those that have ended, in any way."""
+
+    def __init__(self, entry: dict[str, Any], folder: Path) -> None:
+        self.method, self.variant, self.summary = entry["method"], entry["variant"], entry["summary"]
+        self.data_driven, self.left_out, self.n_planned = entry["data_driven"], entry["left_out"], len(entry["runs"])
+        self.label = entry["label"] + " (data-driven)" * self.data_driven
+        self.runs, self.candidates = (list(_ended(entry[kind], folder)) for kind in ("runs", "candidates"))
+
+    def values(self, metric: str) -> np.ndarray:
+        return np.array([value for run in self.runs if (value := run.value(metric)) is not None])
+
+    def count(self, status: str) -> int:
+        return sum(run.record["status"] == status for run in self.runs)
+
+    def typical(self, metric: str, higher_is_better: bool = False) -> Run | None:
+        """The run that the table's cell stands for: the median one, or the best of a grid."""
+        scored = [(value, k) for k, run in enumerate(self.runs) if (value := run.value(metric)) is not None]
+        scored.sort(reverse=higher_is_better)
+        return self.runs[scored[0 if self.summary == "best" else (len(scored) - 1) // 2][1]] if scored else None
+
+
+def _ended(entries: list[dict[str, str]], folder: Path) -> Iterator[Run]:
+    for entry in entries:
+        place = folder / "runs" / entry["name"]
+        found = _read_if_sound(place / record.FAILURE) or _read_if_sound(place / record.RECORD)
+        # A record from other settings or code is not this plan's; one without `metric_errors` awaits its scores.
+        if found.get("plan_key") == entry["key"] and (found["status"] != "ok" or "metric_errors" in found):
+            yield Run(place, found)
+
+
+class Experiment:
+    def __init__(self, entry: dict[str, Any], folder: Path) -> None:
+        self.name, self.group, self.title = entry["name"], entry["group"], entry["title"]
+        self.system, self.system_settings, self.metrics = entry["system"], entry["system_settings"], entry["metrics"]
+        self.group_title = entry["group_title"]
+        rows = [(Row(row, folder), row["wanted"]) for row in entry["rows"]]
+        self.rows = [row for row, wanted in rows if wanted or row.runs]
+        self._data = folder / "data" / f"{self.name}.npz"
+        self.data_status = _read_if_sound(self._data.with_suffix(".json"))
+        self.facts = self.data_status.get("facts", {})
+        self.floor = _read_if_sound(self._data.with_suffix(".floor.json"))
+        self.has_runs = any(row.runs for row in self.rows)
+        self.left_out = "" if self.has_runs else entry["left_out"] or self.data_status.get("message", "")
+
+    @cached_property
+    def dataset(self) -> Dataset | None:
+        return Dataset.load(self._data) if self._data.is_file() else None
+
+    def variants(self) -> list[dict[str, Any]]:
+        """In the order of the configuration; the last is the main one."""
+        found = [row.variant for row in self.rows if row.variant]
+        return [variant for k, variant in enumerate(found) if variant not in found[:k]]
+
+    def main_rows(self) -> list[Row]:
+        main = self.variants()[-1:]
+        return [row for row in self.rows if not row.variant or row.variant in main]
+
+    def row(self, method: str, **variant: Any) -> Row | None:
+        rows = [row for row in self.rows if row.variant == variant] if variant else self.main_rows()
+        return next((row for row in rows if row.method == method), None)
+
+
+class Results:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.manifest = manifest = storage.read_json(folder / MANIFEST)
+        self.scale, self.tuned = manifest["scale"], bool(manifest["tune_on"])
+        everything = [(Experiment(entry, folder), entry["wanted"]) for entry in manifest["experiments"]]
+        self.experiments = {e.name: e for e, wanted in everything if wanted or e.has_runs}
+        changed = "; ".join(f"{key}: {value}" for key, value in manifest["overrides"].items())
+        self.note = " ".join(filter(None, [manifest["note"], changed and f"Changed by the configuration: {changed}."]))
+
+    def label(self, metric: str) -> str:
+        return self.manifest["metrics"][metric]["label"]
+
+    def higher_is_better(self, metric: str) -> bool | None:
+        return self.manifest["metrics"][metric]["higher_is_better"]
+
+    def in_groups(self, *groups: str) -> list[Experiment]:
+        return [experiment for experiment in self.experiments.values() if experiment.group in groups]
+
+    def _study(self, name: str) -> dict[str, Any]:
+        found, key = _read_if_sound(self.folder / "studies" / f"{name}.json"), self.manifest["studies"].get(name)
+        return found if key and found.get("key") == key else {}
+
+    def findings(self, study: str) -> Any:
+        """None unless the study has been done for this plan."""
+        return self._study(study).get("findings")
+
+    def all_runs(self) -> Iterator[tuple[Experiment, Row, Run]]:
+        for experiment in self.experiments.values():
+            for row in experiment.rows:
+                for run in (*row.candidates, *row.runs):
+                    yield experiment, row, run
+
+    def faults(self) -> list[tuple[str, str]]:
+        """Where and what, each cause once per experiment and method."""
+        faults = [
+            (f"{e.name}, {row.method}", text) for e, row, run in self.all_runs() for text in record.faults(run.record)
+        ]
+        for name, experiment in self.experiments.items():
+            if experiment.data_status.get("status", "ok") != "ok":
+                faults.append((f"{name}, data", experiment.data_status["message"]))
+            faults += [
+                (f"{name}, floor", f"metric {m}: {text}")
+                for m, text in experiment.floor.get("metric_errors", {}).items()
+            ]
+        faults += [
+            (f"study {name}", text) for name in self.manifest["studies"] if (text := self._study(name).get("message"))
+        ]
+        return list(dict.fromkeys(faults))

@@ -1,0 +1,1 @@
+"""One run: a method trained on a data set with a seed, kept in a folder."""

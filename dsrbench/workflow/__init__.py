@@ -1,0 +1,1 @@
+"""What the Snakefile calls: configuration, plan and jobs."""

@@ -1,0 +1,148 @@
+"""The experiments of a scale, with users' additions, and the checks of every name in the configuration."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from dsrbench.data import downloads
+from dsrbench.errors import InputError, unknown
+from dsrbench.fingerprints import code_hash, digest
+from dsrbench.locations import PACKAGE
+from dsrbench.plugins import loader
+from dsrbench.plugins.base import Settings
+from dsrbench.reading.options import ReadOptions
+from dsrbench.workflow.config import Config
+
+
+@dataclass
+class Experiment:
+    name: str
+    group: str  # its name in the configuration, which `for_each` multiplies
+    title: str
+    source: dict[str, Any]  # `system` and `settings`; or `file`, `options` and `held_out`
+    methods: list[str]
+    metrics: list[str]
+    entry: dict[str, Any] = field(default_factory=dict)  # of the configuration
+
+    @property
+    def system(self) -> str:
+        return self.source.get("system") or Path(self.source["file"]).name
+
+    def data_key(self) -> str:
+        """Changes whenever the data may have."""
+        if "file" in self.source:
+            content = downloads.file_hash(Path(self.source["file"]))
+            return digest(self.source, content, code_hash(PACKAGE / "reading" / "prepare.py"))
+        plugin = loader.find("system", self.source["system"])
+        copies = (downloads.local_copy(name, origin["sha256"]) for name, origin in plugin.declared.files.items())
+        return digest(self.source, code_hash(plugin.path), [path and downloads.file_hash(path) for path in copies])
+
+
+def combinations(axes: Mapping[str, list[Any]]) -> Iterator[Settings]:
+    """The points of a grid. A key "a,b" takes pairs of values."""
+    for values in itertools.product(*axes.values()):
+        point: Settings = {}
+        for key, value in zip(axes, values, strict=True):
+            point |= dict(zip(key.split(","), value, strict=True)) if "," in key else {key: value}
+        yield point
+
+
+def slug(text: object) -> str:
+    """Safe as a file name and as a Snakemake wildcard."""
+    return re.sub(r"[^A-Za-z0-9]+", "_", str(text)).strip("_") or "data"
+
+
+def check_settings(kind: str, name: str, settings: Settings) -> Settings:
+    plugin = loader.find(kind, name)
+    try:
+        # A broken file declares nothing. Its jobs fail with the cause, and cost no other.
+        return settings if plugin.problem else plugin.declared.checked(settings)
+    except InputError as error:
+        raise InputError(f"{kind.title()} {name}: {error}") from None
+
+
+def experiments_of(config: Config, scale: str) -> dict[str, Experiment]:
+    options = config["scales"][scale]
+    found = [
+        experiment
+        for name, entry in config["experiments"].items()
+        if entry["suite"] == options["suite"]
+        for experiment in _configured(name, entry, options["system_settings"])
+    ]
+    if not options["tune_on"]:  # added data has no validation series to tune on
+        found += [_added(entry, config["own_data"]) for entry in config["add_systems"]]
+    by_name: dict[str, Experiment] = {}
+    for experiment in found:
+        if by_name.setdefault(experiment.name, experiment) is not experiment:
+            raise InputError(f"Two experiments are called '{experiment.name}'. Give one in add_systems a `name`.")
+        experiment.methods = _known("method", experiment.methods + config["add_methods"])
+        experiment.metrics = _known("metric", experiment.metrics + config["add_metrics"])
+    _check_overrides(config, options, by_name.values())
+    return by_name
+
+
+def _known(kind: str, names: list[str]) -> list[str]:
+    return [loader.find(kind, name).name for name in dict.fromkeys(names)]
+
+
+def _configured(name: str, entry: Config, offered: Settings) -> Iterator[Experiment]:
+    system = loader.find("system", entry["system"])
+    for point in combinations(entry["for_each"]):
+        given = entry["system_settings"] | system.declared.applicable(offered) | point
+        title = entry.get("title", system.label)
+        yield Experiment(
+            name="_".join([name, *map(slug, point.values())]),
+            group=name,
+            title=" ".join([title, *map(str, point.values())]).strip(),
+            source={"system": system.name, "settings": check_settings("system", system.name, given)},
+            methods=entry["methods"],
+            metrics=entry["metrics"] or system.declared.metrics,
+            entry=entry,
+        )
+
+
+def _added(entry: str | Config, own_data: Config) -> Experiment:
+    """From a system's name, a file's path, or a mapping with `file`, `name` and options for reading it."""
+    systems, methods = loader.available("system"), own_data["methods"] + own_data["baselines"]
+    if isinstance(entry, str) and entry in systems:
+        system = systems[entry]
+        metrics = system.declared.metrics or own_data["metrics"]
+        return Experiment(slug(entry), entry, system.label, {"system": entry, "settings": {}}, methods, metrics)
+    if isinstance(entry, str) and not Path(entry).suffix and not Path(entry).is_file():
+        raise unknown("system", entry, systems)
+    given = {"file": entry} if isinstance(entry, str) else dict(entry)
+    if "file" not in given:
+        raise InputError(f"An entry of add_systems must be a name, a path, or a mapping with `file`; got {entry}.")
+    path = Path(str(given.pop("file")))
+    title = str(given.pop("name", path.stem))
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    source = {
+        "file": str(path),
+        "options": ReadOptions.from_config(given).to_config(),
+        "held_out": own_data["held_out"],
+    }
+    return Experiment(slug(title), slug(title), title, source, methods, own_data["metrics"])
+
+
+def _check_overrides(config: Config, scale: Config, experiments: Iterable[Experiment]) -> None:
+    """Keys that apply "where they fit" would let a misspelling pass in silence."""
+    methods = loader.available("method")
+    settings = {key for plugin in methods.values() for key in plugin.declared.inherited("defaults")}
+    layers = [config, scale, config["own_data"], *config["experiments"].values()]
+    groups = {*config["experiments"], *(name for e in experiments for name in (e.name, e.group))}
+    offered = [layer["settings"] for layer in layers] + [layer.get("vary", {}) for layer in layers]
+    for key in itertools.chain(*offered, *scale["experiment_settings"].values()):
+        if key not in settings:
+            raise unknown("setting", key, settings)
+    for layer in layers:
+        for name, given in layer.get("method_settings", {}).items():
+            check_settings("method", name, given)
+    for name in (*config["only_experiments"], *scale["experiment_settings"]):
+        if name not in groups:
+            raise unknown("experiment", name, groups)
+    _known("method", [*config["only_methods"], *config["grids"]])
+    _known("metric", scale["tune_on"])

@@ -1,0 +1,23 @@
+"""The largest Lyapunov exponent of a piecewise-linear model, per unit of the system's own time."""
+
+from dsrbench import CPLRNN, Diverged, Evaluation, Metric
+from dsrbench.analysis.lyapunov import flow_exponents, map_exponents
+from dsrbench.plugins.relu_method import ReluMethod
+
+N_STEPS = 20_000
+
+
+class LargestLyapunovExponent(Metric):
+    label = "Lyapunov exponent"
+    higher_is_better = None
+
+    def score(self, evaluation: Evaluation) -> float | None:
+        model = evaluation.model
+        if not isinstance(model, ReluMethod):
+            return None
+        exponents = flow_exponents if model.continuous else map_exponents
+        start = model.first_state(evaluation.reference.values[0])
+        try:
+            return exponents(CPLRNN(*model.field), start, N_STEPS)[0] / model.units.time_step
+        except Diverged:  # a Neural ODE's exact flow may blow up where its solver's steps do not
+            return None

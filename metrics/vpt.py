@@ -1,0 +1,26 @@
+"""Valid prediction time, in Lyapunov times where the exponent is known and in steps otherwise."""
+
+import numpy as np
+
+from dsrbench import Evaluation, Metric
+
+THRESHOLD = 0.05  # on the squared error, averaged over coordinates, in units of their variance
+LONGEST = 1000  # samples
+
+
+class ValidPredictionTime(Metric):
+    label = "Prediction time"
+    higher_is_better = True
+
+    def score(self, evaluation: Evaluation) -> float | None:
+        errors = evaluation.forecast_errors(LONGEST)
+        if errors is None:
+            if (along := evaluation.errors()) is None:
+                return None
+            errors = along[None, 1:]
+        reference = evaluation.reference
+        variance = np.where(np.ptp(reference.values, axis=0) > 0, reference.values.var(axis=0), 1.0)
+        failed = ~((errors**2 / variance).mean(axis=2) <= THRESHOLD)  # a forecast that blows up has failed
+        n_samples = np.where(failed.any(axis=1), failed.argmax(axis=1) + 1, failed.shape[1])
+        spacing = np.diff(reference.times).mean()
+        return float(n_samples.mean() * spacing * evaluation.facts.get("lyapunov_exponent", 1.0))

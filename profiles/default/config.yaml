@@ -1,0 +1,8 @@
+# Jobs lock their own folders and keep their own keys, so a killed workflow restarts with the same command.
+nolock: true
+rerun-incomplete: true
+rerun-triggers: [mtime]
+keep-going: true
+show-failed-logs: true
+# The greedy scheduler keeps the order of the seeds, and is fast on thousands of jobs.
+scheduler: greedy

@@ -1,0 +1,31 @@
+"""How far the runs have got, what they cost, and what went wrong."""
+
+from collections.abc import Iterator
+from collections import Counter
+
+from dsrbench.reporting.comparison import Item, Section
+from dsrbench.reporting.results import Results
+from dsrbench.reporting.tables import Table
+
+
+def sections(results: Results) -> Iterator[Section]:
+    rows = [row for experiment in results.experiments.values() for row in experiment.rows if not row.left_out]
+    statuses = Counter(run.record["status"] for row in rows for run in row.runs)
+    records = [run.record for _, _, run in results.all_runs()]
+    seconds = sum(found.get("training_seconds", 0) + found.get("scoring_seconds", 0) for found in records)
+    cost = f"{seconds / 3600:.1f} core-hours" if seconds > 3600 else f"{seconds / 60:.1f} core-minutes"
+    counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common()) or "none"
+    cpus = ", ".join(sorted({found["cpu"] for found in records if "cpu" in found})) or "no machine yet"
+    items: list[Item] = [
+        f"{statuses.total()} of {sum(row.n_planned for row in rows)} runs have ended: {counts}. "
+        f"Training and scoring took {cost} on {cpus}."
+    ]
+    absent = [entry.left_out for e in results.experiments.values() for entry in (e, *e.rows) if entry.left_out]
+    absent += [found["message"] for found in records if found["status"] == "skipped"]
+    items += [f"Left out: {reason}" for reason in dict.fromkeys(absent)]
+    if faults := results.faults():
+        table = Table("faults", "Jobs that failed. The next run tries them again.", ["Where", "Cause"], prose=True)
+        for where, cause in faults:
+            table.add(where, cause[:600])
+        items.append(table)
+    yield Section("Overview", items)

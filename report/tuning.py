@@ -1,0 +1,45 @@
+"""What the fair tuning chose, and the tuned experiments that stand alone."""
+
+from collections.abc import Iterator
+from collections import Counter
+
+from dsrbench.reporting.comparison import Block, Section, compare, reconstruction_items
+from dsrbench.reporting.results import Results, Row
+from dsrbench.reporting.tables import Table
+
+
+def chosen(row: Row) -> str:
+    """The settings in which the candidates differ, as the row's runs have them."""
+    tried = [run.record["settings"] for run in row.candidates]
+    keys = [key for key in tried[0] if any(settings.get(key) != tried[0][key] for settings in tried)]
+    return ", ".join(f"{key} {row.runs[0].record['settings'].get(key)}" for key in keys)
+
+
+def sections(results: Results) -> Iterator[Section]:
+    if not results.tuned:
+        return
+    sizes = Counter(experiment.group for experiment in results.experiments.values())
+    for experiment in results.experiments.values():
+        if sizes[experiment.group] == 1:
+            caption = f"{experiment.title}: scored on a trajectory that neither training nor tuning has seen."
+            items = compare(results, experiment.name, caption, [Block.main(experiment)])
+            yield Section(experiment.title, items + reconstruction_items(results, experiment))
+    caption = (
+        "The settings that the tuning chose. Each method has six candidates, trained with a seed of their own; the best "
+        f"mean rank in {', '.join(map(results.label, results.manifest['tune_on']))} on the validation trajectory wins."
+    )
+    table = Table("tuning", caption, ["Method", "Chosen", "Times"], prose=True)
+    for title in dict.fromkeys(experiment.group_title for experiment in results.experiments.values()):
+        rows = [
+            row
+            for e in results.experiments.values()
+            if e.group_title == title
+            for row in e.rows
+            if row.candidates and row.runs
+        ]
+        if rows:
+            table.add_heading(title)
+        for label in dict.fromkeys(row.label for row in rows):
+            choices = Counter(chosen(row) for row in rows if row.label == label).most_common()
+            table.add(label, "; ".join(text for text, _ in choices), ", ".join(str(count) for _, count in choices))
+    yield Section("Tuning", [table] * bool(table.lines))

@@ -1,0 +1,30 @@
+"""Time against error, for every solver."""
+
+from collections.abc import Iterator
+
+from dsrbench.reporting import plots
+from dsrbench.reporting.comparison import Section
+from dsrbench.reporting.results import Results
+
+
+def sections(results: Results) -> Iterator[Section]:
+    if not (points := results.findings("work_precision")):
+        return
+    figure = plots.new_figure(3.9)
+    for axes, quantity in zip(figure.subplots(1, 2, sharey=True), ("states", "gradient"), strict=True):
+        for solver in dict.fromkeys(point["solver"] for point in points):
+            own = [point for point in points if point["solver"] == solver and point[quantity]]
+            errors, seconds = [point[quantity] for point in own], [1000 * point["seconds"] for point in own]
+            style = {"marker": "*", "markersize": 12} if len(own) == 1 else {"marker": "o", "markersize": 4}
+            axes.plot(errors, seconds, label=solver if quantity == "states" else None, **style)
+        plots.use_log_scale(axes, "x")
+        plots.use_log_scale(axes, "y")
+        axes.set(
+            xlabel=f"relative error of the {quantity}", ylabel="ms per batch, with gradient" * (quantity == "states")
+        )
+    figure.legend(loc="outside upper center", ncols=4)
+    caption = (
+        "One training batch of a cPLRNN trained on Lorenz-63, over tolerances and step sizes; lower left is better. "
+        "The reference is the float64 series solver, whose own point is placed at its distance from the spectral one."
+    )
+    yield Section("Work and precision", [plots.Picture("work_precision", caption, figure)])

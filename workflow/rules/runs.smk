@@ -1,0 +1,99 @@
+"""From data to scored runs."""
+
+
+rule compile:
+    """Compile the solver kernels once, into the cache that all jobs share."""
+    input:
+        targets.needs("compile"),
+    output:
+        targets.stamp("compile"),
+    log:
+        targets.log("compile"),
+    params:
+        job=targets.argument("compile"),
+    priority: targets.priority("compile")
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    shell:
+        targets.command
+
+
+rule data:
+    """Simulate or read one experiment's data set."""
+    input:
+        targets.needs("data"),
+    output:
+        targets.stamp("data"),
+    log:
+        targets.log("data"),
+    params:
+        job=targets.argument("data"),
+    priority: targets.priority("data")
+    group:
+        targets.bundle("data")
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    shell:
+        targets.command
+
+
+rule floor:
+    """Score a second true trajectory like a model."""
+    input:
+        targets.needs("floor"),
+    output:
+        targets.stamp("floor"),
+    log:
+        targets.log("floor"),
+    params:
+        job=targets.argument("floor"),
+    priority: targets.priority("floor")
+    group:
+        targets.bundle("floor")
+    resources:
+        mem_mb=1000,
+        runtime=targets.minutes("floor"),
+    shell:
+        targets.command
+
+
+rule train:
+    """Fit one method with one seed; a killed job resumes from its checkpoint."""
+    input:
+        targets.needs("train"),
+    output:
+        targets.stamp("train"),
+    log:
+        targets.log("train"),
+    params:
+        job=targets.argument("train"),
+    priority: targets.priority("train")
+    group:
+        targets.bundle("train")
+    resources:
+        mem_mb=2000,
+        runtime=targets.minutes("train"),
+    shell:
+        targets.command
+
+
+rule score:
+    """Roll one model out and apply the metrics."""
+    input:
+        targets.needs("score"),
+    output:
+        targets.stamp("score"),
+    log:
+        targets.log("score"),
+    params:
+        job=targets.argument("score"),
+    priority: targets.priority("score")
+    group:
+        targets.bundle("score")
+    resources:
+        mem_mb=2000,
+        runtime=targets.minutes("score"),
+    shell:
+        targets.command
