@@ -26,8 +26,14 @@ def test_the_summary_of_an_oscillator_is_plain_data():
     np.testing.assert_allclose(point["eigenvalues"][-1], [-3.25, 0])
     assert (point["type"], point["n_unstable"], point["stable"]) == ("saddle spiral", 2, False)
     assert cycle["stable"] and cycle["n_regions"] == 6 and cycle["multipliers"][0] == pytest.approx([1, 0])
-    assert summary["kaplan_yorke_dimension"] in (0, pytest.approx(1, abs=0.01))
     assert "Fixed points: 1 (complete)" in describe(summary) and "6 regions" in describe(summary)
+
+
+def test_a_cycle_has_dimension_one_whichever_sign_its_zero_exponent_takes():
+    summaries = [summarize(*RING, True, [0.2, 0, 0], duration, False) for duration in range(2000, 2008)]
+    assert {np.sign(summary["lyapunov_exponents"][0]) for summary in summaries} == {-1, 1}
+    assert all(summary["kaplan_yorke_dimension"] == pytest.approx(1, abs=0.01) for summary in summaries)
+    assert summarize([-0.001], [[0]], [1], 1, True, [1], 2000, False)["kaplan_yorke_dimension"] == 0
 
 
 def test_cycles_are_searched_only_on_request_and_in_continuous_time():

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from dsrbench.analysis.cycles import limit_cycles
 from dsrbench.analysis.fixed_points import fixed_points
-from dsrbench.analysis.itinerary import ESCAPE, checked_start
+from dsrbench.analysis.itinerary import ESCAPE, checked_start, follow
 from dsrbench.analysis.lyapunov import flow_exponents, kaplan_yorke_dimension, map_exponents
 from dsrbench.errors import InputError
 from dsrbench.model import CPLRNN
 
 Summary = dict[str, Any]
+SPEED_RANGE = 10  # e-folds by which the speed may vary along a cycle
 MOST_LINES = 20  # of one list, in the terminal
 
 
@@ -84,10 +85,12 @@ def _spectrum(model: CPLRNN, continuous: bool, z0: ArrayLike, duration: float) -
         exponents = flow_exponents(model, z0, duration, bound, _max_steps(duration))
     else:
         exponents = map_exponents(model, z0, duration, bound)
-    return {
-        "lyapunov_exponents": _listed(exponents),
-        "kaplan_yorke_dimension": kaplan_yorke_dimension(exponents),
-    }
+    dimension = kaplan_yorke_dimension(exponents)
+    if continuous and -SPEED_RANGE < exponents[0] * duration < 0:
+        # Along a cycle the exponent is 0. Estimated just below that, it would give the dimension of a point.
+        path = follow(model, z0, duration, _max_steps(duration))
+        dimension = float((path.times > duration / 2).any())
+    return {"lyapunov_exponents": _listed(exponents), "kaplan_yorke_dimension": dimension}
 
 
 def _limit_cycles(model: CPLRNN, z0: ArrayLike, duration: float) -> Summary:
