@@ -83,9 +83,9 @@ def peer_timers(trainers: dict[tuple[str, int], Trainer]) -> dict[tuple[str, int
             step = peers.diffrax_tsit5(trained("cplrnn", n_relu).weights, n_relu, INTERVAL, shared)
             timers[label, n_relu] = peer_timer(step, trainers["cplrnn", n_relu], 20)
     step = peers.torchode_tsit5(trained("cplrnn", 10).weights, 10, INTERVAL)
-    timers["torchode Tsit5", 10] = peer_timer(step, trainers["cplrnn", 10], 2)
+    timers["torchode Tsit5", 10] = peer_timer(step, trainers["cplrnn", 10], 1)
     for name, label in (("node_euler", "Euler"), ("node_rk4", "RK4"), ("node_tsit5", "Tsit5")):
-        timers[f"torchdiffeq {label}", 10] = our_timer(our_trainer(name, 10, 2, backend="torchdiffeq"))
+        timers[f"torchdiffeq {label}", 10] = our_timer(our_trainer(name, 10, 1, backend="torchdiffeq"))
     return timers
 
 

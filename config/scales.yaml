@@ -32,18 +32,14 @@ scales:
   quick:
     suite: paper
     note: Quick scale, with a small budget and a higher learning rate. Not the paper's protocol.
-    seeds: 3
+    seeds: 2
     grid_size: 2
     timeout: 600
-    settings: {epochs: 100, lr: 3.0e-2, effort: 0.015}
+    settings: {epochs: 60, lr: 1.0e-2, lr_end: 1.0e-3, effort: 0.012}
     experiment_settings:
-      lif: &short {epochs: 40, lr: 1.0e-2}
-      lif_10: *short
-      lif_20: *short
-      izhikevich: *short
-      membrane: {epochs: 20, lr: 1.0e-2}
-      heartbeat: *short
-      heartbeat_subject: *short
+      lorenz: {epochs: 120, lr: 3.0e-2, sequence_length: 48}
+      lif: {sequence_length: 100}
+      membrane: {epochs: 30, lr: 2.0e-2, sequence_length: 75}
     studies:
       <<: *studies
       cycle_robustness:

@@ -14,7 +14,8 @@ from dsrbench.locations import PACKAGE
 # Modules that cannot change a number.
 _NOT_NUMERICAL = {
     "data.downloads", "errors", "fingerprints", "kernels.compiling", "locations", "plugins.base",
-    "plugins.loader", "runs.provenance", "runs.record", "storage", "training.progress",
+    "plugins.loader", "reporting.results", "runs.provenance", "runs.record", "storage",
+    "runs.supervision", "training.progress",
 }  # fmt: skip
 
 

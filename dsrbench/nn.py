@@ -13,9 +13,7 @@ from dsrbench.model import checked_field, checked_times, finite_array
 __all__ = ["flow"]
 
 
-def flow(
-    A: Tensor, W: Tensor, h: Tensor, z0: Tensor, times: Tensor, n_relu: int, solver: str = "spectral"
-) -> Tensor:
+def flow(A: Tensor, W: Tensor, h: Tensor, z0: Tensor, times: Tensor, n_relu: int, solver: str = "spectral") -> Tensor:
     """The states (B, T, M) of `CPLRNN(A, W, h, n_relu)` from `z0` (B, M) at `times`, (T,) or (B, T).
 
     Differentiable, once, in A, W, h and z0. It computes in float64 on the CPU, and returns the dtype and
@@ -44,16 +42,12 @@ class _Flow(torch.autograd.Function):
         context.integrator = ExactIntegrator(solver, MAX_STEPS)
         context.formats = [(tensor.device, tensor.dtype) for tensor in (A, W, h, z0)]
         # An interval beyond the last sample forces nothing.
-        states = context.integrator.forced(
-            field, starts, times, np.zeros((len(starts), 0, size)), times.shape[1]
-        )
+        states = context.integrator.forced(field, starts, times, np.zeros((len(starts), 0, size)), times.shape[1])
         return torch.from_numpy(states).to(z0.device, z0.dtype if z0.is_floating_point() else torch.float64)
 
     @staticmethod
     @torch.autograd.function.once_differentiable
     def backward(context: Any, cotangent: Tensor) -> tuple[Tensor | None, ...]:
         gradient = context.integrator.gradient(_numpy(cotangent))
-        tensors = (
-            torch.from_numpy(array).to(*form) for array, form in zip(gradient, context.formats, strict=True)
-        )
+        tensors = (torch.from_numpy(array).to(*form) for array, form in zip(gradient, context.formats, strict=True))
         return *tensors, None, None, None

@@ -110,9 +110,7 @@ def test_what_fit_finds_in_the_data_is_saved(name):
     np.testing.assert_array_equal(loaded.generate(values, times), method.generate(values, times))
 
 
-@pytest.mark.parametrize(
-    ("name", "given"), [("latent_ode", {"observed_share": 2}), ("neural_cde", {"n_relu": 99})]
-)
+@pytest.mark.parametrize(("name", "given"), [("latent_ode", {"observed_share": 2}), ("neural_cde", {"n_relu": 99})])
 def test_impossible_settings_are_explained(name, given):
     with pytest.raises(InputError, match="at most"):
         make(name, **given)
@@ -165,9 +163,7 @@ def test_sindy_keeps_a_constant_channel_constant():
     trial = Series.regular(np.column_stack([circle.values, np.full(200, 0.1)]))
     method = fitted("sindy", [trial], Units.unscaled(["x", "y", "c"]), degree=1)
     assert method.statistics["equations"] == ["x' = -0.2 y", "y' = 0.2 x", "c' = 0"]
-    np.testing.assert_allclose(
-        method.generate(trial.values[None, :1], trial.times[None])[0], trial.values, atol=0.01
-    )
+    np.testing.assert_allclose(method.generate(trial.values[None, :1], trial.times[None])[0], trial.values, atol=0.01)
 
 
 def test_sindy_ends_a_blow_up_quickly_and_generates_without_pysindy(monkeypatch):

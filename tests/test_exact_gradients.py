@@ -91,7 +91,9 @@ def test_a_tape_that_fills_up_grows(solver):
 
 def test_flow_keeps_the_dtype_and_can_be_called_twice_before_backward(solver):
     model, z0 = random_model(0)
-    A, W, h, start = (torch.tensor(x, dtype=torch.float32, requires_grad=True) for x in (model.A, model.W, model.h, z0[None]))
+    A, W, h, start = (
+        torch.tensor(x, dtype=torch.float32, requires_grad=True) for x in (model.A, model.W, model.h, z0[None])
+    )
     short, long = (flow(A, W, h, start, torch.tensor([0.0, end]), 3, solver) for end in (1, 5))
     assert short.dtype == torch.float32 and short.shape == (1, 2, 6)
     (first,), (again,) = (torch.autograd.grad(short.sum(), W, retain_graph=True) for _ in range(2))

@@ -188,4 +188,6 @@ def test_wrong_input_is_named(solver, change, message):
     model = {"A": [-1, -1], "W": np.zeros((2, 2)), "h": [0, 0], "n_relu": 1}
     call = {"z0": [1, 1], "times": [0, 1], "solver": solver}
     with pytest.raises(ValueError, match=message):
-        CPLRNN(**{k: change.get(k, v) for k, v in model.items()}).solve(**{k: change.get(k, v) for k, v in call.items()})
+        CPLRNN(**{k: change.get(k, v) for k, v in model.items()}).solve(
+            **{k: change.get(k, v) for k, v in call.items()}
+        )

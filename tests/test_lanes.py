@@ -11,7 +11,12 @@ from scipy.linalg import expm
 from dsrbench import Diverged
 from dsrbench.kernels.exact.integrator import ExactIntegrator
 from dsrbench.kernels.integrator import Field
-from dsrbench.kernels.lanes.integrators import EulerIntegrator, map_integrator, runge_kutta_integrator, series_integrator
+from dsrbench.kernels.lanes.integrators import (
+    EulerIntegrator,
+    map_integrator,
+    runge_kutta_integrator,
+    series_integrator,
+)
 from dsrbench.kernels.tableaus import TABLEAUS
 from dsrbench.training.library_solvers import LibraryIntegrator
 
@@ -75,7 +80,9 @@ def test_the_exact_solvers_match_plain_torch_with_tiny_steps():
 @given(seed=st.integers(0, 10**6), shape=st.sampled_from(SHAPES), irregular=st.booleans())
 def test_the_series_on_lanes_matches_the_spectral_solver(seed, shape, irregular):
     arguments = problem(seed, *shape, irregular)
-    actual, expected = (outcome(integrator, arguments) for integrator in (series_integrator(), ExactIntegrator("spectral")))
+    actual, expected = (
+        outcome(integrator, arguments) for integrator in (series_integrator(), ExactIntegrator("spectral"))
+    )
     assert_close(actual[:1], expected[:1], 1e-5)
     assert_close(actual[1:], expected[1:], 1e-4)
 
@@ -146,7 +153,9 @@ def test_order_of_convergence(backend, solver, order, dense_order):
     errors = []
     for step in (1 / 16, 1 / 32):
         options = (solver, step, 1e-3, 1e-6)
-        integrator = runge_kutta_integrator(*options, np.float64) if backend == "compiled" else LibraryIntegrator(*options)
+        integrator = (
+            runge_kutta_integrator(*options, np.float64) if backend == "compiled" else LibraryIntegrator(*options)
+        )
         errors.append(np.abs(integrator.free(field, z0[None], times[None], 4)[0] - exact))
     assert np.log2(errors[0][-1].max() / errors[1][-1].max()) == pytest.approx(order, abs=0.3)
     assert np.log2(errors[0].max() / errors[1].max()) == pytest.approx(dense_order, abs=0.3)

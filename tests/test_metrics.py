@@ -57,7 +57,9 @@ def test_sparse_counts_equal_a_dense_histogram_and_record_the_share_outside():
     limits = list(zip(true.min(axis=0) - margin, true.max(axis=0) + margin, strict=True))
     p, q = (np.histogramdd(points, 30, limits)[0].ravel() for points in (true, generated))
     evaluation = Evaluation(Series.regular(true), Series.regular(generated))
-    assert loader.find("metric", "d_stsp").load()().score(evaluation) == pytest.approx(stats.entropy(p + 1e-5, q + 1e-5))
+    assert loader.find("metric", "d_stsp").load()().score(evaluation) == pytest.approx(
+        stats.entropy(p + 1e-5, q + 1e-5)
+    )
     assert evaluation.notes["share_outside"] == pytest.approx(1 - q.sum() / 5000)
 
 

@@ -14,9 +14,7 @@ X = np.column_stack([np.sin(3 * T), np.cos(2 * T), np.sin(5 * T)])
 def load(tmp_path):
     def load(suffix, content, **options):
         path = tmp_path / f"data.{suffix}"
-        {"npy": np.save, "npz": lambda path, arrays: np.savez(path, **arrays), "mat": savemat}[suffix](
-            path, content
-        )
+        {"npy": np.save, "npz": lambda path, arrays: np.savez(path, **arrays), "mat": savemat}[suffix](path, content)
         return read(path, ReadOptions(**options))
 
     return load

@@ -50,9 +50,7 @@ def test_irregular_times_have_median_spacing_one(prepare):
     times = 7 + np.random.default_rng(0).uniform(0.01, 0.03, 1000).cumsum()
     dataset = prepare(t=times, x=PAIR)
     assert np.median(np.diff(dataset.trials[0].times)) == pytest.approx(1)
-    np.testing.assert_allclose(
-        dataset.units.time_origin + dataset.units.time_step * dataset.trials[0].times, times
-    )
+    np.testing.assert_allclose(dataset.units.time_origin + dataset.units.time_step * dataset.trials[0].times, times)
 
 
 def test_a_scalar_is_embedded_with_forward_delays(prepare):

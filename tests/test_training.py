@@ -11,7 +11,14 @@ from dsrbench.training.trainer import Trainer
 from dsrbench.training.windows import Windows
 
 CIRCLE = Series.regular(np.column_stack([np.sin(0.2 * np.arange(300)), np.cos(0.2 * np.arange(300))]))
-SMALL = {"latent_dim": 6, "n_relu": 2, "sequence_length": 30, "forcing_interval": 5, "epochs": 4, "batches_per_epoch": 3}
+SMALL = {
+    "latent_dim": 6,
+    "n_relu": 2,
+    "sequence_length": 30,
+    "forcing_interval": 5,
+    "epochs": 4,
+    "batches_per_epoch": 3,
+}
 RELU_METHODS = ["cplrnn", "cplrnn_series", "plrnn", "node_euler", "node_rk4", "node_tsit5"]
 
 
@@ -48,7 +55,9 @@ def test_radam_follows_torch():
 
 
 def test_windows_stay_within_a_trial_and_carry_their_own_times():
-    trials = [Series(np.arange(n) ** 1.5, start + np.arange(n)[:, None] ** 1.5) for start, n in ((0, 9), (100, 3), (200, 7))]
+    trials = [
+        Series(np.arange(n) ** 1.5, start + np.arange(n)[:, None] ** 1.5) for start, n in ((0, 9), (100, 3), (200, 7))
+    ]
     batches = list(Windows(trials, 4, 50, 0.0).epoch(0, 0, 3))
     for batch in batches:
         np.testing.assert_allclose(batch.values[:, :, 0] - batch.values[:, :1, 0], batch.times, atol=1e-4)

@@ -25,7 +25,7 @@ def _lower_triangle(rows: list, n_stages: int) -> np.ndarray:
 
 
 def _hermite_with_midpoint(b: np.ndarray, last: int, midpoint: np.ndarray | None = None) -> np.ndarray:
-    """The interpolant that has the slopes of stage 0 and stage `last` at the ends: cubic, or quartic with `midpoint`."""
+    """The interpolant with the slopes of stage 0 and stage `last` at the ends: cubic, or quartic with `midpoint`."""
     first_slope, last_slope = np.eye(len(b))[[0, last]]
     cubic = np.array([first_slope, 3 * b - 2 * first_slope - last_slope, first_slope + last_slope - 2 * b])
     if midpoint is None:

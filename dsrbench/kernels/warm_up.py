@@ -6,7 +6,6 @@ import numpy as np
 
 from dsrbench.kernels.integrator import Field, Integrator
 
-
 FAMILIES = ("exact", "lanes")
 
 

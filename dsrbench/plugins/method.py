@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from dsrbench.data.dataset import Series, Units
+from dsrbench.errors import InputError
 from dsrbench.plugins.base import Plugin, Settings
 from dsrbench.training.trainer import train
 from dsrbench.training.windows import Batch
@@ -111,3 +112,10 @@ class TrainedMethod(Method):
     def load_state(self, state: dict[str, np.ndarray]) -> None:
         for name, view in self.weights.items():
             view[...] = state[name]
+
+
+def hidden_units(latent_dim: int, n_channels: int) -> int:
+    """How many latent units are not read out."""
+    if latent_dim < n_channels:
+        raise InputError(f"latent_dim is {latent_dim}, but must be at least the data's {n_channels} columns.")
+    return latent_dim - n_channels

@@ -6,8 +6,7 @@ import numpy as np
 
 from dsrbench.errors import InputError
 from dsrbench.kernels.integrator import Field, Integrator
-from dsrbench.plugins.method import TrainedMethod
-from dsrbench.plugins.torch_method import hidden_units
+from dsrbench.plugins.method import TrainedMethod, hidden_units
 from dsrbench.training.windows import Batch
 
 

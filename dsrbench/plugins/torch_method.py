@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dsrbench.errors import Diverged, InputError
-from dsrbench.plugins.method import TrainedMethod
+from dsrbench.errors import Diverged
+from dsrbench.plugins.method import TrainedMethod, hidden_units
 from dsrbench.training.windows import Batch
 
 if TYPE_CHECKING:
@@ -129,10 +129,3 @@ class VectorFieldMethod(ForcedTorchMethod):
 
         options = {key: self.settings[key] for key in ("solver", "step", "rtol", "atol")}
         return integrate(self.module, state, times, **options)
-
-
-def hidden_units(latent_dim: int, n_channels: int) -> int:
-    """How many latent units are not read out."""
-    if latent_dim < n_channels:
-        raise InputError(f"latent_dim is {latent_dim}, but must be at least the data's {n_channels} columns.")
-    return latent_dim - n_channels

@@ -103,9 +103,7 @@ def _unstack(arrays: Arrays, options: ReadOptions) -> list[Arrays]:
         return [arrays]
     name, stack = stacks[0], arrays[stacks[0]]
     if stack.ndim > 3:
-        raise InputError(
-            f"an array of shape {stack.shape} has too many axes; (trials, time, columns) is most."
-        )
+        raise InputError(f"an array of shape {stack.shape} has too many axes; (trials, time, columns) is most.")
     if options.transpose:  # (trials, N, T), or MATLAB's (T, N, trials)
         stack = stack.transpose(0, 2, 1) if stack.shape[2] >= stack.shape[0] else stack.transpose(2, 0, 1)
     elif options.transpose is None and stack.shape[1] < min(10, max(stack.shape)):
@@ -116,8 +114,7 @@ def _unstack(arrays: Arrays, options: ReadOptions) -> list[Arrays]:
     per_trial = {key for key, array in arrays.items() if array.shape == stack.shape[:2]}
     # Kept three-dimensional, which tells `_oriented` that the axes are settled.
     return [
-        {key: array[index] if key in per_trial else array for key, array in arrays.items()}
-        | {name: trial[None]}
+        {key: array[index] if key in per_trial else array for key, array in arrays.items()} | {name: trial[None]}
         for index, trial in enumerate(stack)
     ]
 
@@ -138,9 +135,7 @@ def _oriented(array: np.ndarray, n_times: int | None, options: ReadOptions) -> n
 
 def _columns(arrays: Arrays, options: ReadOptions) -> list[Column]:
     clocks = [array.size for name, array in arrays.items() if _is_time(name, array, options)]
-    oriented = {
-        name: _oriented(array, clocks[0] if clocks else None, options) for name, array in arrays.items()
-    }
+    oriented = {name: _oriented(array, clocks[0] if clocks else None, options) for name, array in arrays.items()}
     n_matrices = sum(array.ndim == 2 for array in oriented.values())
     if len({len(array) for array in oriented.values()}) > 1 or (n_matrices > 1 and not options.variable):
         raise _ambiguous(arrays)

@@ -52,9 +52,7 @@ def to_dataset(recording: Recording, options: ReadOptions, held_out: float) -> D
     units = Units(names, offset.tolist() * dimension, scale.tolist() * dimension, step, origin)
     training, training_on_grid = defaults.training_settings(trials)
     facts |= {"spectrum_smoothing": defaults.spectrum_smoothing(len(reference)), "notes": notes}
-    return Dataset(
-        trials, reference, units, training=training, training_on_grid=training_on_grid, facts=facts
-    )
+    return Dataset(trials, reference, units, training=training, training_on_grid=training_on_grid, facts=facts)
 
 
 def _unbroken(trials: list[Series], notes: list[str]) -> list[Series]:
@@ -107,8 +105,7 @@ def _moments(trials: list[Series], columns: list[str]) -> tuple[np.ndarray, np.n
     for name, column, spread in zip(columns, values.T, scale, strict=True):
         if column.min() == column.max() or spread == 0:
             raise InputError(
-                f"column '{name}' is constant ({column[0]:g}) in the training data. "
-                "Leave it out with --columns."
+                f"column '{name}' is constant ({column[0]:g}) in the training data. Leave it out with --columns."
             )
         if not np.isfinite(spread):
             extreme = column[np.abs(column).argmax()]
@@ -122,9 +119,7 @@ def _embed(series: Series, dimension: int, lag: int) -> Series:
     return Series(times, np.hstack([series.at(times + lag * j).values for j in range(dimension)]))
 
 
-def _embed_all(
-    trials: list[Series], reference: Series, dimension: int, lag: int
-) -> tuple[list[Series], Series]:
+def _embed_all(trials: list[Series], reference: Series, dimension: int, lag: int) -> tuple[list[Series], Series]:
     """Each series by itself, so that no delay reaches from the training part into the held-out one."""
     embedded = [_embed(trial, dimension, lag) for trial in trials]
     embedded = [trial for trial in embedded if len(trial) >= MIN_TRIAL_LENGTH // 2]

@@ -189,9 +189,7 @@ def _trials(table: Table, options: ReadOptions) -> tuple[Column | None, list[np.
 def _data_columns(
     table: Table, time: Column | None, timelike: list[Column], trial: Column | None, options: ReadOptions
 ) -> list[Column]:
-    others = [
-        column for column in table.columns if column is not trial and column.name != (time and time.name)
-    ]
+    others = [column for column in table.columns if column is not trial and column.name != (time and time.name)]
     if options.columns:
         columns = [column for column in dict.fromkeys(map(table.find, options.columns)) if column in others]
     else:
@@ -215,14 +213,10 @@ def _data_columns(
     return columns
 
 
-def _series(
-    table: Table, rows: np.ndarray, time: Column | None, values: np.ndarray, options: ReadOptions
-) -> Series:
+def _series(table: Table, rows: np.ndarray, time: Column | None, values: np.ndarray, options: ReadOptions) -> Series:
     times = np.arange(len(rows), dtype=np.float64) if time is None else time.numbers()[rows]
     if time and np.isnan(times).any():
-        table.notes.append(
-            f"Rows without a time are left out, first {table.place(rows[np.isnan(times)][0])}."
-        )
+        table.notes.append(f"Rows without a time are left out, first {table.place(rows[np.isnan(times)][0])}.")
     complete = np.isfinite(times) & np.isfinite(values[rows]).all(axis=1)
     rows, times = rows[complete], times[complete]
     if time is None or (np.diff(times) > 0).all():

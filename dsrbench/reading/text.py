@@ -81,9 +81,7 @@ def _find_names(
         return 1, unnamed
 
     above = dict(zip(numbers[:start], rows[:start], strict=True))
-    commented = {
-        line.number: split(line.text, delimiter) for line in comments if line.number < numbers[start]
-    }
+    commented = {line.number: split(line.text, delimiter) for line in comments if line.number < numbers[start]}
     # numpy.savetxt writes the header as a comment, and with spaces unless told otherwise.
     spaced = {line.number: line.text.split() for line in comments if line.number in commented}
     for candidates in (above, commented, spaced):
@@ -161,9 +159,7 @@ def _body(
 
 def _is_footer(layout: Layout, row: list[str]) -> bool:
     summary = re.fullmatch(r"(grand )?total:?|sum|mean|average", row[0], re.I)
-    remark = len(row) != layout.width and not (
-        cells.is_value(row[0]) or cells.is_missing(row[0], layout.options)
-    )
+    remark = len(row) != layout.width and not (cells.is_value(row[0]) or cells.is_missing(row[0], layout.options))
     return bool(summary) or layout.is_text(row) or (remark and 0 in layout.value_columns)
 
 

@@ -149,9 +149,7 @@ def _from_calendar(parts: list[Column], table: Table) -> Column | None:
     invalid = np.isnan(seconds) & np.isfinite(sum(column.numbers() for column in parts))
     if invalid.any():
         names = quoted(column.name for column in parts)
-        raise InputError(
-            f"{table.place(int(invalid.argmax()))}: {names} are no date. Correct it or pass --time."
-        )
+        raise InputError(f"{table.place(int(invalid.argmax()))}: {names} are no date. Correct it or pass --time.")
     return Column("-".join(column.name for column in parts), seconds, is_date=True)
 
 

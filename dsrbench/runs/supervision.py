@@ -19,10 +19,16 @@ class Outcome(NamedTuple):
     message: str = ""
 
 
-def supervise(task: Callable[[], Any], seconds: float) -> Outcome:
-    """Run `task` in a child process, which ends with this one."""
+Task = Callable[[], Any]
+
+
+def supervise(task: Task, seconds: float, afterwards: tuple[Task, float] = (lambda: None, 5)) -> Outcome:
+    """Run `task` in a child process, which ends with this one.
+
+    `afterwards` is a task with its own time limit, for the same child if the first succeeds. Its outcome is ignored.
+    """
     receiver, sender = multiprocessing.Pipe(duplex=False)
-    child = multiprocessing.get_context("fork").Process(target=_attempt, args=(task, sender))
+    child = multiprocessing.get_context("fork").Process(target=_attempt, args=(task, afterwards[0], sender))
     child.start()
     sender.close()
     try:
@@ -31,7 +37,7 @@ def supervise(task: Callable[[], Any], seconds: float) -> Outcome:
                 "timeout", f"No result after {seconds:g} s. The configuration key `timeout` sets this limit."
             )
         outcome = receiver.recv()
-        child.join(5)
+        child.join(afterwards[1])
         return outcome
     except EOFError:
         child.join()
@@ -41,17 +47,19 @@ def supervise(task: Callable[[], Any], seconds: float) -> Outcome:
         child.join()
 
 
-def _attempt(task: Callable[[], Any], sender: Connection) -> None:
+def _attempt(task: Task, afterwards: Task, sender: Connection) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     try:
         task()
-        sender.send(Outcome("ok"))
     except Unavailable as error:
         sender.send(Outcome("skipped", str(error)))
     except (Exception, SystemExit) as error:
         if not isinstance(error, InputError):
             traceback.print_exc()
         sender.send(Outcome("error", cause(error)))
+    else:
+        sender.send(Outcome("ok"))
+        afterwards()
 
 
 def _exit_with_parent() -> None:

@@ -31,18 +31,26 @@ class Windows:
         )
         view = np.lib.stride_tricks.sliding_window_view
         values = np.concatenate([trial.values for trial in trials], dtype=np.float32)
-        self.values = view(values, length + 1, axis=0).transpose(0, 2, 1)
+        self.values = view(values.ravel(), (length + 1) * values.shape[1])[:: values.shape[1]]  # a window a row
         self.times = view(np.concatenate([trial.times for trial in trials]), length + 1)
         self.batch_size = batch_size
-        self.noise = np.float32(noise)
+        self.noise = float(noise)
 
     def epoch(self, seed: int, epoch: int, n_batches: int) -> Iterator[Batch]:
         """The batches depend on seed and epoch alone: all methods see the same, and so does a resumed run."""
         random = np.random.default_rng([seed, epoch, 1])
         all_starts = random.choice(self.starts, (n_batches, self.batch_size))
         for starts, batch_seed in zip(all_starts, random.integers(2**31, size=n_batches).tolist(), strict=True):
-            values = random.standard_normal((self.batch_size, *self.values.shape[1:]), dtype=np.float32)
-            values *= self.noise
-            values += self.values[starts]
-            times = self.times[starts]
-            yield Batch(values, times - times[:, :1], batch_seed)
+            values, times = self.values[starts], self.times[starts]
+            values += gaussian_noise(random, values.size, self.noise).reshape(values.shape)
+            yield Batch(values.reshape(*times.shape, -1), times - times[:, :1], batch_seed)
+
+
+def gaussian_noise(random: np.random.Generator, size: int, sd: float) -> np.ndarray:
+    """By the Box-Muller transform, which numpy vectorises. Its own sampler takes as long as a compiled batch."""
+    n_pairs = (size + 1) // 2
+    bits = random.bit_generator.random_raw(n_pairs).view(np.uint32) >> 8  # 24 bits fit a float32
+    radius, angle = bits.view(np.int32).astype(np.float32).reshape(2, -1)
+    radius = np.sqrt(-2 * sd**2 * np.log(1 - radius * 2.0**-24))
+    angle *= 2 * np.pi * 2.0**-24
+    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:size]

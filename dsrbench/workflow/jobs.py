@@ -18,6 +18,7 @@ from dsrbench.errors import InputError
 from dsrbench.plugins import loader
 from dsrbench.runs import fitting, record, scoring
 from dsrbench.runs.supervision import Outcome, supervise
+from dsrbench.workflow.tuning import best_candidate
 
 Task = dict[str, Any]
 FAILED = "failed"
@@ -68,16 +69,14 @@ def train(task: Task) -> bool:
         return False
     folder = Path(task["folder"])
 
-    def work() -> None:
-        dataset, settings = Dataset.load(Path(task["data"])), task["settings"]
-        if "tuning" in task:
-            from dsrbench.workflow.tuning import best_candidate
-
-            settings = best_candidate(task["tuning"])
+    def fit() -> None:
+        dataset = Dataset.load(Path(task["data"]))
+        settings = best_candidate(task["tuning"]) if task["tuning"] else task["settings"]
         description = fitting.describe_run(task["method"], dataset, settings, task["seed"], task["code"])
         fitting.fit(folder, description, dataset, task["labels"])
 
-    outcome = supervise(work, task["timeout"])
+    # Starting a process can cost more than a short run, so scoring is tried in this one. The score job reports on it.
+    outcome = supervise(fit, task["timeout"], afterwards=(lambda: _score(task), _metric_seconds(task)[1]))
     if outcome.status != "ok":
         identity = {key: task[key] for key in ("method", "seed", "settings")} | task["labels"]
         record.write_failure(
@@ -86,17 +85,20 @@ def train(task: Task) -> bool:
     return outcome.status not in record.FAILURES
 
 
+def _score(task: Task) -> None:
+    folder = Path(task["folder"])
+    found = record.read(folder)
+    if found.get("score_key") != task["score_key"] or record.faults(found):
+        dataset, seconds = Dataset.load(Path(task["data"])), _metric_seconds(task)[0]
+        scored = scoring.score_run(folder, dataset, task["metrics"], task["validating"], seconds)
+        record.write(folder, scored | {"score_key": task["score_key"]})
+
+
 def score(task: Task) -> bool:
     folder = Path(task["folder"])
     if not _has_data(task) or (folder / record.FAILURE).exists():
         return _has_data(task) and record.read_latest(folder)["status"] == "skipped"
-    seconds, total = _metric_seconds(task)
-
-    def work() -> None:
-        dataset = Dataset.load(Path(task["data"]))
-        record.write(folder, scoring.score_run(folder, dataset, task["metrics"], task["validating"], seconds))
-
-    outcome = supervise(work, total)
+    outcome = supervise(lambda: _score(task), _metric_seconds(task)[1])
     if outcome.status != "ok":
         outcome = Outcome(outcome.status, f"While scoring: {outcome.message}")
         record.write(folder, record.read(folder) | outcome._asdict() | {"metrics": {}})

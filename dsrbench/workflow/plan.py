@@ -22,7 +22,6 @@ from dsrbench.workflow.experiments import Experiment, experiments_of
 from dsrbench.workflow.rows import SEARCH_SEED, Row, Run, rows_of
 
 
-
 @dataclass
 class Job:
     kind: str
@@ -160,39 +159,29 @@ class Plan:
         code, searching = self._method_code(row.method), run.seed == SEARCH_SEED
         metrics = self.options["tune_on"] if searching else experiment.metrics
         training = [data_key, code, run.settings, run.seed, candidates]
-        scoring = [training, [[metric, self._metric_code(metric)] for metric in metrics], self._scoring_code]
         if data:
             folder = self.folder / "runs" / name
-            labels = {
-                "experiment": experiment.name,
-                "system": experiment.system,
-                "plan_key": digest(training),
-            }
-            shared = {"folder": str(folder), "data": data.task["data"]}
-            task = shared | {
-                "method": row.method,
-                "code": code,
-                "seed": run.seed,
-                "settings": run.settings,
-                "labels": labels,
-            }
-            if candidates:
-                task["tuning"] = [
-                    {"folder": str(self.folder / "runs" / entry["name"]), "settings": candidate.settings}
-                    for entry, candidate in zip(candidates, row.candidates, strict=True)
-                ]
-            needs = [
-                data,
-                *self._kernels_of("method", row.method),
-                *(self.jobs["score", entry["name"]] for entry in candidates),
+            score_key = digest(
+                training, [[metric, self._metric_code(metric)] for metric in metrics], self._scoring_code
+            )
+            scoring = {"folder": str(folder), "data": data.task["data"], "metrics": metrics}
+            scoring |= {"validating": searching, "score_key": score_key}
+            labels = {"experiment": experiment.name, "system": experiment.system, "plan_key": digest(training)}
+            task = scoring | {"method": row.method, "code": code, "seed": run.seed, "settings": run.settings}
+            task["labels"] = labels
+            task["tuning"] = [
+                {"folder": str(self.folder / "runs" / entry["name"]), "settings": candidate.settings}
+                for entry, candidate in zip(candidates, row.candidates, strict=True)
             ]
+            kernels = self._kernels_of("method", row.method) + [
+                j for m in metrics for j in self._kernels_of("metric", m)
+            ]
+            needs = [data, *kernels, *(self.jobs["score", entry["name"]] for entry in candidates)]
             # Seeds in order, so that an interrupted workflow already has every cell.
             priority = 1.0 if searching else 1 / (2 + run.seed)
             product, seconds = folder / record.RECORD, self._estimate(experiment, row, run)
             train = self._add("train", name, training, task, needs, product=product, seconds=seconds, priority=priority)
-            kernels = [job for metric in metrics for job in self._kernels_of("metric", metric)]
-            task = shared | {"metrics": metrics, "validating": searching}
-            self._add("score", name, scoring, task, [train, *kernels], product=product, priority=2)
+            self._add("score", name, score_key, scoring, [train, *kernels], product=product, priority=2)
         return {"name": name, "key": digest(training)}
 
     def _estimate(self, experiment: Experiment, row: Row, run: Run) -> float | None:

@@ -15,14 +15,13 @@ def run(results: Results, study: dict[str, Any]) -> list[dict[str, Any]]:
         if row.method not in study["methods"] or not trained or not experiment.dataset:
             continue
         model = fitting.load(trained[0].folder)
+        sizes = {key: model.settings[key] for key in ("latent_dim", "n_relu")}  # all else is the paper's, at any scale
         variants = [("compiled", {}, BATCHES_PER_EPOCH)]
         if "backend" in model.settings:
             batches = {"compiled": BATCHES_PER_EPOCH, "torchdiffeq": int(options["library_batches"])}
             variants = [(backend, {"backend": backend}, n_batches) for backend, n_batches in batches.items()]
         for backend, changes, n_batches in variants:
-            trainers.append(
-                trainer_at(row.method, experiment.dataset, model.settings | changes, model.state(), n_batches)
-            )
+            trainers.append(trainer_at(row.method, experiment.dataset, sizes | changes, model.state(), n_batches))
             entries.append(
                 {"method": row.method, "label": row.label, "backend": backend, "n_relu": model.settings["n_relu"]}
             )

@@ -36,7 +36,7 @@ def run(results: Results, study: dict[str, Any]) -> list[dict[str, Any]]:
         return []
     model = fitting.load(typical.folder)
     assert isinstance(model, ReluMethod)
-    settings = model.settings
+    settings = fitting.resolve_settings(row.method, experiment.dataset, {})  # the paper's batch, at any scale
     windows = Windows(experiment.dataset.trials, settings["sequence_length"], settings["batch_size"], settings["noise"])
     batch = next(windows.epoch(seed=0, epoch=0, n_batches=1))
 

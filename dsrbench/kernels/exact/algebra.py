@@ -14,6 +14,7 @@ from dsrbench.kernels.vectors import (
     minimum,
     power_of_two,
     store,
+    total,
     where,
 )
 
@@ -79,6 +80,14 @@ def transpose(matrix: Array, out: Array) -> None:
 def add_scaled(factor: float, row: Array, out: Array) -> None:
     for column in range(0, len(out), WIDTH):
         store(load(out, column) + factor * load(row, column), out, column)
+
+
+@inlined
+def dot(left: Array, right: Array) -> float:
+    products = full(left, 0.0)
+    for column in range(0, len(left), WIDTH):
+        products += load(left, column) * load(right, column)
+    return total(products)
 
 
 @inlined

@@ -64,8 +64,7 @@ class Work(NamedTuple):
     terms: Array  # (2, HIGHEST_ORDER + 1, padded + WIDTH): a power series and its adjoint, or enclosures
     polynomials: Array  # (2, HIGHEST_ORDER + 1, WIDTH)
     to_bernstein: Array  # one matrix per order
-    lapack: Array
-    lapack_integers: Array
+    units: Array  # (M,): the active ones, then the others
     counters: Array
 
 
@@ -113,8 +112,7 @@ def make_work(size: int) -> Work:
         aligned_zeros((2, HIGHEST_ORDER + 1, padded(size) + WIDTH)),
         aligned_zeros((2, HIGHEST_ORDER + 1, WIDTH)),
         _bernstein_matrices(),
-        aligned_zeros((64 * padded(size),)),
-        np.zeros(8, np.int32),
+        np.zeros(size, np.int64),
         np.zeros(6, np.int64),
     )
 

@@ -4,11 +4,11 @@ import math
 
 from dsrbench.kernels.compiling import inlined, kernel
 from dsrbench.kernels.exact import layout as at
-from dsrbench.kernels.exact.algebra import WIDTH, clear, combine, copy, transpose
+from dsrbench.kernels.exact.algebra import WIDTH, clear, combine, copy, dot, transpose
 from dsrbench.kernels.exact.eigen import eigenvectors, invert
 from dsrbench.kernels.exact.layout import Model, Regions, Work
 from dsrbench.kernels.exact.spectral_adjoint import fold_all
-from dsrbench.kernels.vectors import Array, any_lane, full, load, store, total
+from dsrbench.kernels.vectors import Array, any_lane, load
 
 WORST_CONDITION = 1e5  # of any one eigenvalue
 GRADIENT_AMPLIFICATION = 1e9  # of rounding errors, by the divisions in the closed-form gradient
@@ -34,6 +34,12 @@ def find_region(model: Model, regions: Regions, work: Work, slowest_rate: float)
     usable = _decompose(
         model, regions.matrices[slot], regions.vectors[slot], regions.partners[slot], work, slowest_rate
     )
+    if not usable:  # what is not finite must not stay in the padding
+        for row in (at.SPARE, at.SPARE_2):
+            clear(work.rows[row])
+        for i in range(size):
+            for scratch in (work.squares[0], work.squares[1], regions.matrices[slot, at.BASIS]):
+                clear(scratch[i])
     regions.labels[at.KEY, slot], regions.labels[at.USABLE, slot], regions.labels[at.HAS_SUMS, slot] = (
         key,
         usable,
@@ -58,12 +64,7 @@ def _decompose(model: Model, matrices: Array, vectors: Array, partners: Array, w
     size = len(partners)
     active, growth, frequency = vectors[at.ACTIVE], vectors[at.GROWTH], vectors[at.FREQUENCY]
     copy(work.rows[at.MASK], active)
-    jacobian_t = work.squares[0]
-    for j in range(size):
-        for column in range(0, len(active), WIDTH):
-            store(active[j] * load(model.matrices, at.WEIGHTS_T, j, column), jacobian_t, j, column)
-        jacobian_t[j, j] += model.vectors[at.DIAGONAL, j]
-    if not eigenvectors(jacobian_t, growth, frequency, matrices[at.BASIS_T], work.lapack, work.lapack_integers):
+    if not eigenvectors(model, work, growth, frequency, matrices[at.BASIS_T]):
         return False
     for j in range(size):
         partners[j] = j + (frequency[j] > 0) - (frequency[j] < 0)
@@ -71,8 +72,6 @@ def _decompose(model: Model, matrices: Array, vectors: Array, partners: Array, w
     transpose(matrices[at.BASIS_T], matrices[at.BASIS])
     invert(matrices[at.BASIS], matrices[at.INVERSE], work.squares[0])
     if not _well_conditioned(matrices[at.INVERSE], vectors, work.rows[at.SPARE], slowest_rate):
-        for i in range(size):  # what is not finite must not stay in the padding
-            clear(matrices[at.INVERSE, i])
         return False
     transpose(matrices[at.INVERSE], matrices[at.INVERSE_T])
     _place_equilibrium(model.vectors[at.BIAS], matrices, vectors, partners, work.rows)
@@ -94,10 +93,7 @@ def _well_conditioned(inverse: Array, vectors: Array, conditions: Array, slowest
     size = len(inverse)
     growth, frequency, speed = vectors[at.GROWTH], vectors[at.FREQUENCY], vectors[at.SPEED]
     for i in range(size):
-        square = full(inverse, 0.0)
-        for column in range(0, inverse.shape[1], WIDTH):
-            square += load(inverse, i, column) * load(inverse, i, column)
-        conditions[i] = math.sqrt(total(square))
+        conditions[i] = math.sqrt(dot(inverse[i], inverse[i]))
         if not (conditions[i] < WORST_CONDITION and 1e-100 < speed[i] < 1e60):
             return False
     if slowest_rate == 0.0:

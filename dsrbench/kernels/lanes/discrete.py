@@ -55,4 +55,4 @@ def iterate_back(
             activate(weights, tape[n - 1], activations[k])
             copy(adjoint, cotangents[k])
             pull_back(weights, tape[n - 1], cotangents[k], adjoint, sums.h)
-        add_weight_gradient(cotangents, tape[first:end], activations, end - first, sums)
+        add_weight_gradient(cotangents, tape[first:end], activations, end - first, weights.first_relu, sums)

@@ -96,8 +96,13 @@ def weighted_sum(weights: Array, stack: Array, first: int, end: int, out: Array)
 
 
 @kernel
-def add_weight_gradient(cotangents: Array, states: Array, activations: Array, count: int, sums: Sums) -> None:
-    """Add the gradients of A and W for `count` field evaluations, given as stacks."""
+def add_weight_gradient(
+    cotangents: Array, states: Array, activations: Array, count: int, first_relu: int, sums: Sums
+) -> None:
+    """Add the gradients of A and W for `count` field evaluations, given as stacks.
+
+    That of A is left out for the linear units, where it equals the diagonal of that of W.
+    """
     size, d_w = len(sums.A), sums.W_t
     for i in range(0, size, TILE):
         for j in range(0, size, TILE):
@@ -115,7 +120,7 @@ def add_weight_gradient(cotangents: Array, states: Array, activations: Array, co
             _put(c, d_w[j + 2], i)
             _put(d, d_w[j + 3], i)
             _put(e, d_w[j + 4], i)
-    for i in range(size):
+    for i in range(first_relu, size):
         d_diagonal = load(sums.A, i)
         for k in range(count):
             d_diagonal += load(cotangents, k, i) * load(states, k, i)

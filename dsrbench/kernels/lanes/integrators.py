@@ -44,7 +44,9 @@ class LaneIntegrator:
             adjoint[:] = 0
         d_z0[:, : cotangent.shape[2]] += cotangent[:, 0]
         totals = (stack.reshape(-1, self.lanes) @ np.ones(self.lanes, self.dtype)).reshape(stack.shape[:2])
-        return Gradient(totals[0, :size], totals[3 : 3 + size, :size].T, totals[1, :size], d_z0)
+        d_diagonal, d_weights, n_linear = totals[0, :size], totals[3 : 3 + size, :size].T, self._weights.first_relu
+        d_diagonal[:n_linear] = d_weights.diagonal()[:n_linear]
+        return Gradient(d_diagonal, d_weights, totals[1, :size], d_z0)
 
     def free(self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int) -> np.ndarray:
         weights = self._padded(field)

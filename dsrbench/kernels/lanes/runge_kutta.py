@@ -174,7 +174,7 @@ def integrate_back(
                 prefetch(buffers.stages, round_ - 1, s, i)  # the tape outgrows the cache
             field.activate(weights, stages[s], activations[s])
             field.pull_back(weights, stages[s], d_slope, d_stages[s], sums.h)
-        field.add_weight_gradient(d_slopes, stages, activations, n_stages, sums)
+        field.add_weight_gradient(d_slopes, stages, activations, n_stages, weights.first_relu, sums)
         for i in range(len(adjoint)):
             term = load(d_read_out, i, 0) if i < n_out else full(adjoint, 0.0)
             for s in range(n_stages + 1):

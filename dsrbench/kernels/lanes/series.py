@@ -15,7 +15,19 @@ from dsrbench.kernels.lanes import field
 from dsrbench.kernels.lanes.clocks import Clocks
 from dsrbench.kernels.lanes.field import Sums, Weights
 from dsrbench.kernels.vectors import (
-    Array, Vector, any_lane, epsilon, full, load, load_one, maximum, minimum, prefetch, sqrt, store, where,
+    Array,
+    Vector,
+    any_lane,
+    epsilon,
+    full,
+    load,
+    load_one,
+    maximum,
+    minimum,
+    prefetch,
+    sqrt,
+    store,
+    where,
 )  # fmt: skip
 
 ORDER = 16  # the remainder bound takes its 16th root by four square roots
@@ -197,7 +209,7 @@ def integrate_back(
     """
     d_fields, masked = buffers.stacks[0], buffers.stacks[1]
     n_out, d_read_out, powers = cotangent.shape[2], buffers.read_out, buffers.sides[0]
-    through = d_fields[ORDER]
+    d_term = d_fields[ORDER]
     clock.start_rewind(clocks)
     for round_ in range(n_rounds - 1, -1, -1):
         terms, mask, span = buffers.terms[round_], buffers.masks[round_], load(buffers.steps, round_, 0)
@@ -206,22 +218,23 @@ def integrate_back(
         for k in range(ORDER + 1):
             store(power, powers, k)
             power = where(power > 1e-20, power * load(buffers.steps, round_, 1), 0.0)  # clear of denormals
-        # d_fields[k - 1] is the cotangent of J c_(k-1), which is H / k times that of c_k.
-        for k in range(ORDER, -1, -1):
-            if k < ORDER:
-                field.product(weights.W, d_fields[k], through)
-            power, factor = load(powers, k), span * (1.0 / max(k, 1))
+        # d_term is the cotangent of c_k, and d_fields[k - 1] that of J c_(k-1).
+        for i in range(len(adjoint)):
+            store(load(powers, ORDER) * load(adjoint, i), d_term, i)
+        for k in range(ORDER, 0, -1):
+            d_field, term, activation = d_fields[k - 1], terms[k - 1], masked[k - 1]
+            factor, power = span * (1.0 / k), load(powers, k - 1)
+            for i in range(n_out):
+                store(load(d_term, i) + load(d_read_out, i, k), d_term, i)
             for i in range(len(adjoint)):
-                d_term = power * load(adjoint, i)
-                if i < n_out:
-                    d_term += load(d_read_out, i, k)
-                if k < ORDER:
-                    d_term += load(through, i) * load(mask, i) + load_one(weights.A, i) * load(d_fields, k, i)
-                    store(load(terms, k, i) * load(mask, i), masked, k, i)
-                    prefetch(buffers.terms, round_ - 1, k, i)
-                if k > 0:
-                    store(factor * d_term, d_fields, k - 1, i)
-                else:
-                    store(d_term, adjoint, i)
-                    store(load(sums.h, i) + load(d_fields, 0, i), sums.h, i)
-        field.add_weight_gradient(d_fields, terms, masked, ORDER, sums)
+                store(factor * load(d_term, i), d_field, i)
+                store(load(term, i) * load(mask, i), activation, i)
+                prefetch(term, i - (ORDER + 1) * len(adjoint))  # the round before
+            field.product(weights.W, d_field, d_term)
+            for i in range(len(adjoint)):
+                own = load_one(weights.A, i) * load(d_field, i) + power * load(adjoint, i)
+                store(load(d_term, i) * load(mask, i) + own, d_term, i)
+        for i in range(len(adjoint)):
+            store(load(d_term, i) + load(d_read_out, i, 0) if i < n_out else load(d_term, i), adjoint, i)
+            store(load(sums.h, i) + load(d_fields, 0, i), sums.h, i)
+        field.add_weight_gradient(d_fields, terms, masked, ORDER, weights.first_relu, sums)
