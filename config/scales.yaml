@@ -38,7 +38,6 @@ scales:
     settings: {epochs: 60, lr: 1.0e-2, lr_end: 1.0e-3, effort: 0.012}
     experiment_settings:
       lorenz: {epochs: 120, lr: 3.0e-2, sequence_length: 48}
-      lif: {sequence_length: 100}
       membrane: {epochs: 30, lr: 2.0e-2, sequence_length: 75}
     studies:
       <<: *studies

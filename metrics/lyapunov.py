@@ -15,9 +15,15 @@ class LargestLyapunovExponent(Metric):
         model = evaluation.model
         if not isinstance(model, ReluMethod):
             return None
-        exponents = flow_exponents if model.continuous else map_exponents
+        A, W, h, n_relu = model.field
+        exponents, step = flow_exponents if model.continuous else map_exponents, 1.0
+        if (
+            getattr(model, "solver", "") == "euler"
+        ):  # what was trained is this map, which the exact flow does not resemble
+            exponents, step = map_exponents, model.settings["step"]
+            A, W, h = 1 + step * A, step * W, step * h
         start = model.first_state(evaluation.reference.values[0])
         try:
-            return exponents(CPLRNN(*model.field), start, N_STEPS)[0] / model.units.time_step
+            return exponents(CPLRNN(A, W, h, n_relu), start, N_STEPS)[0] / (step * model.units.time_step)
         except Diverged:  # a Neural ODE's exact flow may blow up where its solver's steps do not
             return None

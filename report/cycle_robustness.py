@@ -25,7 +25,8 @@ def sections(results: Results) -> Iterator[Section]:
         axes.set(xlabel=label, ylim=(-0.04, 1.04), ylabel="share of tries that find it" if kind == "crossings" else "")
     caption = (
         f"Detection of a {findings['type']} cycle through {findings['n_regions']} regions, of period "
-        f"{findings['period']:.1f}, in a cPLRNN trained on Lorenz-63: {findings['tries']} tries a point. Variable projection needs no guess of "
+        f"{findings['period']:.1f}, in a cPLRNN trained on Lorenz-63: {findings['tries']} tries a point. "
+        "Variable projection needs no guess of "
         "the crossing points, so spoilt ones act through the flight times that are estimated from them."
     )
     yield Section("Cycle detection", [plots.Picture("cycle_robustness", caption, figure)])

@@ -2,21 +2,13 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from dsrbench.reporting import plots
 from dsrbench.reporting.comparison import Block, Item, Section, compare, comparison_table, metrics_of
 from dsrbench.reporting.results import Experiment, Results
-from dsrbench.reporting.statistics import median_and_mad, wilcoxon
+from dsrbench.reporting.statistics import median_and_mad, paired_medians, wilcoxon
 from dsrbench.reporting.tables import Table, number
 
 GROUPS = ("heartbeat", "heartbeat_subject")
-
-
-def paired_medians(subjects: list[Experiment], first: str, second: str) -> np.ndarray:
-    """(2, S): the median test errors of both methods, on the subjects where both have a finite run."""
-    pairs = [[row.values("mse") for method in (first, second) if (row := subject.row(method))] for subject in subjects]
-    return np.array([list(map(np.median, p)) for p in pairs if len(p) == 2 and all(map(len, p))]).reshape(-1, 2).T
 
 
 def by_subject(subjects: list[Experiment], labels: dict[str, str]) -> plots.Picture:
@@ -45,7 +37,7 @@ def signed_rank_tests(subjects: list[Experiment], labels: dict[str, str]) -> Tab
     methods = list(labels)
     for k, first in enumerate(methods):
         for second in methods[k + 1 :]:
-            a, b = paired_medians(subjects, first, second)
+            a, b = paired_medians(subjects, first, second, "mse")
             if len(a) > 1:
                 test = wilcoxon(a, b)
                 table.add(

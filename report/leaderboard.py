@@ -6,7 +6,7 @@ import numpy as np
 
 from dsrbench.reporting import plots
 from dsrbench.reporting.comparison import Block, Item, Section, comparison_table, median_with_failures, metrics_of
-from dsrbench.reporting.results import Experiment, Results
+from dsrbench.reporting.results import Experiment, Results, Row
 from dsrbench.reporting.statistics import LEVEL, Ranking, rank_methods
 from dsrbench.reporting.tables import Cell, Table, number
 
@@ -42,6 +42,10 @@ def draw_critical_difference(axes: plots.Axes, ranking: Ranking, labels: list[st
     axes.spines["top"].set(visible=True, bounds=(1, n))
 
 
+def training_seconds(row: Row) -> float:
+    return float(np.median([run.record["training_seconds"] for run in row.runs if "training_seconds" in run.record]))
+
+
 def quality_against_time(
     results: Results, suites: dict[str, list[Experiment]], labels: dict[str, str], metric: str
 ) -> plots.Picture:
@@ -52,10 +56,7 @@ def quality_against_time(
         for k, (method, label) in enumerate(labels.items()):
             rows = [row for e in experiments if (row := e.row(method)) and len(row.values(metric))]
             if rows:
-                points = np.array([
-                    (np.median([run.record["training_seconds"] for run in row.runs if "training_seconds" in run.record]), np.median(row.values(metric)))
-                    for row in rows
-                ]).clip(1e-3)  # fmt: skip
+                points = np.array([(training_seconds(row), np.median(row.values(metric))) for row in rows]).clip(1e-3)
                 colour = plots.PALETTE[k % len(plots.PALETTE)]
                 axes.plot(*points.T, ".", color=colour, alpha=0.5, markeredgewidth=0)
                 axes.plot(

@@ -34,7 +34,7 @@ def sections(results: Results) -> Iterator[Section]:
             block.rows = [row for row in block.rows if any(len(row.values(metric)) for metric in metrics)]
         caption = (
             "The mean distance from the three true fixed points to the model's nearest, in standard deviations, "
-            "and its largest Lyapunov exponent; the true one is 0.9056. For a Neural ODE both are of its exact flow."
+            "and its largest Lyapunov exponent; the true one is 0.9056. For RK4 and Tsit5 it is the exact flow's."
         )
         yield Section("Lorenz-63 dynamics", compare(results, "lorenz_dynamics", caption, blocks, metrics))
 

@@ -16,7 +16,7 @@ def sections(results: Results) -> Iterator[Section]:
         return
     natural = dataset.units.natural
     true, true_points = natural(dataset.reference.values[:6000]), natural(np.array(dataset.facts["fixed_points"]))
-    figure = plots.new_figure(3.6, 3.4 * len(models))
+    figure = plots.new_figure(3.3, 3.4 * len(models))
     for k, model in enumerate(models):
         axes: Any = figure.add_subplot(1, len(models), k + 1, projection="3d", computed_zorder=False)
         found = natural(np.array([point["state"][:3] for point in model["fixed_points"]]).reshape(-1, 3))
@@ -27,7 +27,7 @@ def sections(results: Results) -> Iterator[Section]:
         axes.plot(*found[near].T, "X", color="#ff9fd0", markeredgecolor=plots.MODEL, markersize=7, label="found")
         axes.set(xlim=(-22, 22), ylim=(-28, 28), zlim=(-3, 50), xticks=[], yticks=[], zticks=[])
         axes.set_title(
-            model["label"] + (f" ({(~near).sum()} more far outside)" if not near.all() else ""), loc="center"
+            model["label"] + (f"\n{(~near).sum()} more found far outside" if not near.all() else ""), loc="center"
         )
         axes.view_init(12, -58)
         axes.set_box_aspect(None, zoom=1.4)

@@ -1,7 +1,7 @@
 """How far the runs have got, what they cost, and what went wrong."""
 
-from collections.abc import Iterator
 from collections import Counter
+from collections.abc import Iterator
 
 from dsrbench.reporting.comparison import Item, Section
 from dsrbench.reporting.results import Results
@@ -20,9 +20,11 @@ def sections(results: Results) -> Iterator[Section]:
         f"{statuses.total()} of {sum(row.n_planned for row in rows)} runs have ended: {counts}. "
         f"Training and scoring took {cost} on {cpus}."
     ]
-    absent = [entry.left_out for e in results.experiments.values() for entry in (e, *e.rows) if entry.left_out]
+    absent = [
+        reason for e in results.experiments.values() for reason in (e.left_out, *(row.left_out for row in e.rows))
+    ]
     absent += [found["message"] for found in records if found["status"] == "skipped"]
-    items += [f"Left out: {reason}" for reason in dict.fromkeys(absent)]
+    items += [f"Left out: {reason}" for reason in dict.fromkeys(absent) if reason]
     if faults := results.faults():
         table = Table("faults", "Jobs that failed. The next run tries them again.", ["Where", "Cause"], prose=True)
         for where, cause in faults:

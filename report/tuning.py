@@ -1,7 +1,7 @@
 """What the fair tuning chose, and the tuned experiments that stand alone."""
 
-from collections.abc import Iterator
 from collections import Counter
+from collections.abc import Iterator
 
 from dsrbench.reporting.comparison import Block, Section, compare, reconstruction_items
 from dsrbench.reporting.results import Results, Row
@@ -25,8 +25,8 @@ def sections(results: Results) -> Iterator[Section]:
             items = compare(results, experiment.name, caption, [Block.main(experiment)])
             yield Section(experiment.title, items + reconstruction_items(results, experiment))
     caption = (
-        "The settings that the tuning chose. Each method has six candidates, trained with a seed of their own; the best "
-        f"mean rank in {', '.join(map(results.label, results.manifest['tune_on']))} on the validation trajectory wins."
+        "The settings that the tuning chose. Each method has six candidates, trained with a seed of their own; "
+        f"the best mean rank in {', '.join(map(results.label, results.manifest['tune_on']))} on validation data wins."
     )
     table = Table("tuning", caption, ["Method", "Chosen", "Times"], prose=True)
     for title in dict.fromkeys(experiment.group_title for experiment in results.experiments.values()):

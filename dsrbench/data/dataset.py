@@ -156,7 +156,7 @@ class Dataset:
         arrays = storage.read_arrays(path)
         description = json.loads(str(arrays.pop("description")))
         names = {key.partition(".")[0] for key in arrays}
-        series = {name: Series(arrays[f"{name}.times"], arrays[f"{name}.values"]) for name in names}
+        series: dict[str, Any] = {name: Series(arrays[f"{name}.times"], arrays[f"{name}.values"]) for name in names}
         trials = [series.pop(f"trial{index}") for index in range(description.pop("n_trials"))]
         return cls(trials, units=Units(**description.pop("units")), **series, **description)
 

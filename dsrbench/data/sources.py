@@ -11,7 +11,7 @@ from dsrbench.reading.options import ReadOptions
 
 
 def load_dataset(source: dict[str, Any], own_settings: Settings) -> Dataset:
-    """`source` has `system` and `settings`; or `file`, `options` and `held_out`, and then `own_settings` are suggested."""
+    """`source` has `system` and `settings`; or `file`, `options` and `held_out`. A file suggests `own_settings`."""
     if "system" in source:
         system = loader.find("system", source["system"]).load()
         dataset = system(system.resolve(source["settings"])).load()

@@ -12,15 +12,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 VECTOR_BYTES = 64
 # For annotations in kernels.
 Array = np.ndarray
 Vector = Any
 Mask = Any
+intrinsic: Callable[..., Any] = extending.intrinsic  # its own annotation does not allow for variadic indices
 
 
 def lane_count(dtype: Any) -> int:

@@ -91,7 +91,7 @@ class TrainedMethod(Method):
         "lr_end": 1e-12,
         "clip_norm": 0,
     }
-    search = [{"lr": lr, "forcing_interval": interval} for lr in (3e-3, 1e-2, 3e-2) for interval in (5, 16)]
+    search = [{"lr": lr, "forcing_interval": interval} for lr in (3e-3, 1e-2, 3e-2) for interval in (4, 16)]
 
     def register(self, weights: dict[str, np.ndarray]) -> None:
         """Copy `weights` into the flat float32 `self.parameters`; `self.weights` holds views of it by name."""

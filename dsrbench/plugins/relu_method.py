@@ -33,7 +33,7 @@ class ReluMethod(TrainedMethod):
         R = random.standard_normal((size, size))
         K = R.T @ R / size + np.eye(size)
         decay = np.diag(K) / np.linalg.eigvalsh(K)[-1]
-        W, h = random.normal(0, 0.01, (size, size)), random.normal(0, 0.01, size)
+        W, h = 0.01 * random.standard_normal((size, size)), 0.01 * random.standard_normal((size,))
         L = random.uniform(-1, 1, (n_hidden, self.n_channels)) * np.sqrt(6 / size)
         A, h = (np.log(decay), h) if self.continuous else (decay, np.zeros(size))
         self.register({"A": A, "W": W, "h": h, "L": L})

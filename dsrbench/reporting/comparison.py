@@ -88,6 +88,9 @@ def comparison_table(results: Results, name: str, caption: str, blocks: list[Blo
     header = [text for m in metrics for text in [_heading(results, m), "paper"][: 1 + (m in in_paper)]]
     caption += " Median ± MAD over the n finite runs; best in bold, second underlined."
     caption += " The columns 'paper' hold the paper's values." * bool(in_paper)
+    caption += " The floor is a second true trajectory." * any(
+        b.experiment.floor.get("metrics", {}).keys() & metrics for b in blocks
+    )
     table = Table(name, caption, ["Method", "Runs", *header])
     for block in blocks:
         if len(blocks) > 1:
@@ -125,7 +128,7 @@ def _add_floor(table: Table, block: Block, metrics: list[str], in_paper: set[str
     floor = {metric: value for metric, value in block.experiment.floor.get("metrics", {}).items() if metric in metrics}
     if floor:
         cells = [text for m in metrics for text in [number(floor.get(m)), ""][: 1 + (m in in_paper)]]
-        table.add("Floor (second true trajectory)", "", *cells)
+        table.add("Floor (true data)", "", *cells)
         identity = {"experiment": block.experiment.name, "method": "floor"}
         table.records += [identity | {"metric": metric, "value": value} for metric, value in floor.items()]
 

@@ -21,7 +21,7 @@ MOST_TRACE_SAMPLES = 1000
 matplotlib.rcParams.update({
     "font.size": 9, "axes.titlesize": 9.5, "axes.titlelocation": "left", "legend.frameon": False,
     "axes.spines.top": False, "axes.spines.right": False, "lines.linewidth": 1.1, "pdf.fonttype": 42,
-    "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+    "axes.prop_cycle": f"cycler(color={PALETTE})",
     "text.parse_math": False,  # names from users' files stay text
 })  # fmt: skip
 
@@ -49,7 +49,9 @@ def use_log_scale(axes: Axes, which: str) -> None:
     getattr(axes, f"set_{which}scale")("log")
     axis, (low, high) = getattr(axes, f"{which}axis"), sorted(getattr(axes, f"get_{which}lim")())
     decades = np.log10(high / low)
-    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1,), numticks=6))
+    axis.set_major_locator(
+        ticker.LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1,), numticks=6 if decades < 3.5 else 4)
+    )
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(ticker.NullLocator())
 
@@ -71,7 +73,7 @@ def seed_dots(axes: Axes, rows: list[Row], metric: str, floor: float | None, pap
     if drawn and min(drawn) > 0 and max(drawn) > 20 * min(drawn):
         use_log_scale(axes, "x")
     else:
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.grid(axis="y", color="#eeeeee")
     axes.tick_params(axis="y", length=0)

@@ -1,10 +1,12 @@
 """Summaries and rank tests."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
+
+from dsrbench.reporting.results import Experiment
 
 LEVEL = 0.05
 
@@ -56,3 +58,27 @@ def rank_methods(losses: np.ndarray) -> Ranking:
     p = float(stats.friedmanchisquare(*ranks.T).pvalue) if testable else None
     quantile = stats.studentized_range.ppf(1 - LEVEL, n_methods, np.inf) / np.sqrt(2)
     return Ranking(ranks.mean(axis=0), p, float(quantile * np.sqrt(n_methods * (n_methods + 1) / (6 * n_sets))))
+
+
+def paired_medians(experiments: list[Experiment], first: str, second: str, metric: str) -> np.ndarray:
+    """(2, E): the medians of both methods, on the experiments where both have a finite run."""
+    pairs = [[row.values(metric) for method in (first, second) if (row := e.row(method))] for e in experiments]
+    return np.array([list(map(np.median, p)) for p in pairs if len(p) == 2 and all(map(len, p))]).reshape(-1, 2).T
+
+
+class Trend(NamedTuple):
+    x: np.ndarray
+    seconds: np.ndarray  # the median at each x
+    exponent: float  # of a power law
+    r: float  # Pearson's
+    p: float
+
+
+def scaling_trend(points: list[dict[str, Any]], sweep: str, method: str, x: str) -> Trend | None:
+    """A method's seconds per epoch against `x`, along one sweep of the scaling study. It needs three points."""
+    chosen = sorted((p[x], np.median(p["seconds"])) for p in points if (p["sweep"], p["method"]) == (sweep, method))
+    if len({value for value, _ in chosen}) < 3:
+        return None
+    values, seconds = np.array(chosen).T
+    exponent, correlation = np.polyfit(np.log(values), np.log(seconds), 1)[0], stats.pearsonr(values, seconds)
+    return Trend(values, seconds, float(exponent), float(correlation.statistic), float(correlation.pvalue))

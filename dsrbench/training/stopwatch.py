@@ -27,7 +27,7 @@ def trainer_at(
 
 
 def seconds_per_epoch(trainers: Sequence[Trainer], repeats: int) -> list[list[float]]:
-    """For each trainer, scaled to 50 batches. They take turns, so that a slow spell hits all; a first round warms up."""
+    """For each trainer, scaled to 50 batches. They take turns, so a slow spell hits all; one round warms up."""
     for _ in range(repeats + 1):
         for trainer in trainers:
             trainer.run_epoch()

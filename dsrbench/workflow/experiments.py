@@ -10,11 +10,13 @@ from typing import Any
 from dsrbench.data import downloads
 from dsrbench.errors import InputError, unknown
 from dsrbench.fingerprints import code_hash, digest
-from dsrbench.locations import PACKAGE
+from dsrbench.locations import BUNDLED, PACKAGE
 from dsrbench.plugins import loader
 from dsrbench.plugins.base import Settings
 from dsrbench.reading.options import ReadOptions
 from dsrbench.workflow.config import Config
+
+STUDIES = BUNDLED / "workflow" / "studies"
 
 
 @dataclass
@@ -70,7 +72,7 @@ def experiments_of(config: Config, scale: str) -> dict[str, Experiment]:
         experiment
         for name, entry in config["experiments"].items()
         if entry["suite"] == options["suite"]
-        for experiment in _configured(name, entry, options["system_settings"])
+        for experiment in _configured(name, entry, options)
     ]
     if not options["tune_on"]:  # added data has no validation series to tune on
         found += [_added(entry, config["own_data"]) for entry in config["add_systems"]]
@@ -88,10 +90,10 @@ def _known(kind: str, names: list[str]) -> list[str]:
     return [loader.find(kind, name).name for name in dict.fromkeys(names)]
 
 
-def _configured(name: str, entry: Config, offered: Settings) -> Iterator[Experiment]:
+def _configured(name: str, entry: Config, scale: Config) -> Iterator[Experiment]:
     system = loader.find("system", entry["system"])
-    for point in combinations(entry["for_each"]):
-        given = entry["system_settings"] | system.declared.applicable(offered) | point
+    for point in itertools.islice(combinations(entry["for_each"]), scale.get("sample")):
+        given = entry["system_settings"] | system.declared.applicable(scale["system_settings"]) | point
         title = entry.get("title", system.label)
         yield Experiment(
             name="_".join([name, *map(slug, point.values())]),
@@ -141,8 +143,11 @@ def _check_overrides(config: Config, scale: Config, experiments: Iterable[Experi
     for layer in layers:
         for name, given in layer.get("method_settings", {}).items():
             check_settings("method", name, given)
-    for name in (*config["only_experiments"], *scale["experiment_settings"]):
+    for name in (*config["only_experiments"], *scale["experiment_settings"], *scale["experiment_seeds"]):
         if name not in groups:
             raise unknown("experiment", name, groups)
     _known("method", [*config["only_methods"], *config["grids"]])
     _known("metric", scale["tune_on"])
+    studies = [path.stem for path in STUDIES.glob("*.py")]
+    for name in scale["studies"].keys() - studies:
+        raise unknown("study", name, studies)

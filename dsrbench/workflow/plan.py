@@ -18,7 +18,7 @@ from dsrbench.locations import BUNDLED, PACKAGE
 from dsrbench.plugins import loader
 from dsrbench.runs import fitting, record
 from dsrbench.workflow.config import Config
-from dsrbench.workflow.experiments import Experiment, experiments_of
+from dsrbench.workflow.experiments import STUDIES, Experiment, experiments_of
 from dsrbench.workflow.rows import SEARCH_SEED, Row, Run, rows_of
 
 
@@ -196,7 +196,7 @@ class Plan:
 
     def _add_study(self, name: str, study: Config) -> str | None:
         """Returns its key; None where it is switched off or has nothing to work on."""
-        source = BUNDLED / "workflow" / "studies" / f"{name}.py"
+        source = STUDIES / f"{name}.py"
         needs = [self.jobs["data", e] for e in study["experiments"] if ("data", e) in self.jobs]
         runs = [
             job

@@ -36,7 +36,7 @@ class Row:
 
 
 def rows_of(config: Config, scale: Config, experiment: Experiment) -> Iterator[Row]:
-    n_seeds = config.get("seeds") or min(experiment.entry.get("seeds", scale["seeds"]), scale.get("most_seeds", 10**6))
+    n_seeds = config.get("seeds") or scale["experiment_seeds"].get(experiment.group, scale["seeds"])
     for method in experiment.methods:
         declared = loader.find("method", method).declared
         base = _layered_settings(config, scale, experiment, method)

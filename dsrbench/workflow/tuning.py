@@ -11,7 +11,7 @@ from dsrbench.runs import record
 
 
 def best_candidate(candidates: list[dict[str, Any]]) -> Settings:
-    """The `settings` of the candidate with the best mean rank over the metrics. Failures rank last; the first wins a tie."""
+    """The `settings` with the best mean rank over the metrics. Failures rank last; the first wins a tie."""
     scores = [record.read_latest(Path(candidate["folder"]))["metrics"] for candidate in candidates]
     metrics = loader.available("metric")
     beaten_by = np.zeros(len(candidates))

@@ -4,5 +4,6 @@ rerun-incomplete: true
 rerun-triggers: [mtime]
 keep-going: true
 show-failed-logs: true
+quiet: [reason]
 # The greedy scheduler keeps the order of the seeds, and is fast on thousands of jobs.
 scheduler: greedy

@@ -15,6 +15,8 @@ rule study:
     resources:
         mem_mb=2000,
         runtime=60,
+    message:
+        "study {wildcards.name}"
     shell:
         targets.command
 
@@ -34,6 +36,8 @@ rule timed_study:
     resources:
         mem_mb=2000,
         runtime=60,
+    message:
+        "timed study {wildcards.name}"
     shell:
         targets.command
 
@@ -53,6 +57,8 @@ rule render:
     resources:
         mem_mb=2000,
         runtime=10,
+    message:
+        "render {wildcards.name}"
     shell:
         targets.command
 

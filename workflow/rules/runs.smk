@@ -15,6 +15,8 @@ rule compile:
     resources:
         mem_mb=2000,
         runtime=10,
+    message:
+        "compile {wildcards.name}"
     shell:
         targets.command
 
@@ -35,6 +37,8 @@ rule data:
     resources:
         mem_mb=2000,
         runtime=10,
+    message:
+        "data {wildcards.name}"
     shell:
         targets.command
 
@@ -55,6 +59,8 @@ rule floor:
     resources:
         mem_mb=1000,
         runtime=targets.minutes("floor"),
+    message:
+        "floor {wildcards.name}"
     shell:
         targets.command
 
@@ -75,6 +81,8 @@ rule train:
     resources:
         mem_mb=2000,
         runtime=targets.minutes("train"),
+    message:
+        "train {wildcards.name}"
     shell:
         targets.command
 
@@ -95,5 +103,7 @@ rule score:
     resources:
         mem_mb=2000,
         runtime=targets.minutes("score"),
+    message:
+        "score {wildcards.name}"
     shell:
         targets.command

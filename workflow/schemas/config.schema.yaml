@@ -35,7 +35,6 @@ properties:
         methods: *names
         vary: *lists
         metrics: *names
-        seeds: *count
         settings: *settings
         method_settings: *settings_by_name
         relative_cost: {<<: *positive, default: 1.0}
@@ -59,12 +58,13 @@ properties:
         suite: {type: string}
         note: {type: string, default: ""}
         seeds: *count
-        most_seeds: *count
+        sample: *count
         grid_size: {<<: *count, default: 8}
         timeout: {<<: *positive, default: 14400}
         tune_on: *names
         settings: *settings
         method_settings: *settings_by_name
+        experiment_seeds: {type: object, additionalProperties: *count, default: {}}
         experiment_settings: *settings_by_name
         system_settings: *settings
         studies:

@@ -39,16 +39,18 @@ def run(results: Results, study: dict[str, Any]) -> list[dict[str, Any]]:
     seconds = dict(zip(trainers, seconds_per_epoch(list(trainers.values()), options["repeats"]), strict=True))
 
     def point(sweep: str, name: str, size: int, n_relu: int) -> dict[str, Any]:
-        counts, n_epochs = (
-            trainers[name, size, n_relu].method.statistics,
-            (options["repeats"] + 1) * options["batches"] / BATCHES_PER_EPOCH,
-        )
-        regions, ill = counts.get("regions", 0), counts.get("ill_conditioned_regions", 0)
+        counts = trainers[name, size, n_relu].method.statistics
+        n_epochs = (options["repeats"] + 1) * options["batches"] / BATCHES_PER_EPOCH
         return {
-            "sweep": sweep, "method": name, "label": loader.find("method", name).label, "latent_dim": size, "n_relu": n_relu,
-            "seconds": seconds[name, size, n_relu], "regions": regions / n_epochs, "ill_conditioned_regions": ill / n_epochs,
-            "regions_total": regions, "ill_conditioned_total": ill,
-        }  # fmt: skip
+            "sweep": sweep,
+            "method": name,
+            "label": loader.find("method", name).label,
+            "latent_dim": size,
+            "n_relu": n_relu,
+            "seconds": seconds[name, size, n_relu],
+            "regions": counts.get("regions", 0) / n_epochs,
+            "counts": counts,
+        }
 
     return [
         point(sweep, name, *shape)

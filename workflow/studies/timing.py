@@ -16,7 +16,7 @@ def run(results: Results, study: dict[str, Any]) -> list[dict[str, Any]]:
             continue
         model = fitting.load(trained[0].folder)
         sizes = {key: model.settings[key] for key in ("latent_dim", "n_relu")}  # all else is the paper's, at any scale
-        variants = [("compiled", {}, BATCHES_PER_EPOCH)]
+        variants: list[tuple[str, dict[str, str], int]] = [("compiled", {}, BATCHES_PER_EPOCH)]
         if "backend" in model.settings:
             batches = {"compiled": BATCHES_PER_EPOCH, "torchdiffeq": int(options["library_batches"])}
             variants = [(backend, {"backend": backend}, n_batches) for backend, n_batches in batches.items()]

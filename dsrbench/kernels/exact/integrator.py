@@ -13,6 +13,8 @@ from dsrbench.kernels.integrator import DIVERGED, OK, STATUS_NAMES, TAPE_FULL, F
 SOLVERS = ("spectral", "series")
 MAX_STEPS = 5_000_000
 TRAINING_STEPS_PER_SAMPLE = 200  # a model that needs more has left all sense
+# By the bytes of a weight. Near a defective matrix the gradient's error is up to 2e-17 times the amplification.
+AMPLIFICATION = {8: 1e9, 4: 1e12}
 MOST_TAPE_BYTES = 2**31
 _NO_SWITCHES = np.zeros((0, 2))
 
@@ -32,6 +34,7 @@ class ExactIntegrator:
         self.closed_form = solver == "spectral"
         self.max_steps = max_steps
         self.counts: dict[str, int] = {}
+        self._tape: at.Tape
         self._shape: tuple[int, int] | None = None
 
     def forced(self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int) -> np.ndarray:
@@ -92,7 +95,10 @@ class ExactIntegrator:
         shape = (len(field.A), field.n_relu)
         if shape != self._shape:
             self._shape = shape
-            self._model, self._regions = at.make_model(*shape), at.make_regions(*shape)
+            self._model, self._regions = (
+                at.make_model(*shape, AMPLIFICATION[field.W.dtype.itemsize]),
+                at.make_regions(*shape),
+            )
             self._work, self._tape = at.make_work(shape[0]), at.make_tape(shape[0], 1024)
         at.set_weights(self._model, field)
 
@@ -107,10 +113,11 @@ class ExactIntegrator:
             self._model, self._regions, self._work, tape, _doubles(z0), times, data,
             interval, self.closed_form, slowest_rate, budget, out, switches, endings,
         )  # fmt: skip
-        _, regions, ill_conditioned, segments, n_switches, series_steps = counters.tolist()
+        _, regions, ill_conditioned, duplicates, segments, n_switches, series_steps = counters.tolist()
         self.counts = {
             "regions": regions,
             "ill_conditioned_regions": ill_conditioned,
+            "regions_with_duplicates": duplicates,
             "segments": segments,
             "switches": n_switches,
             "series_steps": series_steps,

@@ -30,6 +30,7 @@ class Model(NamedTuple):
     matrices: Array  # (4, M, padded)
     vectors: Array  # (4, padded)
     n_relu: int
+    amplification: float  # the most by which the closed-form gradient may amplify rounding errors
 
 
 # Regions.matrices. RELU_* have one row per mode and one column per ReLU unit.
@@ -55,7 +56,7 @@ class Regions(NamedTuple):
     COS_SUM, SIN_SUM, TIMED_COS_SUM, TIMED_SIN_SUM,
 ) = range(15)  # fmt: skip
 # Work.counters
-N_CACHED, N_DECOMPOSED, N_ILL_CONDITIONED, N_SEGMENTS, N_SWITCHES, N_SERIES_STEPS = range(6)
+N_CACHED, N_DECOMPOSED, N_ILL_CONDITIONED, N_DUPLICATES, N_SEGMENTS, N_SWITCHES, N_SERIES_STEPS = range(7)
 
 
 class Work(NamedTuple):
@@ -76,8 +77,8 @@ class Tape(NamedTuple):
     samples: Array  # (capacity, 3): trajectory, first sample, end of the samples
 
 
-def make_model(size: int, n_relu: int) -> Model:
-    return Model(aligned_zeros((4, size, padded(size))), aligned_zeros((4, padded(size))), n_relu)
+def make_model(size: int, n_relu: int, amplification: float) -> Model:
+    return Model(aligned_zeros((4, size, padded(size))), aligned_zeros((4, padded(size))), n_relu, amplification)
 
 
 def set_weights(model: Model, field: Field) -> None:
@@ -113,7 +114,7 @@ def make_work(size: int) -> Work:
         aligned_zeros((2, HIGHEST_ORDER + 1, WIDTH)),
         _bernstein_matrices(),
         np.zeros(size, np.int64),
-        np.zeros(6, np.int64),
+        np.zeros(7, np.int64),
     )
 
 

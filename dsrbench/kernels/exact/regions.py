@@ -11,7 +11,7 @@ from dsrbench.kernels.exact.spectral_adjoint import fold_all
 from dsrbench.kernels.vectors import Array, any_lane, load
 
 WORST_CONDITION = 1e5  # of any one eigenvalue
-GRADIENT_AMPLIFICATION = 1e9  # of rounding errors, by the divisions in the closed-form gradient
+DUPLICATE_GAP = 1e-10  # what the paper calls ill-conditioned; only counted
 
 
 @kernel
@@ -66,12 +66,13 @@ def _decompose(model: Model, matrices: Array, vectors: Array, partners: Array, w
     copy(work.rows[at.MASK], active)
     if not eigenvectors(model, work, growth, frequency, matrices[at.BASIS_T]):
         return False
+    work.counters[at.N_DUPLICATES] += _has_duplicates(growth, frequency, size)
     for j in range(size):
         partners[j] = j + (frequency[j] > 0) - (frequency[j] < 0)
         vectors[at.SPEED, j] = math.sqrt(growth[j] ** 2 + frequency[j] ** 2)
     transpose(matrices[at.BASIS_T], matrices[at.BASIS])
     invert(matrices[at.BASIS], matrices[at.INVERSE], work.squares[0])
-    if not _well_conditioned(matrices[at.INVERSE], vectors, work.rows[at.SPARE], slowest_rate):
+    if not _well_conditioned(matrices[at.INVERSE], vectors, work.rows[at.SPARE], slowest_rate, model.amplification):
         return False
     transpose(matrices[at.INVERSE], matrices[at.INVERSE_T])
     _place_equilibrium(model.vectors[at.BIAS], matrices, vectors, partners, work.rows)
@@ -89,7 +90,18 @@ def _decompose(model: Model, matrices: Array, vectors: Array, partners: Array, w
 
 
 @kernel
-def _well_conditioned(inverse: Array, vectors: Array, conditions: Array, slowest_rate: float) -> bool:
+def _has_duplicates(growth: Array, frequency: Array, size: int) -> bool:
+    found = False
+    for i in range(size):
+        for j in range(i):
+            found |= (growth[i] - growth[j]) ** 2 + (frequency[i] - frequency[j]) ** 2 < DUPLICATE_GAP**2
+    return found
+
+
+@kernel
+def _well_conditioned(
+    inverse: Array, vectors: Array, conditions: Array, slowest_rate: float, amplification: float
+) -> bool:
     size = len(inverse)
     growth, frequency, speed = vectors[at.GROWTH], vectors[at.FREQUENCY], vectors[at.SPEED]
     for i in range(size):
@@ -100,9 +112,9 @@ def _well_conditioned(inverse: Array, vectors: Array, conditions: Array, slowest
         return True
     # The gradient divides by the gaps between eigenvalues, and twice by each eigenvalue.
     for i in range(size):
-        if conditions[i] * slowest_rate**2 > GRADIENT_AMPLIFICATION * speed[i] ** 2:
+        if conditions[i] * slowest_rate**2 > amplification * speed[i] ** 2:
             return False
-        least = conditions[i] * max(slowest_rate, abs(growth[i])) / GRADIENT_AMPLIFICATION
+        least = conditions[i] * max(slowest_rate, abs(growth[i])) / amplification
         for j in range(i):
             if abs(growth[i] - growth[j]) + abs(frequency[i] - frequency[j]) < least * conditions[j]:
                 return False

@@ -1,0 +1,88 @@
+"""Tables from made-up records, whose right cells are known."""
+
+import re
+
+import pytest
+
+from dsrbench import storage
+from dsrbench.plugins.loader import import_file
+from dsrbench.reporting.comparison import Block, compare
+from dsrbench.reporting.render import REPORT, render_report
+from dsrbench.reporting.results import Results
+from dsrbench.workflow.config import load_config
+from dsrbench.workflow.launch import write_manifest
+from dsrbench.workflow.plan import Plan
+
+
+@pytest.fixture
+def results_with(tmp_path, monkeypatch):
+    """Takes D_stsp by run; None for a run that diverged."""
+    monkeypatch.chdir(tmp_path)
+
+    def make(values, scale="paper", **overrides):
+        plan = Plan(load_config(overrides), scale)
+        write_manifest(plan)
+        for row, by_seed in values.items():
+            for seed, value in enumerate(by_seed):
+                task = plan.jobs["train", f"{row}/seed{seed}"].task
+                outcome = (
+                    {"status": "ok", "metrics": {"d_stsp": value, "d_h": value}}
+                    if value
+                    else {"status": "diverged", "metrics": {}}
+                )
+                identity = task["labels"] | {key: task[key] for key in ("method", "seed", "settings")}
+                record = identity | outcome | {"message": "", "metric_errors": {}, "training_seconds": 1.0}
+                storage.write_json(tmp_path / task["folder"] / "run.json", record)
+        return Results(plan.folder)
+
+    return make
+
+
+def lines_of(results, experiment):
+    table = compare(results, "table", "", [Block.main(results.experiments[experiment])], ["d_stsp"])[0]
+    return {line[0].text: [(cell.text, cell.style) for cell in line[1:]] for line in table.lines}
+
+
+def test_cells_show_median_mad_counts_ranks_and_the_papers_value(results_with):
+    values = {"lif/cplrnn": [1, 2, 4, None], "lif/plrnn": [3] * 10, "lif/latent_ode": [9, 7], "lif/neural_cde": [0.1]}
+    lines = lines_of(results_with(values), "lif")
+    assert lines["cPLRNN"] == [("n = 3 (1 diverged, 6 to do)", ""), ("2.00 ± 1.0", "best"), ("3.5 ± 0.5", "paper")]
+    assert lines["PLRNN"][:2] == [("n = 10", ""), ("3.00 ± 0", "second")]
+    assert lines["Latent ODE"][:2] == [("best of 2 (6 to do)", ""), ("7.00", "")]
+    assert lines["Neural CDE (data-driven)"][1] == ("0.100", "")
+    assert lines["SINDy"] == [("n = 0 (1 to do)", ""), ("–", ""), ("∞", "paper")]
+
+
+def test_a_run_of_other_settings_is_not_shown(results_with):
+    results_with({"lif/plrnn": [3, 3]})
+    assert lines_of(results_with({}, settings={"lr": 0.5}), "lif")["PLRNN"][0] == ("n = 0 (10 to do)", "")
+
+
+@pytest.mark.parametrize(
+    ("by_size", "expected"),
+    [((20, 10, 1), "holds"), ((1, 10, 20), "does not hold"), ((20, 10, 10), "undecided")],
+)
+def test_a_claims_verdict_follows_the_runs(results_with, by_size, expected):
+    values = {
+        f"lorenz/cplrnn-n_relu{p}": [low + 0.1 * k for k in range(6)]
+        for p, low in zip((2, 5, 10), by_size, strict=True)
+    }
+    claims = import_file(REPORT / "claims.py")
+    assert claims.verdict(list(claims.more_relus(results_with(values)))) == expected
+
+
+def test_the_leaderboard_ranks_diverged_runs_last(results_with):
+    pytest.importorskip("dysts")
+    scores = {"cplrnn_series": [2, 2, 2], "plrnn": [0.1, None, None], "shplrnn": [1, 1, None]}
+    values = {f"regular_{flow}/{method}": own for flow in ("Chua", "Qi", "Lorenz") for method, own in scores.items()}
+    (section,) = import_file(REPORT / "leaderboard.py").sections(results_with(values, "extended"))
+    ranks = [(line[0].text, line[1].text) for line in section.items[0].lines[1:4]]
+    assert ranks == [("shPLRNN (GTF)", "1.00"), ("cPLRNN (series)", "2.00"), ("PLRNN", "3.00")]
+
+
+@pytest.mark.parametrize("scale", ["paper", "extended"])
+def test_a_report_without_any_run_renders_and_needs_no_other_file(results_with, scale):
+    results = results_with({}, scale)
+    render_report(results.folder)
+    page = (results.folder / "report.html").read_text()
+    assert re.search(r"0 of \d+ runs have ended", page) and not re.search(r'(src|href)="(?!data:|#)', page)
