@@ -166,7 +166,7 @@ def robustness(results: Results) -> Iterator[Finding]:
 
 
 CLAIMS = {
-    "On Lorenz at P = 10 the cPLRNN is on a par with Neural ODE (Tsit5), slightly behind the PLRNN.": lorenz_ranking,
+    "On Lorenz (P = 10) the cPLRNN is on a par with Neural ODE (Tsit5), slightly behind the PLRNN.": lorenz_ranking,
     "SINDy is best on Lorenz, and fails on LIF and membrane data. Latent ODE and Neural CDE fail on all.": baselines,
     "Reconstruction of Lorenz improves with P.": more_relus,
     "On regular LIF data cPLRNN and PLRNN are on a par. At 10% only the PLRNN breaks down.": lif_sampling,

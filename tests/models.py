@@ -15,6 +15,14 @@ def random_model(seed, size=6, n_relu=3, gain=1.0):
     return CPLRNN(-random.uniform(0.05, 0.4, size), W, random.normal(0, 0.2, size), n_relu), random.normal(size=size)
 
 
+def whole_numbered_model(seed):
+    random = np.random.default_rng(seed)
+    size = int(random.integers(2, 8))
+    W = random.integers(-2, 3, (size, size)) * (random.random((size, size)) < random.uniform(0.1, 0.7))
+    A, h, z0 = random.integers(-2, 1, size), random.integers(-1, 2, size), random.integers(-1, 2, size)
+    return CPLRNN(A, W, h, int(random.integers(0, size + 1))), z0
+
+
 def integrate(model, z0, times, method="DOP853"):
     first = len(z0) - model.n_relu
 

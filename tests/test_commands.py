@@ -9,7 +9,7 @@ from workspace import Workspace, documented_example
 
 from dsrbench.cli import main
 
-FAST = ["--set", "epochs=30", "batches_per_epoch=20", "latent_dim=6", "n_relu=2", "sequence_length=40"]
+FAST = ["--set", "epochs=100", "batches_per_epoch=20", "latent_dim=6", "n_relu=2", "sequence_length=40"]
 
 
 @pytest.fixture(autouse=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import integrate, random_model
+from models import integrate, random_model, whole_numbered_model
 from scipy.linalg import expm
 
 from dsrbench import CPLRNN
@@ -39,6 +39,12 @@ def oscillator(centre, frequency=1.0, copies=1):
 def test_random_models_agree_with_an_independent_integrator(solver, seed, size, share, gain):
     model, z0 = random_model(seed, size, round(share * size), gain)
     assert_follows_the_reference(model, z0, np.linspace(2, 10, 800), solver)
+
+
+def test_sparse_whole_numbered_models_agree_with_an_independent_integrator(solver):
+    """Such models are full of repeated, defective and zero eigenvalues, and of starts on boundaries."""
+    for seed in range(80):
+        assert_follows_the_reference(*whole_numbered_model(seed), np.linspace(0, 3, 100), solver)
 
 
 @pytest.mark.parametrize(("size", "n_relu"), [(5, 0), (5, 5), (1, 1), (70, 70)])

@@ -20,15 +20,17 @@ from dsrbench.locations import cache_folder
 
 # Kernels allocate nothing, so reference counting (_nrt) can go; division by zero gives inf, as in numpy.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = _OPTIONS | {"no_cpython_wrapper": True}
+_config: Any = numba.config  # its attributes are made at run time
 
-kernel: Callable[..., Any] = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
-inlined: Callable[..., Any] = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+kernel: Callable[..., Any] = numba.njit(**_INNER)
+inlined: Callable[..., Any] = numba.njit(forceinline=True, **_INNER)
 
 
 @cache
 def kernel_cache() -> Path:
-    cpu = numba.config.CPU_NAME or binding.get_host_cpu_name()
-    features = numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+    cpu = _config.CPU_NAME or binding.get_host_cpu_name()
+    features = _config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
     digest = hashlib.sha256(f"{cpu} {features} {numba.__version__} {sys.version_info[:2]}".encode())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())
@@ -49,11 +51,11 @@ class _Announcement(event.Listener):
 
 def entry(function: Callable[..., Any]) -> Any:
     """A kernel that Python calls. It is cached together with all that it calls."""
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_cache())
+    users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(kernel_cache())
     try:
         dispatcher: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     finally:
-        numba.config.CACHE_DIR = users_folder
+        _config.CACHE_DIR = users_folder
     load_or_compile = dispatcher.compile
 
     def locked(signature: Any) -> Any:

@@ -236,6 +236,12 @@ def any_lane(_typing: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def lowest_bit(_typing: Any, bits: Any) -> Any:
+    """The position of the lowest set bit of a whole number."""
+    return bits(bits), lambda _c, builder, _s, arguments: builder.cttz(arguments[0], ir.IntType(1)(0))
+
+
+@intrinsic
 def total(_typing: Any, vector: Any) -> Any:
     """The sum over the lanes."""
     scalar = vector.llvm.element

@@ -94,7 +94,7 @@ def to_csv(records: list[dict[str, Any]], columns: tuple[str, ...] = ()) -> str:
 
     names = list(dict.fromkeys([*columns, *(name for record in records for name in record)]))
     stream = io.StringIO()
-    lines = [names, *([record.get(name) for name in names] for record in records)]
+    lines: list[list[Any]] = [names, *([record.get(name) for name in names] for record in records)]
     csv.writer(stream, lineterminator="\n").writerows([safe(value) for value in line] for line in lines)
     return stream.getvalue()
 

@@ -171,7 +171,7 @@ class Plan:
             task["labels"] = labels
             task["tuning"] = [
                 {"folder": str(self.folder / "runs" / entry["name"]), "settings": candidate.settings}
-                for entry, candidate in zip(candidates, row.candidates, strict=True)
+                for entry, candidate in zip(candidates, [] if searching else row.candidates, strict=True)
             ]
             kernels = self._kernels_of("method", row.method) + [
                 j for m in metrics for j in self._kernels_of("metric", m)

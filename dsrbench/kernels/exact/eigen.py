@@ -16,8 +16,9 @@ from dsrbench.kernels.vectors import Array, load, store
 
 @inlined
 def _divide(numerator: complex, denominator: complex) -> complex:
-    """0 / 0 is 0, as for a repeated eigenvalue that is not defective. A defective one fails the condition check."""
-    return numerator * denominator.conjugate() * (1.0 / max(denominator.real**2 + denominator.imag**2, 1e-200))
+    """At a repeated eigenvalue: 0 if it is not defective, and otherwise so large that the condition check fails."""
+    square = denominator.real**2 + denominator.imag**2
+    return numerator * denominator.conjugate() * (1.0 / square) if square > 1e-280 else numerator * 1e140
 
 
 @inlined

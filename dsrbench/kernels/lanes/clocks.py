@@ -6,11 +6,9 @@ In one round every lane takes one step of its own length. A step hands over its 
 
 from typing import NamedTuple
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
 from dsrbench.kernels import polynomials
 from dsrbench.kernels.compiling import inlined, kernel
-from dsrbench.kernels.vectors import Array, full, load, store
+from dsrbench.kernels.vectors import Array, full, load, lowest_bit, store
 
 
 class Clocks(NamedTuple):
@@ -70,7 +68,7 @@ def advance(clocks: Clocks, read_out: Array, spans: Array, ends: Array, out: Arr
                 i,
             )
         while due:
-            lane = trailing_zeros(due)
+            lane = lowest_bit(due)
             due &= due - 1
             n = clocks.next_sample[lane]
             for i in range(n_out):
