@@ -130,6 +130,7 @@ class SeriesGroup(ClockedGroup):
             vectors=self.vectors(self.units + 1),
             doubles=np.zeros((2, self.lanes)),
             to_bernstein=bernstein_matrix(series.ORDER, n_terms).astype(self.dtype),
+            scales=np.zeros((2, self.units), self.dtype),
         )
 
     def integrate(self, weights: Weights, most_rounds: int, data: np.ndarray, out: np.ndarray) -> tuple[int, int]:

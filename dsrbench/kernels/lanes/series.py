@@ -44,17 +44,27 @@ class Buffers(NamedTuple):
     vectors: Array  # (units + 1, lanes)
     doubles: Array  # (2, lanes), float64
     to_bernstein: Array
+    scales: Array  # (2, units)
 
 
 @inlined
-def _longest_span(weights: Weights) -> float:
-    """The span at which each term beyond ORDER is at most half the one before, in every region."""
-    norm = 0.0
-    for i in range(weights.size):
-        row = abs(weights.A[i])
-        for j in range(weights.size):
-            row += abs(weights.W[i, j])
-        norm = max(norm, row)
+def _longest_span(weights: Weights, scales: Array, images: Array) -> float:
+    """The span at which each term beyond ORDER is at most half the one before, in every region.
+
+    Terms are measured by `max |c| / scales`. Any scales give a bound; power steps on |A| + |W| tighten it.
+    """
+    for i in range(len(scales)):
+        images[i] = 1.0
+    norm, largest = 0.0, 1.0
+    for _ in range(3):
+        for i in range(len(scales)):
+            scales[i] = max(images[i] / largest, 0.1)
+        norm, largest = 0.0, 1e-30
+        for i in range(weights.size):
+            images[i] = abs(weights.A[i]) * scales[i]
+            for j in range(weights.size):
+                images[i] += abs(weights.W[i, j]) * scales[j]
+            norm, largest = max(norm, images[i] / scales[i]), max(largest, images[i])
     return 0.5 * (ORDER + 1) / norm
 
 
@@ -77,12 +87,12 @@ def _expand(weights: Weights, mask: Array, span: Vector, terms: Array, masked: A
 
 
 @inlined
-def _exact_fraction(terms: Array) -> Vector:
+def _exact_fraction(terms: Array, scales: Array) -> Vector:
     """How much of the span keeps the last term, which bounds all later ones together, below rounding."""
     scale = last = full(terms, 1e-30)
     for i in range(terms.shape[1]):
         scale = maximum(scale, abs(load(terms, 0, i)) + abs(load(terms, 1, i)))
-        last = maximum(last, abs(load(terms, ORDER, i)))
+        last = maximum(last, abs(load(terms, ORDER, i)) / load_one(scales, i))
     return minimum(1.0, sqrt(sqrt(sqrt(sqrt(scale / last * (0.5 * epsilon(terms)))))))
 
 
@@ -138,7 +148,8 @@ def integrate(
         buffers.doubles[0],
         buffers.doubles[1],
     )
-    longest, n_out, checksum = _longest_span(weights), out.shape[2], buffers.vectors[-1]
+    scales = buffers.scales[0]
+    longest, n_out, checksum = _longest_span(weights, scales, buffers.scales[1]), out.shape[2], buffers.vectors[-1]
     clock.start(clocks)
     for i in range(len(z)):  # a start on the wrong side of a boundary is mended by a switch of no length
         store(where(load(z, i) > 0.0, 1.0, 1.0 if i < weights.first_relu else 0.0), mask, i)
@@ -163,7 +174,7 @@ def integrate(
         field.copy(z, terms[0])
         field.copy(mask, buffers.masks[slot])
         _expand(weights, mask, load(span, 0), terms, masked)
-        store(_exact_fraction(terms), fraction, 0)
+        store(_exact_fraction(terms, scales), fraction, 0)
         _end_at_first_switch(weights, terms, mask, buffers, fraction)
         taken, size = load(fraction, 0), full(z, 0.0)
         for i in range(len(z)):
