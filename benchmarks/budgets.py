@@ -43,9 +43,7 @@ def start_up() -> None:
         command = [sys.executable, "-m", "dsrbench", "train", "cplrnn", "lorenz63", "--out", f"{folder}/run"]
         with subprocess.Popen(command, env=os.environ | {"DSRBENCH_CACHE": folder}, stderr=subprocess.PIPE) as training:
             next(line for line in training.stderr or () if line.startswith(b"epoch 1/"))
-            print(
-                f"dsrbench train cplrnn lorenz63, to the end of its first epoch: {time.perf_counter() - started:.1f} s"
-            )
+            print(f"dsrbench train cplrnn lorenz63, through its first epoch: {time.perf_counter() - started:.1f} s")
             training.kill()
 
 

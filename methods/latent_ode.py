@@ -9,9 +9,9 @@ from torchdiffeq import odeint
 
 from dsrbench import Series, TorchMethod
 from dsrbench.errors import InputError
+from dsrbench.training.budget import fit_schedule_to_effort
 
 SECONDS_AT_FULL_EFFORT = 110
-MOST_EPOCHS = 100
 TICKS_PER_UNIT = 20  # the networks' unit of time, in which the dynamics have rates near 1
 FIELD_GAIN = 0.1  # fields start near rest, since a random flow scatters a long window
 SHORT_CONTEXT_SHARE = 0.25  # of the batches; `generate` may be shown fewer samples than `context`
@@ -140,16 +140,7 @@ class LatentOde(TorchMethod):
         batch_size = self.settings["batch_size"]
         span = np.sort(spans) @ np.diff(np.linspace(0, 1, len(spans) + 1) ** batch_size)
         seconds = self._batch_seconds(span / (self.settings["step"] * min(1.0, gap)), n_shown)
-        affordable = max(1, int(self.settings["effort"] * SECONDS_AT_FULL_EFFORT / seconds))
-        n_batches = min(affordable, self.settings["epochs"] * self.settings["batches_per_epoch"])
-        per_epoch = math.ceil(n_batches / min(self.settings["epochs"], MOST_EPOCHS))
-        self.settings = self.settings | {
-            "sequence_length": length,
-            "epochs": n_batches // per_epoch,
-            "batches_per_epoch": per_epoch,
-            "lr_end": min(self.settings["lr"], self.settings["lr_end"]),
-        }
-        self.statistics |= {"batches": self.settings["epochs"] * per_epoch, "sequence_length": length}
+        fit_schedule_to_effort(self, length, SECONDS_AT_FULL_EFFORT / seconds)
         super().fit(trials)
 
     def _batch_seconds(self, n_solver_steps: float, n_shown: int) -> float:

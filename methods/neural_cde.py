@@ -9,9 +9,9 @@ from torch import Tensor, nn
 
 from dsrbench import Series, TorchMethod
 from dsrbench.errors import InputError
+from dsrbench.training.budget import fit_schedule_to_effort
 
 SECONDS_AT_FULL_EFFORT = 100
-MOST_EPOCHS = 100
 GAPS_PER_UNIT = 10  # the unit of the clock channels, in mean gaps: they then change about as fast as the data
 N_CLOCKS = 2  # the time of a sample, and the gap to the next
 WARM_UP = 3  # samples by which windows overlap in `predict`, since a window starts without history
@@ -109,16 +109,7 @@ class NeuralCde(TorchMethod):
         self.module.trained_length.fill_(length)
 
         seconds = self._batch_seconds(length)
-        affordable = max(1, int(self.settings["effort"] * SECONDS_AT_FULL_EFFORT / seconds))
-        n_batches = min(affordable, self.settings["epochs"] * self.settings["batches_per_epoch"])
-        per_epoch = math.ceil(n_batches / min(self.settings["epochs"], MOST_EPOCHS))
-        self.settings = self.settings | {
-            "sequence_length": length,
-            "epochs": n_batches // per_epoch,
-            "batches_per_epoch": per_epoch,
-            "lr_end": min(self.settings["lr"], self.settings["lr_end"]),
-        }
-        self.statistics |= {"batches": self.settings["epochs"] * per_epoch, "sequence_length": length}
+        fit_schedule_to_effort(self, length, SECONDS_AT_FULL_EFFORT / seconds)
         super().fit(trials)
 
     def _batch_seconds(self, length: int) -> float:

@@ -167,7 +167,7 @@ def robustness(results: Results) -> Iterator[Finding]:
 
 CLAIMS = {
     "On Lorenz (P = 10) the cPLRNN is on a par with Neural ODE (Tsit5), slightly behind the PLRNN.": lorenz_ranking,
-    "SINDy is best on Lorenz, and fails on LIF and membrane data. Latent ODE and Neural CDE fail on all.": baselines,
+    "SINDy is best on Lorenz, but fails on LIF and membrane. Latent ODE and Neural CDE fail on all.": baselines,
     "Reconstruction of Lorenz improves with P.": more_relus,
     "On regular LIF data cPLRNN and PLRNN are on a par. At 10% only the PLRNN breaks down.": lif_sampling,
     "On membrane data the cPLRNN beats the Neural ODEs and is on a par with the PLRNN.": membrane,

@@ -10,7 +10,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from dsrbench import storage
-from dsrbench.data.dataset import Series, Units
+from dsrbench.data.dataset import Dataset, Series, Units
 from dsrbench.data.sources import load_dataset
 from dsrbench.errors import InputError, unknown
 from dsrbench.kernels.integrator import Integrator
@@ -19,6 +19,7 @@ from dsrbench.plugins.method import Method
 from dsrbench.plugins.relu_method import ReluMethod
 from dsrbench.reading.options import ReadOptions
 from dsrbench.runs import fitting, record, rollout, scoring
+from dsrbench.runs.record import Record
 from dsrbench.workflow.config import load_config
 from dsrbench.workflow.experiments import check_settings
 
@@ -57,7 +58,7 @@ def train_command(arguments: Namespace) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     try:
         with FileLock(folder / ".lock", timeout=0):
-            fitting.fit(folder, run, dataset, {"system": system or Path(source["file"]).name})
+            _fit(folder, run, dataset, {"system": system or Path(source["file"]).name})
             result = scoring.score_run(folder, dataset, metrics)
             record.write(folder, result)
     except Timeout:
@@ -67,6 +68,17 @@ def train_command(arguments: Namespace) -> None:
         print(f"{name:22} {value:.6g}")
     if faults := record.faults(result):
         raise InputError("; ".join(faults))
+
+
+def _fit(folder: Path, run: Record, dataset: Dataset, labels: dict[str, str]) -> None:
+    """A plugin's fault is recorded, and shown with its traceback."""
+    try:
+        fitting.fit(folder, run, dataset, labels)
+    except (InputError, OSError):
+        raise
+    except Exception as error:
+        record.write_failure(folder, "error", record.cause(error), run | labels)
+        raise
 
 
 class _JuliaModel(ReluMethod):

@@ -31,8 +31,9 @@ def write(folder: Path, record: Record) -> None:
     storage.write_json(folder / RECORD, record)
 
 
-def write_failure(folder: Path, failure: Record) -> None:
+def write_failure(folder: Path, status: str, message: str, identity: Record) -> None:
     """Record an attempt that made no model. An earlier finished run in the folder stays as it is."""
+    failure = {"status": status, "message": message, **identity, "training_status": status, "metrics": {}}
     storage.write_json(folder / FAILURE, failure)
     earlier = read_if_sound(folder)
     if earlier is None or earlier["training_status"] not in ("ok", "diverged"):

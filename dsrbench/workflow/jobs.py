@@ -79,9 +79,7 @@ def train(task: Task) -> bool:
     outcome = supervise(fit, task["timeout"], afterwards=(lambda: _score(task), _metric_seconds(task)[1]))
     if outcome.status != "ok":
         identity = {key: task[key] for key in ("method", "seed", "settings")} | task["labels"]
-        record.write_failure(
-            folder, {**outcome._asdict(), **identity, "training_status": outcome.status, "metrics": {}}
-        )
+        record.write_failure(folder, *outcome, identity)
     return outcome.status not in record.FAILURES
 
 
