@@ -35,9 +35,7 @@ def python(*arguments: str, **variables: str) -> None:
 def start_up() -> None:
     with tempfile.TemporaryDirectory() as folder:
         code = "from dsrbench.kernels.warm_up import *; [compile_family(family) for family in FAMILIES]"
-        print(
-            f"first compilation of all kernels: {seconds(partial(python, '-c', code, DSRBENCH_CACHE=folder), 1, 1):.0f} s"
-        )
+        print(f"first compilation: {seconds(partial(python, '-c', code, DSRBENCH_CACHE=folder), 1, 1):.0f} s")
         print(f"dsrbench --help: {seconds(partial(python, '-m', 'dsrbench', '--help')):.2f} s")
         started = time.perf_counter()
         command = [sys.executable, "-m", "dsrbench", "train", "cplrnn", "lorenz63", "--out", f"{folder}/run"]

@@ -64,5 +64,4 @@ scales:
   compare:
     suite: none
     seeds: 3
-    grid_size: 2
     timeout: 3600

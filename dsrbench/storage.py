@@ -72,6 +72,14 @@ def read_json(path: Path) -> dict[str, Any]:
     return document
 
 
+def read_json_if_sound(path: Path) -> dict[str, Any]:
+    """Empty where the file is missing or damaged."""
+    try:
+        return read_json(path) if path.is_file() else {}
+    except DamagedFile:
+        return {}
+
+
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, format_version=FORMAT_VERSION, **arrays)

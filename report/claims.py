@@ -188,7 +188,7 @@ def sections(results: Results) -> Iterator[Section]:
     if not results.in_groups("lorenz", "lif", "membrane", "heartbeat"):
         return
     caption = (
-        f"The paper's claims against these runs. A claim holds if all its parts do. Rank tests are at the level {LEVEL} "
+        f"The paper's claims against these runs. A claim holds if all its parts do. Rank tests are at level {LEVEL} "
         f"and need {LEAST_RUNS} runs a side; 'on a par' means that they find no difference, and 'fails' a D_stsp above "
         f"{FAILED_D_STSP} or no finite run. [no] marks a part that does not hold, [?] an undecided one."
     )

@@ -58,7 +58,7 @@ def test_the_same_seed_gives_the_same_weights_in_another_process(space):
     assert all(here[name].tobytes() == there[name].tobytes() for name in "AWhL")
 
 
-def test_a_finished_run_is_not_overwritten_unasked(space):
+def test_a_finished_run_is_not_overwritten_unasked_and_never_lost(space, monkeypatch):
     arguments = ["train", "plrnn", "lif", "--out", "run", "--set", "epochs=1"]
     main(arguments)
     weights = (space.folder / "run/weights.npz").read_bytes()
@@ -68,6 +68,9 @@ def test_a_finished_run_is_not_overwritten_unasked(space):
     assert (space.folder / "run/weights.npz").read_bytes() == weights
     main([*arguments, "--seed", "1", "--overwrite"])
     assert (space.folder / "run/weights.npz").read_bytes() != weights
+    monkeypatch.delattr("dsrbench.plugins.method.TrainedMethod.fit")  # going back must need no training
+    main([*arguments, "--overwrite"])
+    assert (space.folder / "run/weights.npz").read_bytes() == weights
 
 
 def test_a_run_that_diverges_says_so(space):
@@ -85,6 +88,50 @@ def test_score_gives_the_reference_values(capsys):
     scores = printed_json(capsys, "score", "true.npy", "generated.npy")
     assert (scores["d_stsp"], scores["d_h"]) == pytest.approx((1.6460190278, 0.0776055011), abs=1e-9)
     assert {"mae", "vpt"} <= scores.keys()
+
+
+@pytest.mark.parametrize("true", ["cell.csv", "gaps.csv"])
+@pytest.mark.parametrize("generated", ["same", "first half", "every other row", "columns swapped", "no times"])
+def test_score_aligns_the_same_data_however_it_was_saved(capsys, true, generated):
+    table = pd.read_csv("cell.csv")
+    table.drop([7, 300]).to_csv("gaps.csv", index=False)
+    forms = {
+        "same": table,
+        "first half": table[:290],
+        "every other row": table[::2],
+        "columns swapped": table[["I", "time", "V [mV]"]],
+        "no times": table[["V [mV]", "I"]],
+    }
+    forms[generated].to_csv("generated.csv", index=False)
+    scores = printed_json(capsys, "score", true, "generated.csv", "--time", "time")
+    assert scores["mae"] < (0.1 if generated == "every other row" else 1e-9)  # the signal's size is 6.4
+
+
+def test_warm_up_samples_earn_no_score(space):
+    space.write(
+        "methods/echo.py",
+        """
+        import numpy as np
+        import dsrbench
+
+        class Echo(dsrbench.Method):
+            context = 100
+
+            def fit(self, trials):
+                pass
+
+            def generate(self, observed, times):
+                assert observed.shape[1] == 100
+                return np.pad(observed, [(0, 0), (0, times.shape[1] - 100), (0, 0)])
+
+            def state(self):
+                return {}
+        """,
+    )
+    for method in ("echo", "mean"):
+        main(["train", method, "cell.csv", "--out", method])
+    echo, mean = (json.loads((space.folder / name / "run.json").read_text())["metrics"] for name in ("echo", "mean"))
+    assert (echo["mae"], echo["mae_20"]) == pytest.approx((mean["mae"], mean["mae_20"]), rel=0.01)
 
 
 def test_compare_scores_a_held_out_tail_beside_the_baselines(space):

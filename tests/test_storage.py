@@ -85,7 +85,7 @@ def test_a_cache_that_cannot_be_written_falls_back(tmp_path, monkeypatch):
 def test_a_full_disk_is_named_and_damages_no_finished_run(tmp_path, monkeypatch):
     arguments = ["train", "plrnn", "lif", "--out", str(tmp_path), "--overwrite", "--set"]
     main([*arguments, "epochs=1"])
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
 
     def full(_descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -93,7 +93,7 @@ def test_a_full_disk_is_named_and_damages_no_finished_run(tmp_path, monkeypatch)
     monkeypatch.setattr("os.fsync", full)
     with pytest.raises(SystemExit, match="Cannot write .*No space left on device"):
         main([*arguments, "epochs=2"])
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
 
 
 @pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.99])

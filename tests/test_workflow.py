@@ -130,6 +130,18 @@ def test_a_killed_workflow_resumes_to_the_same_weights(tmp_path):
     )
 
 
+def test_damaged_files_are_made_again(tmp_path):
+    space = Workspace(tmp_path)
+    space.configure(seeds=2, only_experiments=["lif", "lif_10"])
+    space.quick()
+    before = space.runs().d_stsp.tolist()
+    for name in ("runs/lif/plrnn/seed0/run.json", "runs/lif/plrnn/seed1/weights.npz", "data/lif_10.npz"):
+        (space.results / name).write_bytes((space.results / name).read_bytes()[:100])
+    space.quick()
+    assert space.runs().d_stsp.tolist() == before
+    assert all("format_version" in np.load(path) for path in space.results.rglob("*.npz"))
+
+
 def test_missing_outside_data_leaves_one_experiment_out(tmp_path, monkeypatch):
     monkeypatch.delenv("DSRBENCH_DATA", raising=False)
     monkeypatch.setenv("DSRBENCH_CACHE", str(tmp_path / "cache"))

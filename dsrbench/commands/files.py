@@ -1,19 +1,17 @@
 """`dsrbench inspect` and `dsrbench score`."""
 
-import json
+import sys
 from argparse import Namespace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from dsrbench import storage
+from dsrbench.commands.printing import print_json, print_metrics
 from dsrbench.data.dataset import Series
 from dsrbench.errors import InputError
 from dsrbench.plugins.base import Plugin
 from dsrbench.plugins.metric import Evaluation
 from dsrbench.reading.options import ReadOptions
-from dsrbench.reading.recording import read
+from dsrbench.reading.recording import Recording, read
 from dsrbench.runs.scoring import apply_metrics
 from dsrbench.workflow.config import load_config
 
@@ -23,15 +21,6 @@ class _Facts(Plugin):
 
     defaults = {"spectrum_smoothing": 20.0, "embedding_lag": 0, "lyapunov_exponent": 1.0}
     minimum = {"spectrum_smoothing": 0, "embedding_lag": 0, "lyapunov_exponent": 0}
-
-
-def print_json(content: Any) -> None:
-    print(json.dumps(storage.plain(content), indent=1))
-
-
-def print_metrics(metrics: dict[str, float]) -> None:
-    for name, value in metrics.items():
-        print(f"{name:22} {value:.6g}")
 
 
 def inspect_command(arguments: Namespace) -> None:
@@ -44,25 +33,16 @@ def inspect_command(arguments: Namespace) -> None:
 
 def score_command(arguments: Namespace) -> None:
     facts, options = _Facts.checked(dict(arguments.set)), ReadOptions.from_arguments(arguments)
-    (true, true_summary), (generated, summary) = (
-        _one_series(p, options) for p in (arguments.true, arguments.generated)
-    )
-    if summary["n_missing"] > true_summary["n_missing"]:
-        raise InputError(f"{arguments.generated} has {summary['n_missing']} values that are not finite: it diverged.")
-    if true.values.shape[1] != generated.values.shape[1]:
-        raise InputError(
-            f"{arguments.true} has the columns {true_summary['columns']}, but {arguments.generated} has "
-            f"{summary['columns']}. Choose with --columns or --time."
-        )
+    recording = read(arguments.true, options)
+    try:
+        generated_recording = read(arguments.generated, options)
+    except InputError:  # the options may describe the true file alone, as when the other is from `simulate`
+        generated_recording = read(arguments.generated, ReadOptions())
+    if len(recording.trials) + len(generated_recording.trials) > 2:
+        print("Only the first trial is scored.", file=sys.stderr)
+    true, generated = _aligned(recording, generated_recording)
     if (shortest := min(len(true), len(generated))) <= max(3, 2 * facts.get("embedding_lag", 0)):
-        raise InputError(f"{shortest} samples are too few to score.")
-    if true_summary["regular"] and summary["regular"]:
-        true, generated = Series.regular(true.values), Series.regular(generated.values)
-    else:  # both on the true series' clock, counted in its steps
-        step = np.median(np.diff(true.times))
-        timed = summary["time_column"] is not None
-        generated = generated.at(true.times) if timed else Series(true.times[:shortest], generated.values[:shortest])
-        true, generated = (Series((series.times - true.times[0]) / step, series.values) for series in (true, generated))
+        raise InputError(f"The files have {shortest} samples in common, which are too few to score.")
     config = load_config()
     scores = apply_metrics(Evaluation(true, generated, facts), config["own_data"]["metrics"] + config["add_metrics"])
     (print_json if arguments.json else print_metrics)(scores["metrics"])
@@ -70,8 +50,24 @@ def score_command(arguments: Namespace) -> None:
         raise InputError(f"The metric {name} failed: {cause}")
 
 
-def _one_series(path: Path, options: ReadOptions) -> tuple[Series, dict[str, Any]]:
-    recording = read(path, options)
-    if len(recording.trials) != 1:
-        raise InputError(f"{path} holds {len(recording.trials)} trials, but score takes one. Choose with --variable.")
-    return Series(recording.trials[0].times, recording.trials[0].values), recording.summary()
+def _aligned(true_file: Recording, generated_file: Recording) -> tuple[Series, Series]:
+    """The first trials, with the same columns, on the true one's clock counted in steps. Both start at 0."""
+    about_true, about = true_file.summary(), generated_file.summary()
+    if about["n_missing"] > about_true["n_missing"]:
+        raise InputError(f"The generated series has {about['n_missing']} values that are not finite: it diverged.")
+    wanted, columns = about_true["columns"], about["columns"]
+    if len(wanted) != len(columns):
+        raise InputError(
+            f"The true columns are {wanted}, but the generated {columns}. Choose with --columns or --time."
+        )
+    order = [columns.index(name) for name in wanted] if set(wanted) == set(columns) else slice(None)
+    true, generated = true_file.trials[0], generated_file.trials[0]
+    values, step = generated.values[:, order], about_true["time_step"]
+    steps = np.arange(len(true.times)) if about_true["regular"] else (true.times - true.times[0]) / step
+    both_timed = about["time_column"] is not None and about_true["time_column"] is not None
+    own_steps = (generated.times - generated.times[0]) / (step if both_timed else about["time_step"])
+    if about_true["regular"] and np.abs(own_steps - np.arange(len(values))).max() < 0.25:
+        return Series.regular(true.values), Series.regular(values)
+    if about["time_column"] is None and len(values) == len(steps):  # as from `simulate --times`
+        own_steps = steps
+    return Series(steps, true.values), Series(own_steps, values).at(steps[steps <= own_steps[-1] + 1e-6])

@@ -10,6 +10,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from dsrbench import storage
+from dsrbench.commands.printing import print_json, print_metrics
 from dsrbench.data.dataset import Dataset, Series, Units
 from dsrbench.data.sources import load_dataset
 from dsrbench.errors import InputError, unknown
@@ -64,8 +65,7 @@ def train_command(arguments: Namespace) -> None:
     except Timeout:
         raise InputError(f"Another process is training in {folder}.") from None
     print(f"status {result['status']}. {result['message']}".strip())
-    for name, value in result["metrics"].items():
-        print(f"{name:22} {value:.6g}")
+    print_metrics(result["metrics"])
     if faults := record.faults(result):
         raise InputError("; ".join(faults))
 
@@ -109,8 +109,10 @@ def _open_model(arguments: Namespace) -> tuple[Method, Series, int]:
     method = fitting.load(path)
     if method.data_driven:
         raise InputError(f"The model in {path} is driven by data, and cannot run on its own.")
-    start = storage.read_arrays(path / record.START)
-    return method, Series(start["times"], start["values"]), record.read(path)["n_observed"]
+    start, found = storage.read_arrays(path / record.START), record.read(path)
+    if found.get("code") != fitting.method_code(found["method"]):
+        print(f"Note: the code of {found['method']} has changed since this model was trained.", file=sys.stderr)
+    return method, Series(start["times"], start["values"]), found["n_observed"]
 
 
 def simulate_command(arguments: Namespace) -> None:
@@ -156,7 +158,6 @@ def _write_series(path: Path, times: np.ndarray, values: np.ndarray, units: Unit
 
 def analyze_command(arguments: Namespace) -> None:
     from dsrbench.analysis.summary import describe, summarize
-    from dsrbench.commands.files import print_json
 
     method, start, n_columns = _open_model(arguments)
     if not isinstance(method, ReluMethod):

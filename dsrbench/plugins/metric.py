@@ -9,6 +9,8 @@ import numpy as np
 from dsrbench.data.dataset import Series
 from dsrbench.plugins.base import Plugin
 
+WARM_UP = 100
+
 
 @dataclass
 class Evaluation:
@@ -18,7 +20,8 @@ class Evaluation:
         the same times; from `dsrbench score` and for a floor their lengths may differ.
     facts: `Dataset.facts`.
     forecast: `forecast(starts, n_steps)` gives the model's values (S, n_steps + 1, N) from each sample
-        index in `starts` (S,) onwards. None where there is no model.
+        index of `whole` in `starts` (S,) onwards. None where there is no model.
+    whole: the reference with the samples that a method was shown to warm up. They are not scored.
     model: the fitted `Method`, if any.
     paired: whether `generated` sets out from the reference's first sample, so that samples compare one by one.
     notes: further numbers for the run record, by name.
@@ -29,6 +32,7 @@ class Evaluation:
     facts: dict[str, Any] = field(default_factory=dict)
     forecast: Callable[[np.ndarray, int], np.ndarray] | None = None
     model: Any = None
+    whole: Series | None = None
     paired: bool = True
     notes: dict[str, float] = field(default_factory=dict)
 
@@ -40,14 +44,15 @@ class Evaluation:
     def forecast_errors(self, n_steps: int, n_starts: int = 100) -> np.ndarray | None:
         """Forecast minus truth (S, n, N) for up to `n_steps` steps from evenly spaced starts.
 
-        The starts depend on the reference alone. Its first tenth is left for methods that warm up.
+        The starts depend on the reference alone. Its beginning is left for methods that warm up.
         """
-        first = len(self.reference) // 10
-        n_steps = min(n_steps, (len(self.reference) - first) // 2)
+        whole = self.whole or self.reference
+        first = max(len(whole) // 10, min(WARM_UP, len(whole) // 4))
+        n_steps = min(n_steps, (len(whole) - first) // 2)
         if self.forecast is None or n_steps < 1:
             return None
-        starts = np.unique(np.linspace(first, len(self.reference) - n_steps - 1, n_starts).astype(int))
-        truth = self.reference.values[starts[:, None] + np.arange(1, n_steps + 1)]
+        starts = np.unique(np.linspace(first, len(whole) - n_steps - 1, n_starts).astype(int))
+        truth = whole.values[starts[:, None] + np.arange(1, n_steps + 1)]
         return self.forecast(starts, n_steps)[:, 1:] - truth
 
 

@@ -105,7 +105,7 @@ def reconstructions(experiment: Experiment, shown: list[tuple[Row, Run | None]])
         trace, phase = (figure.add_subplot(grid[k // 2, 2 * (k % 2) + side]) for side in (0, 1))
         generated = run.preview() if run else None
         reference = dataset.reference[: 6000 if generated is None else len(generated)]
-        times = (reference.times - reference.times[0])[:MOST_TRACE_SAMPLES] * units.time_step
+        times = (reference.times - reference.times[0])[:MOST_TRACE_SAMPLES]
         true = units.natural(reference.values)
         curves = [(true, FAINT)] + ([] if generated is None else [(units.natural(generated), MODEL)])
         for values, colour in curves:
@@ -115,6 +115,6 @@ def reconstructions(experiment: Experiment, shown: list[tuple[Row, Run | None]])
         for coordinate, which in zip(portrait(true, lag).T, "xy", strict=True):
             frame(phase, coordinate, which, 0.2)
         trace.set_title(row.label + ("" if run else ": no finite run"))
-        trace.set(ylabel=units.columns[0][:24], xlabel="time" if k >= len(shown) - 2 else "")
+        trace.set(ylabel=units.columns[0][:24], xlabel="time (steps)" if k >= len(shown) - 2 else "")
         phase.set_axis_off()
     return figure

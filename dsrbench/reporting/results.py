@@ -1,5 +1,6 @@
 """The finished runs of one scale, arranged as its plan says."""
 
+import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,13 +15,6 @@ from dsrbench.runs import record
 from dsrbench.runs.record import Record
 
 MANIFEST = "plan.json"
-
-
-def _read_if_sound(path: Path) -> dict[str, Any]:
-    try:
-        return storage.read_json(path) if path.is_file() else {}
-    except storage.DamagedFile:
-        return {}
 
 
 @dataclass
@@ -65,7 +59,7 @@ class Row:
 def _ended(entries: list[dict[str, str]], folder: Path) -> Iterator[Run]:
     for entry in entries:
         place = folder / "runs" / entry["name"]
-        found = _read_if_sound(place / record.FAILURE) or _read_if_sound(place / record.RECORD)
+        found = storage.read_json_if_sound(place / record.FAILURE) or storage.read_json_if_sound(place / record.RECORD)
         # A record from other settings or code is not this plan's; one without `metric_errors` awaits its scores.
         if found.get("plan_key") == entry["key"] and (found["status"] != "ok" or "metric_errors" in found):
             yield Run(place, found)
@@ -79,15 +73,15 @@ class Experiment:
         rows = [(Row(row, folder), row["wanted"]) for row in entry["rows"]]
         self.rows = [row for row, wanted in rows if wanted or row.runs]
         self._data = folder / "data" / f"{self.name}.npz"
-        self.data_status = _read_if_sound(self._data.with_suffix(".json"))
+        self.data_status = storage.read_json_if_sound(self._data.with_suffix(".json"))
         self.facts = self.data_status.get("facts", {})
-        self.floor = _read_if_sound(self._data.with_suffix(".floor.json"))
+        self.floor = storage.read_json_if_sound(self._data.with_suffix(".floor.json"))
         self.has_runs = any(row.runs for row in self.rows)
         self.left_out = "" if self.has_runs else entry["left_out"] or self.data_status.get("message", "")
 
     @cached_property
     def dataset(self) -> Dataset | None:
-        return Dataset.load(self._data) if self._data.is_file() else None
+        return Dataset.load(self._data) if zipfile.is_zipfile(self._data) else None
 
     def variants(self) -> list[dict[str, Any]]:
         """In the order of the configuration; the last is the main one."""
@@ -123,7 +117,10 @@ class Results:
         return [experiment for experiment in self.experiments.values() if experiment.group in groups]
 
     def _study(self, name: str) -> dict[str, Any]:
-        found, key = _read_if_sound(self.folder / "studies" / f"{name}.json"), self.manifest["studies"].get(name)
+        found, key = (
+            storage.read_json_if_sound(self.folder / "studies" / f"{name}.json"),
+            self.manifest["studies"].get(name),
+        )
         return found if key and found.get("key") == key else {}
 
     def findings(self, study: str) -> Any:

@@ -18,6 +18,8 @@ from dsrbench.plugins.method import Method
 from dsrbench.runs import provenance, record, rollout
 from dsrbench.runs.record import Record
 
+EARLIER = "earlier"
+
 
 def method_code(name: str) -> str:
     return code_hash(loader.find("method", name).path, PACKAGE / "runs" / "rollout.py")
@@ -33,7 +35,14 @@ def describe_run(name: str, dataset: Dataset, given: Settings, seed: int, code: 
     """What identifies a run. Equal keys mean equal weights."""
     settings, data_hash = resolve_settings(name, dataset, given), dataset.training_hash()
     key = digest(name, code, settings, seed, data_hash)
-    return {"method": name, "settings": settings, "seed": seed, "data_hash": data_hash, "training_key": key}
+    return {
+        "method": name,
+        "settings": settings,
+        "seed": seed,
+        "data_hash": data_hash,
+        "code": code,
+        "training_key": key,
+    }
 
 
 def finished(folder: Path, description: Record) -> Record | None:
@@ -52,6 +61,9 @@ def finished(folder: Path, description: Record) -> Record | None:
 def fit(folder: Path, description: Record, dataset: Dataset, labels: dict[str, Any]) -> Record:
     """Train, resuming from a checkpoint of the same run. `labels` go into the record as they are."""
     (folder / record.FAILURE).unlink(missing_ok=True)
+    if not finished(folder, description) and finished(folder / EARLIER / description["training_key"], description):
+        _set_aside(folder)
+        _copy_run(folder / EARLIER / description["training_key"], folder)
     if found := finished(folder, description):
         if any(found.get(key) != value for key, value in labels.items()):
             record.write(folder, found | labels)
@@ -83,8 +95,22 @@ def fit(folder: Path, description: Record, dataset: Dataset, labels: dict[str, A
         "n_observed": dataset.facts.get("n_observed", len(dataset.units.columns)),
         **provenance.describe(),
     }
+    _set_aside(folder)
     _commit_files(folder, result, method, dataset)
     return result
+
+
+def _set_aside(folder: Path) -> None:
+    """Keep the run that is about to be replaced, so that going back to its settings costs nothing."""
+    found = record.read_if_sound(folder)
+    if found and "training_key" in found and finished(folder, found):
+        _copy_run(folder, folder / EARLIER / found["training_key"])
+
+
+def _copy_run(source: Path, target: Path) -> None:
+    for name in (record.WEIGHTS, record.START, record.PREVIEW, record.RECORD):
+        if (source / name).is_file():
+            storage.write_bytes(target / name, (source / name).read_bytes())
 
 
 def _commit_files(folder: Path, result: Record, method: Method, dataset: Dataset) -> None:

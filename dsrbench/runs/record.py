@@ -19,12 +19,9 @@ def read(folder: Path) -> Record:
     return storage.read_json(folder / RECORD)
 
 
-def read_if_sound(folder: Path) -> Record | None:
-    """None where the record is missing or damaged."""
-    try:
-        return read(folder) if (folder / RECORD).is_file() else None
-    except storage.DamagedFile:
-        return None
+def read_if_sound(folder: Path) -> Record:
+    """Empty where the record is missing or damaged."""
+    return storage.read_json_if_sound(folder / RECORD)
 
 
 def write(folder: Path, record: Record) -> None:
@@ -36,7 +33,7 @@ def write_failure(folder: Path, status: str, message: str, identity: Record) -> 
     failure = {"status": status, "message": message, **identity, "training_status": status, "metrics": {}}
     storage.write_json(folder / FAILURE, failure)
     earlier = read_if_sound(folder)
-    if earlier is None or earlier["training_status"] not in ("ok", "diverged"):
+    if not earlier or earlier["training_status"] not in ("ok", "diverged"):
         write(folder, failure)
 
 

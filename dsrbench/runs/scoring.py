@@ -58,7 +58,9 @@ def score_run(
         message = f"The roll-out is not finite from sample {finite.argmin()} on."
         return found | {"status": "diverged", "message": message, "metrics": {}, "metric_errors": {}}
     forecast = partial(rollout.forecast, method, reference)
-    evaluation = Evaluation(reference, Series(reference.times, values), dataset.facts, forecast, method)
+    scored = slice(0 if method.data_driven else len(rollout.start_of(method, reference)) - 1, None)
+    generated = Series(reference.times, values)
+    evaluation = Evaluation(reference[scored], generated[scored], dataset.facts, forecast, method, whole=reference)
     scores = apply_metrics(evaluation, names, seconds)
     return found | {"status": "ok", "message": "", **scores, "scoring_seconds": time.perf_counter() - started}
 

@@ -5,11 +5,13 @@ outputs, because Snakemake deletes those. Runs are never deleted, and a job whos
 """
 
 import json
+import zipfile
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from dsrbench import storage
 from dsrbench.data.downloads import file_hash
 from dsrbench.errors import Unavailable
 from dsrbench.fingerprints import code_hash, digest, reachable
@@ -39,7 +41,20 @@ class Job:
         return json.dumps({"kind": self.kind, "stamp": str(self.stamp), "key": self.key, **self.task}, sort_keys=True)
 
     def is_done(self) -> bool:
-        return self.stamp.is_file() and self.stamp.read_text() == self.key and (self.product or self.stamp).exists()
+        return self.stamp.is_file() and self.stamp.read_text() == self.key and self._has_sound_product()
+
+    def _has_sound_product(self) -> bool:
+        if self.product is None:
+            return True
+        if self.kind == "data":
+            return zipfile.is_zipfile(self.product) and bool(
+                storage.read_json_if_sound(self.product.with_suffix(".json"))
+            )
+        if self.product.suffix != ".json":
+            return self.product.exists()
+        content = storage.read_json_if_sound(self.product)
+        has_model = content.get("training_status") == "ok"
+        return bool(content) and (not has_model or zipfile.is_zipfile(self.product.with_name(record.WEIGHTS)))
 
 
 class Plan:

@@ -40,7 +40,8 @@ def rows_of(config: Config, scale: Config, experiment: Experiment) -> Iterator[R
     for method in experiment.methods:
         declared = loader.find("method", method).declared
         base = _layered_settings(config, scale, experiment, method)
-        if method in config["grids"] and not scale["tune_on"]:
+        # The best of a grid is picked on the scores themselves. That is for the paper's tables only.
+        if method in config["grids"] and experiment.entry and not scale["tune_on"]:
             points = list(combinations(config["grids"][method]))
             random.Random(0).shuffle(points)  # one order, so that a larger sample extends a smaller one
             points = points if config["grid"] == "full" else points[: scale["grid_size"]]
