@@ -77,8 +77,8 @@ def test_of_many_short_trials_the_last_is_held_out(prepare):
 
 def test_windows_follow_the_period_and_the_sampling(prepare):
     assert prepare(x=PAIR).training == {
-        "latent_dim": 20,
-        "n_relu": 10,
+        "latent_dim": 25,
+        "n_relu": 20,
         "sequence_length": 200,
         "forcing_interval": 20,
     }

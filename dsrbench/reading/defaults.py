@@ -4,7 +4,7 @@ import numpy as np
 
 from dsrbench.data.dataset import Series
 
-N_RELU = 10
+N_RELU = 20
 MAX_SEQUENCE_LENGTH = 200
 _MAX_LAG = 100
 _MAX_SAMPLES = 100_000  # more would not change the estimates
@@ -83,7 +83,7 @@ def training_settings(trials: list[Series]) -> tuple[dict[str, int], dict[str, i
     fastest = min((time for time in times if time > 3), default=max(times))  # not a channel of noise
     spans = [int(trial.times[-1] - trial.times[0] + 1e-9) + 1 for trial in trials]
     lengths = [len(trial) for trial in trials]
-    model = {"latent_dim": max(20, n_channels + N_RELU + 7), "n_relu": N_RELU}
+    model = {"latent_dim": max(25, n_channels + N_RELU + 2), "n_relu": N_RELU}
     return model | _windows(fastest * sum(lengths) / sum(spans), lengths), _windows(fastest, spans)
 
 
