@@ -19,6 +19,8 @@ rule paper:
     localrule: True
     input:
         targets.stamps("paper"),
+    message:
+        "paper"
 
 
 include: "workflow/rules/targets.smk"

@@ -7,6 +7,8 @@ shift
 host=$(hostname -s)
 mount -t proc proc /proc
 ip link set lo up
+# With 127.0.0.1 alone, glibc takes the machine to have no IPv4 and resolves no name for Slurm.
+ip address add 127.0.0.2/8 dev lo
 mkdir -p "$state"/{etc,controller,node}
 cat > "$state/etc/slurm.conf" <<CONF
 ClusterName=test
@@ -31,14 +33,13 @@ PartitionName=all Nodes=ALL Default=YES State=UP
 CONF
 # The executor plugin strips SLURM_CONF, so the file must be at Slurm's default place.
 mount --bind "$state/etc" /etc/slurm
+echo "127.0.0.1 localhost $host" > "$state/hosts"
+mount --bind "$state/hosts" /etc/hosts
 mount -t tmpfs -o mode=755 tmpfs /run
 (umask 077 && head -c 128 /dev/urandom > /run/munge.key)
 munged --force --key-file /run/munge.key --socket /run/munge.socket --pid-file /run/munge.pid \
   --seed-file /run/munge.seed --log-file /run/munge.log
 slurmctld
 slurmd
-for _ in $(seq 60); do
-  [ "$(sinfo --noheader --format %T)" = idle ] && break
-  sleep 0.5
-done
+timeout 60 bash -c 'until [ "$(sinfo --noheader --format %T)" = idle ]; do sleep 0.5; done'
 "$@"

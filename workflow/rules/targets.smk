@@ -9,3 +9,5 @@ for scale in targets.scales:
             input:
                 targets.stamps(scale),
             localrule: True
+            message:
+                scale
