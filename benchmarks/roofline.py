@@ -10,28 +10,32 @@ from dsrbench.kernels.tableaus import TABLEAUS
 from dsrbench.kernels.vectors import Array, load, store
 from dsrbench.training.trainer import Trainer
 
-N_CHAINS, N_LOOPS = 10, 10**7
+N_LOOPS = 10**7
 
 
 @numba.njit
-def _chains(x: Array) -> None:
-    """Independent chains, enough to hide the latency of a multiply-add."""
-    a, b, c, d, e = load(x, 0), load(x, 1), load(x, 2), load(x, 3), load(x, 4)
-    f, g, h, i, j = load(x, 5), load(x, 6), load(x, 7), load(x, 8), load(x, 9)
-    k = load(x, 10)
-    for _ in range(N_LOOPS):
-        a, b, c, d, e = a * k + k, b * k + k, c * k + k, d * k + k, e * k + k
-        f, g, h, i, j = f * k + k, g * k + k, h * k + k, i * k + k, j * k + k
-    store(a + b + c + d + e + f + g + h + i + j, x, 0)
+def _chains(x: Array, ten: bool) -> None:
+    """Independent chains hide the latency of a multiply-add. AVX-512 needs ten; AVX2 has registers for five."""
+    a, b, c, d, e, k = load(x, 0), load(x, 1), load(x, 2), load(x, 3), load(x, 4), load(x, 10)
+    if ten:
+        f, g, h, i, j = load(x, 5), load(x, 6), load(x, 7), load(x, 8), load(x, 9)
+        for _ in range(N_LOOPS):
+            a, b, c, d, e = a * k + k, b * k + k, c * k + k, d * k + k, e * k + k
+            f, g, h, i, j = f * k + k, g * k + k, h * k + k, i * k + k, j * k + k
+        store(f + g + h + i + j, x, 1)
+    else:
+        for _ in range(2 * N_LOOPS):
+            a, b, c, d, e = a * k + k, b * k + k, c * k + k, d * k + k, e * k + k
+    store(a + b + c + d + e, x, 0)
 
 
 def peak_per_second() -> float:
     seconds = []
-    for _ in range(8):
+    for ten in (True, False) * 6:
         started = time.perf_counter()
-        _chains(np.full((11, 16), 0.5, np.float32))
+        _chains(np.full((11, 16), 0.5, np.float32), ten)
         seconds.append(time.perf_counter() - started)
-    return N_CHAINS * N_LOOPS / min(seconds)
+    return 10 * N_LOOPS / min(seconds)
 
 
 def multiply_adds_per_epoch(trainer: Trainer) -> float:

@@ -8,7 +8,7 @@ experiments:
     methods: &rivals [cplrnn_series, plrnn, shplrnn, reservoir, sindy]
     metrics: [d_stsp, d_h, vpt, mae_20]
     # Sizes, window and noise were chosen on the validation trajectory. The search then runs as everywhere.
-    settings: {epochs: 800, sequence_length: 100}
+    settings: {epochs: 2000, sequence_length: 100}
     relative_cost: 1.2
   regular:
     title: Regular

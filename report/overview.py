@@ -16,8 +16,10 @@ def sections(results: Results) -> Iterator[Section]:
     cost = f"{seconds / 3600:.1f} core-hours" if seconds > 3600 else f"{seconds / 60:.1f} core-minutes"
     counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common()) or "none"
     cpus = ", ".join(sorted({found["cpu"] for found in records if "cpu" in found})) or "no machine yet"
+    n_search = sum(len(row.candidates) for row in rows)
     items: list[Item] = [
         f"{statuses.total()} of {sum(row.n_planned for row in rows)} runs have ended: {counts}. "
+        f"{f'So have {n_search} candidates of the tuning. ' if n_search else ''}"
         f"Training and scoring took {cost} on {cpus}."
     ]
     absent = [

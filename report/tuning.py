@@ -41,5 +41,6 @@ def sections(results: Results) -> Iterator[Section]:
             table.add_heading(title)
         for label in dict.fromkeys(row.label for row in rows):
             choices = Counter(chosen(row) for row in rows if row.label == label).most_common()
-            table.add(label, "; ".join(text for text, _ in choices), ", ".join(str(count) for _, count in choices))
+            for text, count in choices:
+                table.add(label, text, str(count))
     yield Section("Tuning", [table] * bool(table.lines))
