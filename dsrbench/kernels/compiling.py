@@ -20,7 +20,7 @@ from dsrbench.locations import cache_folder
 
 # Kernels allocate nothing, so reference counting (_nrt) can go; division by zero gives inf, as in numpy.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER = _OPTIONS | {"no_cpython_wrapper": True}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _config: Any = numba.config  # its attributes are made at run time
 
 kernel: Callable[..., Any] = numba.njit(**_INNER)

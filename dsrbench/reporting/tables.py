@@ -8,6 +8,7 @@ from typing import Any
 from dsrbench.reporting.escaping import for_latex, for_markdown, for_spreadsheet
 
 MISSING = "–"
+LINES_PER_PAGE = 45
 
 
 @dataclass
@@ -44,7 +45,6 @@ class Table:
         return f"{for_markdown(f'{self.caption} {note}'.strip())}\n\n{body}"
 
     def latex(self, note: str) -> str:
-        """Needs the packages booktabs and adjustbox."""
         width = len(self.header)
         forms = {
             "best": r"\textbf{{{}}}",
@@ -55,25 +55,29 @@ class Table:
             " & ".join(forms.get(cell.style, "{}").format(for_latex(cell.text)) for cell in line) + r" \\"
             for line in self.lines
         ]
-        columns = rf"p{{{0.85 / width:.2f}\linewidth}}" * width if self.prose else "l" + "r" * (width - 1)
+        caption = rf"\caption{{{for_latex(f'{self.caption} {note}'.strip())}}}\label{{tab:{self.name}}}"
+        head = [r"\toprule", " & ".join(map(for_latex, self.header)) + r" \\", r"\midrule"]
+        if self.prose or len(body) > LINES_PER_PAGE:
+            start = [r"% Needs \usepackage{booktabs,longtable}", rf"{{\small\begin{{longtable}}{{{self._columns()}}}"]
+            return "\n".join([*start, caption + r" \\", *head, *body, r"\bottomrule", r"\end{longtable}}", ""])
         return "\n".join([
             r"% Needs \usepackage{booktabs,adjustbox}",
-            r"\begin{table}",
-            r"\centering",
-            rf"\caption{{{for_latex(f'{self.caption} {note}'.strip())}}}",
-            rf"\label{{tab:{self.name}}}",
-            r"\begin{adjustbox}{max width=\linewidth}",
-            rf"\begin{{tabular}}{{{columns}}}",
-            r"\toprule",
-            " & ".join(map(for_latex, self.header)) + r" \\",
-            r"\midrule",
+            r"\begin{table}\centering",
+            caption,
+            rf"\begin{{adjustbox}}{{max width=\linewidth}}\begin{{tabular}}{{{self._columns()}}}",
+            *head,
             *body,
             r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{adjustbox}",
-            r"\end{table}",
+            r"\end{tabular}\end{adjustbox}\end{table}",
             "",
         ])  # fmt: skip
+
+    def _columns(self) -> str:
+        if not self.prose:
+            return "l" + "r" * (len(self.header) - 1)
+        lines = [line for line in self.lines if line[0].style != "heading"]
+        widths = [max([10, *(len(line[k].text) for line in lines)]) ** 0.5 for k in range(len(self.header))]
+        return "".join(rf"p{{{0.88 * width / sum(widths):.2f}\linewidth}}" for width in widths)
 
     def csv(self, scale: str) -> str:
         return to_csv([{"scale": scale, **record} for record in self.records or self._cells_as_records()])
