@@ -1,4 +1,4 @@
-"""Targets: paper (the default), quick, extended, extended_quick, report. See docs/reproducing.md."""
+# Targets: paper (the default), quick, extended, extended_quick, report. See docs/reproducing.md.
 
 import sys
 
@@ -16,9 +16,9 @@ wildcard_constraints:
 rule paper:
     """The paper's protocol, uncut."""
     default_target: True
-    localrule: True
     input:
         targets.stamps("paper"),
+    localrule: True
     message:
         "paper"
 

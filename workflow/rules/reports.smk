@@ -1,4 +1,4 @@
-"""From scored runs to studies and reports."""
+# From scored runs to studies and reports.
 
 
 rule study:
@@ -9,12 +9,12 @@ rule study:
         targets.stamp("study"),
     log:
         targets.log("study"),
-    params:
-        job=targets.argument("study"),
     priority: targets.priority("study")
     resources:
         mem_mb=2000,
         runtime=60,
+    params:
+        job=targets.argument("study"),
     message:
         "study {wildcards.name}"
     shell:
@@ -29,13 +29,13 @@ rule timed_study:
         targets.stamp("timed_study"),
     log:
         targets.log("timed_study"),
-    params:
-        job=targets.argument("timed_study"),
     priority: targets.priority("timed_study")
     threads: workflow.cores or 1
     resources:
         mem_mb=2000,
         runtime=60,
+    params:
+        job=targets.argument("timed_study"),
     message:
         "timed study {wildcards.name}"
     shell:
@@ -50,13 +50,13 @@ rule render:
         targets.stamp("render"),
     log:
         targets.log("render"),
-    params:
-        job=targets.argument("render"),
     priority: targets.priority("render")
     localrule: True
     resources:
         mem_mb=2000,
         runtime=10,
+    params:
+        job=targets.argument("render"),
     message:
         "render {wildcards.name}"
     shell:

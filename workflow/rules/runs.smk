@@ -1,4 +1,4 @@
-"""From data to scored runs."""
+# From data to scored runs.
 
 
 rule compile:
@@ -9,12 +9,12 @@ rule compile:
         targets.stamp("compile"),
     log:
         targets.log("compile"),
-    params:
-        job=targets.argument("compile"),
     priority: targets.priority("compile")
     resources:
         mem_mb=2000,
         runtime=10,
+    params:
+        job=targets.argument("compile"),
     message:
         "compile {wildcards.name}"
     shell:
@@ -29,14 +29,14 @@ rule data:
         targets.stamp("data"),
     log:
         targets.log("data"),
-    params:
-        job=targets.argument("data"),
     priority: targets.priority("data")
     group:
         targets.bundle("data")
     resources:
         mem_mb=2000,
         runtime=10,
+    params:
+        job=targets.argument("data"),
     message:
         "data {wildcards.name}"
     shell:
@@ -51,14 +51,14 @@ rule floor:
         targets.stamp("floor"),
     log:
         targets.log("floor"),
-    params:
-        job=targets.argument("floor"),
     priority: targets.priority("floor")
     group:
         targets.bundle("floor")
     resources:
         mem_mb=1000,
         runtime=targets.minutes("floor"),
+    params:
+        job=targets.argument("floor"),
     message:
         "floor {wildcards.name}"
     shell:
@@ -73,14 +73,14 @@ rule train:
         targets.stamp("train"),
     log:
         targets.log("train"),
-    params:
-        job=targets.argument("train"),
     priority: targets.priority("train")
     group:
         targets.bundle("train")
     resources:
         mem_mb=2000,
         runtime=targets.minutes("train"),
+    params:
+        job=targets.argument("train"),
     message:
         "train {wildcards.name}"
     shell:
@@ -95,14 +95,14 @@ rule score:
         targets.stamp("score"),
     log:
         targets.log("score"),
-    params:
-        job=targets.argument("score"),
     priority: targets.priority("score")
     group:
         targets.bundle("score")
     resources:
         mem_mb=2000,
         runtime=targets.minutes("score"),
+    params:
+        job=targets.argument("score"),
     message:
         "score {wildcards.name}"
     shell:

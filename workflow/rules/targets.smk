@@ -1,4 +1,4 @@
-"""A target for each further scale of the configuration."""
+# A target for each further scale of the configuration.
 
 for scale in targets.scales:
     if scale != "paper":
