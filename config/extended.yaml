@@ -9,7 +9,7 @@ experiments:
     metrics: [d_stsp, d_h, vpt, mae_20]
     # Sizes, window and noise were chosen on the validation trajectory. The search then runs as everywhere.
     settings: {epochs: 2000, sequence_length: 100}
-    relative_cost: 1.2
+    relative_cost: 1.5
   regular:
     title: Regular
     suite: extended
