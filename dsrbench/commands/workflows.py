@@ -3,6 +3,7 @@
 import os
 import sys
 from argparse import Namespace
+from pathlib import Path
 
 from dsrbench.locations import BUNDLED
 from dsrbench.reading.options import ReadOptions
@@ -51,5 +52,4 @@ def compare_command(arguments: Namespace) -> None:
         if settings := resolve_settings(method, dataset, given):
             print(f"{method}:", *(f"{key}={value}" for key, value in settings.items()), file=sys.stderr)
     launch.run_here(plan, arguments.cores or _all_cores())
-    for table in sorted((arguments.out / "tables").glob("results_*.md")):
-        print(table.read_text(encoding="utf-8"))
+    print((arguments.out / "tables" / f"results_{Path(task['data']).stem}.md").read_text(encoding="utf-8"))

@@ -205,7 +205,8 @@ class Plan:
             return costs["per_run"][row.method] * run.settings.get("effort", 1.0)
         if row.method not in costs["per_epoch"]:
             return None
-        settings = loader.find("method", row.method).declared.resolve(run.settings)
+        suggested = self.config["own_data"]["settings"] if "file" in experiment.source else {}
+        settings = loader.find("method", row.method).declared.resolve(run.settings, suggested)
         effort = settings["epochs"] * settings["batches_per_epoch"] / 50 * experiment.entry.get("relative_cost", 1.0)
         return costs["per_epoch"][row.method] * effort
 
