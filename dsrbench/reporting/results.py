@@ -68,7 +68,7 @@ def _ended(entries: list[dict[str, str]], folder: Path) -> Iterator[Run]:
 class Experiment:
     def __init__(self, entry: dict[str, Any], folder: Path) -> None:
         self.name, self.group, self.title = entry["name"], entry["group"], entry["title"]
-        self.system, self.system_settings, self.metrics = entry["system"], entry["system_settings"], entry["metrics"]
+        self.system, self.metrics = entry["system"], entry["metrics"]
         self.group_title = entry["group_title"]
         rows = [(Row(row, folder), row["wanted"]) for row in entry["rows"]]
         self.rows = [row for row, wanted in rows if wanted or row.runs]

@@ -61,10 +61,7 @@ def finished(folder: Path, description: Record) -> Record | None:
 def fit(folder: Path, description: Record, dataset: Dataset, labels: dict[str, Any]) -> Record:
     """Train, resuming from a checkpoint of the same run. `labels` go into the record as they are."""
     (folder / record.FAILURE).unlink(missing_ok=True)
-    if not finished(folder, description) and finished(folder / EARLIER / description["training_key"], description):
-        _set_aside(folder)
-        _copy_run(folder / EARLIER / description["training_key"], folder)
-    if found := finished(folder, description):
+    if found := finished(folder, description) or _restored(folder, description):
         if any(found.get(key) != value for key, value in labels.items()):
             record.write(folder, found | labels)
         return found | labels
@@ -98,6 +95,15 @@ def fit(folder: Path, description: Record, dataset: Dataset, labels: dict[str, A
     _set_aside(folder)
     _commit_files(folder, result, method, dataset)
     return result
+
+
+def _restored(folder: Path, description: Record) -> Record | None:
+    """The record, if this very run was set aside earlier. It is then back in `folder`."""
+    earlier = folder / EARLIER / description["training_key"]
+    if found := finished(earlier, description):
+        _set_aside(folder)
+        _copy_run(earlier, folder)
+    return found
 
 
 def _set_aside(folder: Path) -> None:

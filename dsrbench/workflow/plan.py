@@ -108,7 +108,7 @@ class Plan:
             self._missing("system", experiment.source["system"]) if wanted and "system" in experiment.source else ""
         )
         path = self.folder / "data" / f"{name}.npz"
-        own_settings = self.config["own_data"]["settings"] if "file" in experiment.source else {}
+        own_settings = self._own_settings(experiment)
         data_key, data = digest(experiment.data_key(), own_settings), None
         if wanted and not left_out:
             task = {"source": experiment.source, "data": str(path), "own_settings": own_settings}
@@ -130,7 +130,6 @@ class Plan:
             "title": experiment.title,
             "group_title": experiment.entry.get("title", experiment.title),
             "system": experiment.system,
-            "system_settings": experiment.source.get("settings", {}),
             "metrics": experiment.metrics,
             "wanted": wanted,
             "left_out": left_out,
@@ -138,6 +137,10 @@ class Plan:
                 self._add_row(experiment, row, data_key, data) for row in rows_of(self.config, self.options, experiment)
             ],
         }
+
+    def _own_settings(self, experiment: Experiment) -> dict[str, Any]:
+        """What is suggested for a user's file; a system makes its own suggestions."""
+        return self.config["own_data"]["settings"] if "file" in experiment.source else {}
 
     def _add_row(self, experiment: Experiment, row: Row, data_key: str, data: Job | None) -> dict[str, Any]:
         plugin, only = loader.find("method", row.method), self.config["only_methods"]
@@ -205,8 +208,7 @@ class Plan:
             return costs["per_run"][row.method] * run.settings.get("effort", 1.0)
         if row.method not in costs["per_epoch"]:
             return None
-        suggested = self.config["own_data"]["settings"] if "file" in experiment.source else {}
-        settings = loader.find("method", row.method).declared.resolve(run.settings, suggested)
+        settings = loader.find("method", row.method).declared.resolve(run.settings, self._own_settings(experiment))
         effort = settings["epochs"] * settings["batches_per_epoch"] / 50 * experiment.entry.get("relative_cost", 1.0)
         return costs["per_epoch"][row.method] * effort
 
