@@ -12,6 +12,7 @@ from dsrbench.errors import InputError
 
 LINKS_PER_UNIT = 10
 CHUNK = 5000  # samples whose states are in memory at once
+FITTED = ("W_out", "offset", "mean", "spread")
 
 
 class EchoStateNetwork(Method):
@@ -77,11 +78,12 @@ class EchoStateNetwork(Method):
             lr=settings["leak"],
             sr=settings["spectral_radius"],
             rc_connectivity=LINKS_PER_UNIT / size,
-            Win=random.uniform(-1, 1, (size, self.n_channels)) * largest_input_weight,
-            bias=random.uniform(-1, 1, size) * settings["bias_scaling"],
+            Win=_rounded(random.uniform(-1, 1, (size, self.n_channels)) * largest_input_weight),
+            bias=_rounded(random.uniform(-1, 1, size) * settings["bias_scaling"]),
             seed=self.seed,
         )
         reservoir.initialize(values)
+        reservoir.W = self.W = _rounded(sparse.csr_array(reservoir.W))  # (U, U)
         readout = Ridge(settings["ridge"] * len(values), input_dim=size, output_dim=self.n_channels)
         chunks = (chunk for trial in usable for chunk in self._driven(reservoir, trial, random))
         try:
@@ -90,7 +92,6 @@ class EchoStateNetwork(Method):
                 readout.master(readout.worker(states, targets) for states, targets in chunks)
         except linalg.LinAlgError as error:
             raise Diverged(f"the read-out has no solution: {error}") from error
-        self.W = sparse.csr_array(reservoir.W).toarray()  # (U, U)
         self.W_in, self.bias = reservoir.Win, reservoir.bias  # (U, N), (U,)
         self.W_out, self.offset = readout.Wout, readout.bias  # (U, N), (N,)
 
@@ -112,12 +113,12 @@ class EchoStateNetwork(Method):
 
     def generate(self, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
         # reservoirpy steps one trajectory at a time; the same update here takes the whole batch.
-        W, leak, bias = sparse.csr_array(self.W), self.settings["leak"], self.bias[:, None]
+        leak, bias = self.settings["leak"], self.bias[:, None]
         states = np.zeros((len(bias), len(observed)))  # (U, B)
 
         def advance(inputs: np.ndarray) -> np.ndarray:
             """The samples (B, N) after `inputs` (B, N)."""
-            drive = W @ states
+            drive = self.W @ states
             drive += self.W_in @ inputs.T
             drive += bias
             states[...] += leak * (np.tanh(drive, out=drive) - states)
@@ -133,4 +134,20 @@ class EchoStateNetwork(Method):
         return self.mean + self.spread * values
 
     def state(self) -> dict[str, np.ndarray]:
-        return {name: getattr(self, name) for name in ("W", "W_in", "bias", "W_out", "offset", "mean", "spread")}
+        return {
+            "W_values": self.W.data.astype(np.float32),
+            "W_columns": self.W.indices.astype(np.min_scalar_type(self.settings["units"])),
+            "W_row_starts": self.W.indptr,
+            **{name: getattr(self, name).astype(np.float32) for name in ("W_in", "bias")},
+            **{name: getattr(self, name) for name in FITTED},
+        }
+
+    def load_state(self, state: dict[str, np.ndarray]) -> None:
+        links = (state["W_values"].astype(np.float64), state["W_columns"], state["W_row_starts"])
+        self.W = sparse.csr_array(links, shape=(self.settings["units"],) * 2)
+        vars(self).update({name: state[name].astype(np.float64) for name in ("W_in", "bias", *FITTED)})
+
+
+def _rounded(weights: Any) -> Any:
+    """Random weights need no more digits than float32 has, which halves the stored model."""
+    return weights.astype(np.float32).astype(np.float64)
