@@ -60,4 +60,4 @@ own_data:
   baselines: [mean, persistence]
   metrics: [d_stsp, d_h, vpt, mae, mae_20]
   held_out: 0.2
-  settings: {epochs: 300, lr: 1.0e-2, lr_end: 1.0e-4, noise: 0.01, clip_norm: 10}
+  settings: {epochs: 300, lr: 1.0e-2, lr_end: 1.0e-4, noise: 0.0, clip_norm: 10}

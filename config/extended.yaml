@@ -40,7 +40,7 @@ scales:
     experiment_seeds: {tuned_lorenz: 10}
     timeout: 3600
     tune_on: &criteria [d_stsp, d_h]
-    settings: {noise: 0.01, lr_end: 1.0e-4, clip_norm: 10}
+    settings: {noise: 0.0, lr_end: 1.0e-4, clip_norm: 10}
     method_settings: &sizes
       cplrnn_series: {latent_dim: 25, n_relu: 20}
       plrnn: {latent_dim: 25, n_relu: 20}
@@ -53,5 +53,5 @@ scales:
     timeout: 600
     tune_on: *criteria
     system_settings: {n_steps: 5000}
-    settings: {epochs: 10, noise: 0.01, lr_end: 1.0e-3, clip_norm: 10}
+    settings: {epochs: 10, noise: 0.0, lr_end: 1.0e-3, clip_norm: 10}
     method_settings: *sizes

@@ -49,7 +49,7 @@ class Lorenz63(System):
         fixed_points = np.array([[0, 0, 0], [wing, wing, RHO - 1], [-wing, -wing, RHO - 1]])
         return Dataset(
             trials=[series.subsample(self.settings["share"], seed=0)],
-            reference=another(2) if self.settings["held_out"] else series,
+            reference=another(4) if self.settings["held_out"] else series,
             validation=another(3) if self.settings["held_out"] else None,
             floor=another(1),
             units=units,
