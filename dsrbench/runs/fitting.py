@@ -1,6 +1,5 @@
 """Train one run into its folder, or find that it is there already."""
 
-import time
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -65,7 +64,7 @@ def fit(folder: Path, description: Record, dataset: Dataset, labels: dict[str, A
         if any(found.get(key) != value for key, value in labels.items()):
             record.write(folder, found | labels)
         return found | labels
-    plugin, started = loader.find("method", description["method"]), time.perf_counter()
+    plugin, started = loader.find("method", description["method"]), provenance.cpu_seconds()
     if plugin.declared.irregular == "skip" and not dataset.is_regular:
         raise Unavailable(f"The method {plugin.name} does not take irregular times.")
     method = plugin.load()(dict(description["settings"]), dataset.units, description["seed"])
@@ -76,7 +75,7 @@ def fit(folder: Path, description: Record, dataset: Dataset, labels: dict[str, A
     except Diverged as error:
         status, message = "diverged", str(error)
     statistics = dict(method.statistics)
-    seconds = time.perf_counter() - started + statistics.pop("resumed_after_seconds", 0)
+    seconds = provenance.cpu_seconds() - started + statistics.pop("resumed_after_seconds", 0)
     result = {
         "status": status,
         "message": message,

@@ -1,10 +1,12 @@
-"""Where a run was made."""
+"""Where a run was made, and at what cost."""
 
 import contextlib
 import importlib.metadata
+import os
 import platform
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,12 @@ def describe() -> dict[str, Any]:
     versions = {"dsrbench": dsrbench.__version__, "python": platform.python_version()}
     versions |= {name: importlib.metadata.version(name) for name in LIBRARIES if name in sys.modules}
     return {"versions": versions, "commit": _commit(), "cpu": cpu_name()}
+
+
+def cpu_seconds() -> float:
+    """Of this process and its ended children. Unlike the wall clock, it does not count waiting for a core."""
+    spent = os.times()
+    return time.process_time() + spent.children_user + spent.children_system
 
 
 def cpu_name() -> str:

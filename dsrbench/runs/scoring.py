@@ -1,7 +1,6 @@
 """Roll a trained model out and apply the metrics."""
 
 import math
-import time
 import traceback
 from functools import partial
 from pathlib import Path
@@ -13,7 +12,7 @@ from dsrbench import storage
 from dsrbench.data.dataset import Dataset, Series
 from dsrbench.plugins import loader
 from dsrbench.plugins.metric import Evaluation
-from dsrbench.runs import fitting, record, rollout
+from dsrbench.runs import fitting, provenance, record, rollout
 from dsrbench.runs.record import Record
 from dsrbench.runs.supervision import time_limit
 
@@ -44,7 +43,7 @@ def score_run(
     seconds: float = METRIC_SECONDS,
 ) -> Record:
     """The run's record with its scores; `validating` scores on the validation series."""
-    found, started = record.read(folder), time.perf_counter()
+    found, started = record.read(folder), provenance.cpu_seconds()
     if found["training_status"] != "ok":
         return found
     reference = dataset.validation if validating else dataset.reference
@@ -62,7 +61,7 @@ def score_run(
     generated = Series(reference.times, values)
     evaluation = Evaluation(reference[scored], generated[scored], dataset.facts, forecast, method, whole=reference)
     scores = apply_metrics(evaluation, names, seconds)
-    return found | {"status": "ok", "message": "", **scores, "scoring_seconds": time.perf_counter() - started}
+    return found | {"status": "ok", "message": "", **scores, "scoring_seconds": provenance.cpu_seconds() - started}
 
 
 def score_floor(dataset: Dataset, names: list[str], seconds: float = METRIC_SECONDS) -> dict[str, Any]:
