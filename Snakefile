@@ -1,4 +1,4 @@
-# Targets: paper (the default), quick, extended, extended_quick, report. See docs/reproducing.md.
+# Targets: paper (the default), quick, extended, extended_quick, report, published. See docs/reproducing.md.
 
 import sys
 

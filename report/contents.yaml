@@ -2,6 +2,7 @@
 sections:
   - overview
   - claims
+  - shortfalls
   - lorenz
   - lorenz_fixed_points
   - lif

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from dsrbench.reporting.comparison import Item, Section
 from dsrbench.reporting.results import Results
-from dsrbench.reporting.tables import Table
+from dsrbench.reporting.tables import Table, core_time
 
 
 def sections(results: Results) -> Iterator[Section]:
@@ -13,14 +13,13 @@ def sections(results: Results) -> Iterator[Section]:
     statuses = Counter(run.record["status"] for row in rows for run in row.runs)
     records = [run.record for _, _, run in results.all_runs()]
     seconds = sum(found.get("training_seconds", 0) + found.get("scoring_seconds", 0) for found in records)
-    cost = f"{seconds / 3600:.1f} core-hours" if seconds > 3600 else f"{seconds / 60:.1f} core-minutes"
     counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common()) or "none"
     cpus = ", ".join(sorted({found["cpu"] for found in records if "cpu" in found})) or "no machine yet"
     n_search = sum(len(row.candidates) for row in rows)
     items: list[Item] = [
         f"{statuses.total()} of {sum(row.n_planned for row in rows)} runs have ended: {counts}. "
         f"{f'So have {n_search} candidates of the tuning. ' if n_search else ''}"
-        f"Training and scoring took {cost} on {cpus}."
+        f"Training and scoring took {core_time(seconds)} on {cpus}."
     ]
     absent = [
         reason for e in results.experiments.values() for reason in (e.left_out, *(row.left_out for row in e.rows))

@@ -86,3 +86,13 @@ def test_a_report_without_any_run_renders_and_needs_no_other_file(results_with, 
     render_report(results.folder)
     page = (results.folder / "report.html").read_text()
     assert re.search(r"0 of \d+ runs have ended", page) and not re.search(r'(src|href)="(?!data:|#)', page)
+
+
+def test_shortfalls_name_the_cells_beyond_three_of_the_papers_mads(results_with):
+    # The paper's D_stsp on LIF: cPLRNN 3.5 ± 0.5, PLRNN 3.3 ± 0.6, RK4 4.1 ± 0.8.
+    results = results_with({"lif/cplrnn": [5.1], "lif/plrnn": [5.0], "lif/node_rk4": [1.0], "lif/node_tsit5": [None]})
+    (section,) = import_file(REPORT / "shortfalls.py").sections(results)
+    lines = [[cell.text for cell in line] for line in section.items[0].lines[1:]]
+    found = {line[0]: line[-1] for line in lines if line[2] == "D_stsp"}
+    assert found == {"cPLRNN": "3.2", "Neural ODE (Tsit5)": "no finite run"}
+    assert "1 are better" in section.items[0].caption

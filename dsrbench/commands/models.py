@@ -109,10 +109,22 @@ def _open_model(arguments: Namespace) -> tuple[Method, Series, int]:
     method = fitting.load(path)
     if method.data_driven:
         raise InputError(f"The model in {path} is driven by data, and cannot run on its own.")
-    start, found = storage.read_arrays(path / record.START), record.read(path)
+    found = record.read(path)
     if found.get("code") != fitting.method_code(found["method"]):
         print(f"Note: the code of {found['method']} has changed since this model was trained.", file=sys.stderr)
-    return method, Series(start["times"], start["values"]), found["n_observed"]
+    return method, _start_of(path, method), found["n_observed"]
+
+
+def _start_of(folder: Path, method: Method) -> Series:
+    """A published run holds no data, so its start comes from its system."""
+    if (folder / record.START).is_file():
+        start = storage.read_arrays(folder / record.START)
+        return Series(start["times"], start["values"])
+    from dsrbench.reporting.results import experiment_of
+
+    if (dataset := experiment_of(folder).dataset) is None:
+        raise InputError(f"{folder} has no {record.START}, and the data to start from is not here.")
+    return rollout.start_of(method, dataset.reference)
 
 
 def simulate_command(arguments: Namespace) -> None:

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dsrbench.reporting.results import Experiment, Row, Run
+from dsrbench.runs.scoring import PREVIEW_SAMPLES
 
 WIDTH = 10.0  # inches
 TRUTH, MODEL, ACCENT, FAINT = "#222222", "#d1352b", "#1f6fb2", "#b5b5b5"
@@ -103,8 +104,8 @@ def reconstructions(experiment: Experiment, shown: list[tuple[Row, Run | None]])
     grid = figure.add_gridspec(n_lines, 4, width_ratios=[2.6, 1, 2.6, 1])
     for k, (row, run) in enumerate(shown):
         trace, phase = (figure.add_subplot(grid[k // 2, 2 * (k % 2) + side]) for side in (0, 1))
-        generated = run.preview() if run else None
-        reference = dataset.reference[: 6000 if generated is None else len(generated)]
+        generated = run.preview(dataset.reference) if run else None
+        reference = dataset.reference[: PREVIEW_SAMPLES if generated is None else len(generated)]
         times = (reference.times - reference.times[0])[:MOST_TRACE_SAMPLES]
         true = units.natural(reference.values)
         curves = [(true, FAINT)] + ([] if generated is None else [(units.natural(generated), MODEL)])

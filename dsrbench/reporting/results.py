@@ -1,5 +1,7 @@
 """The finished runs of one scale, arranged as its plan says."""
 
+import contextlib
+import sys
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,9 +12,12 @@ from typing import Any
 import numpy as np
 
 from dsrbench import storage
-from dsrbench.data.dataset import Dataset
-from dsrbench.runs import record
+from dsrbench.data.dataset import Dataset, Series
+from dsrbench.data.sources import load_dataset
+from dsrbench.errors import InputError, Unavailable
+from dsrbench.runs import fitting, record, rollout
 from dsrbench.runs.record import Record
+from dsrbench.runs.scoring import PREVIEW_SAMPLES
 
 MANIFEST = "plan.json"
 
@@ -25,13 +30,14 @@ class Run:
     def value(self, metric: str) -> float | None:
         return self.record["metrics"].get(metric) if self.record["status"] == "ok" else None
 
-    def preview(self) -> np.ndarray | None:
-        """The start of the roll-out (T, N)."""
+    def preview(self, reference: Series) -> np.ndarray | None:
+        """The start of the roll-out (T, N). A published run has none stored, so it is made from the weights."""
         path = self.folder / record.PREVIEW
-        try:
-            return storage.read_arrays(path)["values"].astype(np.float64) if path.is_file() else None
-        except storage.DamagedFile:
-            return None
+        with contextlib.suppress(InputError):
+            if path.is_file():
+                return storage.read_arrays(path)["values"].astype(np.float64)
+            return rollout.roll_out(fitting.load(self.folder), reference[:PREVIEW_SAMPLES])
+        return None
 
 
 class Row:
@@ -69,7 +75,7 @@ class Experiment:
     def __init__(self, entry: dict[str, Any], folder: Path) -> None:
         self.name, self.group, self.title = entry["name"], entry["group"], entry["title"]
         self.system, self.metrics = entry["system"], entry["metrics"]
-        self.group_title = entry["group_title"]
+        self.group_title, self._source = entry["group_title"], entry.get("source", {})
         rows = [(Row(row, folder), row["wanted"]) for row in entry["rows"]]
         self.rows = [row for row, wanted in rows if wanted or row.runs]
         self._data = folder / "data" / f"{self.name}.npz"
@@ -81,7 +87,15 @@ class Experiment:
 
     @cached_property
     def dataset(self) -> Dataset | None:
-        return Dataset.load(self._data) if zipfile.is_zipfile(self._data) else None
+        """Published results hold no data sets, so a system is then loaded again."""
+        if zipfile.is_zipfile(self._data):
+            return Dataset.load(self._data)
+        if "system" in self._source and self.data_status.get("status") == "ok":
+            try:
+                return load_dataset(self._source, {})
+            except Unavailable as error:
+                print(f"Note: {self.name} goes without its data. {error}", file=sys.stderr)
+        return None
 
     def variants(self) -> list[dict[str, Any]]:
         """In the order of the configuration; the last is the main one."""
@@ -149,3 +163,14 @@ class Results:
             (f"study {name}", text) for name in self.manifest["studies"] if (text := self._study(name).get("message"))
         ]
         return list(dict.fromkeys(faults))
+
+
+def experiment_of(run: Path) -> Experiment:
+    """Of the run in the folder SCALE/runs/EXPERIMENT/ROW/SEED."""
+    place = run.resolve().parent.parent
+    scale = place.parent.parent
+    if (scale / MANIFEST).is_file():
+        for entry in storage.read_json(scale / MANIFEST)["experiments"]:
+            if entry["name"] == place.name:
+                return Experiment(entry, scale)
+    raise InputError(f"{run} is not in its place among a workflow's results, so its data is unknown.")

@@ -111,3 +111,7 @@ def number(value: float | None, digits: int = 3) -> str:
 
 def with_spread(value: float, spread: float | None) -> str:
     return number(value) if spread is None else f"{number(value)} ± {number(spread, 2)}"
+
+
+def core_time(seconds: float) -> str:
+    return f"{seconds / 3600:.1f} core-hours" if seconds > 3600 else f"{seconds / 60:.1f} core-minutes"

@@ -9,6 +9,7 @@ from pathlib import Path
 from dsrbench import storage
 from dsrbench.errors import InputError
 from dsrbench.reporting.results import MANIFEST, Results
+from dsrbench.reporting.tables import core_time
 from dsrbench.workflow.plan import Job, Plan
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
@@ -21,9 +22,8 @@ def prepare(plan: Plan) -> str:
         job.stamp.unlink(missing_ok=True)
     runs = [job for job in pending if job.kind == "train"]
     seconds = sum((job.seconds or 0) + plan.config["costs"]["per_job"] for job in pending)
-    cost = f"{seconds / 3600:.1f} core-hours" if seconds > 3600 else f"{seconds / 60:.0f} core-minutes"
     n_runs = sum(job.kind == "train" for job in plan.jobs.values())
-    lines = [f"Target '{plan.scale}': {len(runs)} of {n_runs} runs to do, at an estimated {cost}."]
+    lines = [f"Target '{plan.scale}': {len(runs)} of {n_runs} runs to do, at an estimated {core_time(seconds)}."]
     if unknown := sorted({job.task["method"] for job in runs if job.seconds is None}):
         lines.append(f"Not in that estimate: {', '.join(unknown)}.")
     if seconds > 3600:

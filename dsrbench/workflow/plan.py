@@ -130,6 +130,7 @@ class Plan:
             "title": experiment.title,
             "group_title": experiment.entry.get("title", experiment.title),
             "system": experiment.system,
+            "source": experiment.source,
             "metrics": experiment.metrics,
             "wanted": wanted,
             "left_out": left_out,

@@ -63,6 +63,15 @@ rule render:
         targets.command
 
 
+rule published:
+    """Render the published results again from their records. Trains nothing."""
+    localrule: True
+    params:
+        results=str(targets.results / "published"),
+    shell:
+        PYTHON + " -m dsrbench.reporting.render {params.results:q}"
+
+
 rule report:
     """Make the tables, figures and pages again from the stored runs. Trains nothing."""
     localrule: True

@@ -49,7 +49,7 @@ properties:
       settings: *settings
   scales:
     type: object
-    propertyNames: {pattern: "^[A-Za-z][A-Za-z0-9_]*$"}
+    propertyNames: {pattern: "^[A-Za-z][A-Za-z0-9_]*$", not: {enum: [published, report]}}
     additionalProperties:
       type: object
       additionalProperties: false

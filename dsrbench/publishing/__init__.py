@@ -1,0 +1,1 @@
+"""The results that are kept in the repository."""

@@ -1,0 +1,52 @@
+"""Copy a scale's ended runs into `published/` beside it: `python -m dsrbench.publishing.collect results/paper`.
+
+Data sets, starts and previews stay behind. They are large, and outside data is not ours to pass on.
+"""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from dsrbench import storage
+from dsrbench.errors import InputError
+from dsrbench.reporting.results import MANIFEST, Results
+from dsrbench.runs import record
+
+PUBLISHED = "published"
+
+
+def kept_files(results: Results) -> Iterator[Path]:
+    yield results.folder / MANIFEST
+    for name in results.experiments:
+        yield from results.folder.glob(f"data/{name}.*json")
+    for name in results.manifest["studies"]:
+        if results.findings(name) is not None:
+            yield results.folder / "studies" / f"{name}.json"
+    for _, row, run in results.all_runs():
+        yield run.folder / record.RECORD
+        if run.record["training_status"] == "ok" and run not in row.candidates:
+            yield run.folder / record.WEIGHTS
+
+
+def collect(folder: Path) -> Path:
+    """Returns the published folder. It refuses to lose a run that is there already."""
+    results, target = Results(folder), folder.parent / PUBLISHED / folder.name
+    if faults := results.faults():
+        raise InputError(f"{folder} has failed jobs, such as {': '.join(faults[0])}. Run its target again.")
+    names = [path.relative_to(folder) for path in kept_files(results)]
+    if lost := sorted({path.relative_to(target) for path in target.glob(f"runs/**/{record.RECORD}")} - set(names)):
+        raise InputError(
+            f"{len(lost)} published runs are missing from {folder}, such as {lost[0].parent}. "
+            f"Copy them there and run the target, or delete {target} to replace it."
+        )
+    for name in names:
+        storage.write_bytes(target / name, (folder / name).read_bytes())
+    return target
+
+
+if __name__ == "__main__":
+    try:
+        for argument in sys.argv[1:]:
+            print(f"Published: {collect(Path(argument))}")
+    except InputError as error:
+        sys.exit(f"error: {error}")
