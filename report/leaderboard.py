@@ -76,7 +76,9 @@ def quality_against_time(
     }
     figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=min(6, max(1, len(entries))))
     return plots.Picture(
-        "quality_against_time", "Small dots: the finite runs' median on one system. Large: their median.", figure
+        "quality_against_time",
+        "Small dots: the finite runs' median on one system, drawn at 0.001 or above. Large: their median.",
+        figure,
     )
 
 

@@ -18,7 +18,7 @@ def sections(results: Results) -> Iterator[Section]:
     n_search = sum(len(row.candidates) for row in rows)
     items: list[Item] = [
         f"{statuses.total()} of {sum(row.n_planned for row in rows)} runs have ended: {counts}. "
-        f"{f'So have {n_search} candidates of the tuning. ' if n_search else ''}"
+        f"{f'The tuning trained {n_search} more. ' if n_search else ''}"
         f"Training and scoring took {core_time(seconds)} on {cpus}."
     ]
     absent = [

@@ -1,6 +1,7 @@
 """The look of all figures, and the plots that several sections use."""
 
 import io
+import re
 import zlib
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from PIL import Image
 
 from dsrbench.reporting.results import Experiment, Row, Run
 from dsrbench.runs.scoring import PREVIEW_SAMPLES
@@ -18,6 +20,7 @@ WIDTH = 10.0  # inches
 TRUTH, MODEL, ACCENT, FAINT = "#222222", "#d1352b", "#1f6fb2", "#b5b5b5"
 PALETTE = ("#1f6fb2", "#e08a00", "#2a9d6f", "#d1352b", "#8a5cc2", "#7f5a3a", "#d667b0", "#5f6b76", "#17a2b8", "#8c9a1c")
 MOST_TRACE_SAMPLES = 1000
+SUBSCRIPTED = re.compile(r"\bD_(stsp|H)\b")
 
 matplotlib.rcParams.update({
     "font.size": 9, "axes.titlesize": 9.5, "axes.titlelocation": "left", "legend.frameon": False,
@@ -36,9 +39,24 @@ class Picture:
     def encoded(self, file_type: str) -> bytes:
         buffer = io.BytesIO()
         metadata: dict[str, Any] = {"CreationDate": None} if file_type == "pdf" else {}
+        _set_subscripts(self.figure)
         self.figure.savefig(buffer, format=file_type, dpi=140, metadata=metadata)
         self.figure.set_layout_engine("none")  # laying out is slow, and once is enough
-        return buffer.getvalue()
+        return _with_palette(buffer) if file_type == "png" else buffer.getvalue()
+
+
+def _set_subscripts(figure: Figure) -> None:
+    for axes in figure.axes:
+        for text in (axes.xaxis.label, axes.yaxis.label, axes.title):
+            if SUBSCRIPTED.search(plain := text.get_text()) and not {"$", "\\"} & set(plain):
+                text.set(text=SUBSCRIPTED.sub(r"$D_\\mathrm{\1}$", plain), parse_math=True)
+
+
+def _with_palette(png: io.BytesIO) -> bytes:
+    """256 colours are enough for a plot, at a third of the size."""
+    smaller = io.BytesIO()
+    Image.open(png).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(smaller, "png")
+    return smaller.getvalue()
 
 
 def new_figure(height: float, width: float = WIDTH) -> Figure:

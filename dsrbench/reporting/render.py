@@ -1,7 +1,6 @@
 """Write a scale's report: `python -m dsrbench.reporting.render RESULTS` does it for each scale in RESULTS."""
 
 import base64
-import re
 import sys
 import warnings
 from pathlib import Path
@@ -15,7 +14,7 @@ from dsrbench.errors import InputError
 from dsrbench.locations import BUNDLED
 from dsrbench.plugins.loader import import_file
 from dsrbench.reporting.comparison import Item, Section
-from dsrbench.reporting.plots import Picture
+from dsrbench.reporting.plots import SUBSCRIPTED, Picture
 from dsrbench.reporting.results import MANIFEST, Results
 from dsrbench.reporting.tables import Table, to_csv
 from dsrbench.workflow.config import read_yaml
@@ -41,7 +40,7 @@ def runs_csv(results: Results) -> str:
 
 
 def _with_subscripts(text: str) -> Markup:
-    return Markup(re.sub(r"\bD_(stsp|H)\b", r"<i>D</i><sub>\1</sub>", str(escape(text))))
+    return Markup(SUBSCRIPTED.sub(r"<i>D</i><sub>\1</sub>", str(escape(text))))
 
 
 def _export(item: Item, results: Results, files: dict[str, bytes]) -> dict[str, Any]:
