@@ -2,8 +2,9 @@
 PYTHON ?= python3
 CORES ?= $(shell getconf _NPROCESSORS_ONLN)
 BIN := .venv/bin
+RUNS ?= $(wildcard results/published/paper/runs/lif/plrnn/seed[01])
 
-.PHONY: quick test test-slow lint format benchmark
+.PHONY: quick test test-slow lint format benchmark publish retrain
 
 quick: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) quick
@@ -12,7 +13,7 @@ test: .venv/installed
 	$(BIN)/python -m dsrbench.kernels.warm_up
 	$(BIN)/pytest -m "not slow" --numprocesses $(CORES) --maxprocesses 4 --dist loadfile
 
-# Slurm, installation from a wheel, and the kernels without AVX-512.
+# Slurm, installation from a wheel, the kernels without AVX-512, and the published tables.
 test-slow: .venv/installed
 	$(BIN)/pytest -m slow --numprocesses $(CORES) --maxprocesses 4 --dist loadfile
 
@@ -29,6 +30,13 @@ format: .venv/installed
 benchmark: .venv/installed
 	$(BIN)/pip install --quiet --constraint requirements.lock --editable ".[peers]"
 	$(BIN)/python benchmarks/speed.py
+
+publish: .venv/installed
+	$(BIN)/python -m dsrbench.publishing.collect $(wildcard results/paper results/extended)
+	$(BIN)/snakemake --cores 1 published
+
+retrain: .venv/installed
+	$(BIN)/python -m dsrbench.publishing.retrain $(RUNS)
 
 .venv/installed: requirements.lock pyproject.toml
 	$(PYTHON) -m venv .venv
