@@ -55,7 +55,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     sub = command("run", "workflows", "run the workflow in this folder")
     sub.usage = "dsrbench run [TARGET] [snakemake options]"
-    sub.epilog = "Targets: paper (default), quick, extended, extended_quick, report. --profile slurm uses Slurm."
+    sub.epilog = "Targets: paper (default), quick, extended, extended_quick, report, published. Slurm: --profile slurm."
 
     sub = command("inspect", "files", "show how a data file is read", json=True)
     sub.add_argument("file", type=Path)
