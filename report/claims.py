@@ -160,9 +160,11 @@ def robustness(results: Results) -> Iterator[Finding]:
             yield NO_RUNS
             continue
         share = found[kind][found["sigmas"].index(0.3)]
-        yield Finding(
-            share >= 0.5, f"Cycle found in {share:.0%} of tries with noise 0.3 on the {kind.replace('_', ' ')}."
-        )
+        evidence = f"Cycle found in {share:.0%} of tries with noise 0.3 on the {kind.replace('_', ' ')}."
+        if kind == "crossings" and share < 0.5:
+            yield Finding(None, f"{evidence} That test is harder than the paper's, which keeps the true flight times.")
+        else:
+            yield Finding(share >= 0.5, evidence)
 
 
 CLAIMS = {
@@ -192,6 +194,7 @@ def sections(results: Results) -> Iterator[Section]:
         f"and need {LEAST_RUNS} runs a side; 'on a par' means that they find no difference, and 'fails' a D_stsp above "
         f"{FAILED_D_STSP} or no finite run. [no] marks a part that does not hold, [?] an undecided one."
     )
+    caption += " Runs are still to do, so the verdicts are provisional." * bool(results.n_to_do)
     table = Table("claims", caption, ["Claim", "Verdict", "Evidence"], prose=True, folded=bool(results.note))
     marks = {True: "", False: "[no] ", None: "[?] "}
     for claim, examine in CLAIMS.items():

@@ -10,7 +10,7 @@ MOST_MADS = 3
 
 
 def sections(results: Results) -> Iterator[Section]:
-    header = ["Method", "Runs", "Metric", "Ours", "paper", "MADs worse"]
+    header = ["Method", "Runs", "Metric", "Ours", "The paper's", "MADs worse"]
     table, n_cells, n_better = Table("shortfalls", "", header, folded=bool(results.note)), 0, 0
     for experiment in results.experiments.values():
         lines = []

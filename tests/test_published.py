@@ -1,12 +1,14 @@
 """The results in the repository are what their records and weights give."""
 
+import platform
 import shutil
 
 import pytest
 from workspace import ROOT, Workspace
 
+from dsrbench.publishing.retrain import differences, retrain
 from dsrbench.reporting.results import Results
-from dsrbench.runs import fitting, scoring
+from dsrbench.runs import fitting, record, scoring
 
 PUBLISHED = ROOT / "results" / "published"
 SCALES = sorted(path.parent.name for path in PUBLISHED.glob("*/plan.json"))
@@ -51,3 +53,10 @@ def test_the_weights_give_the_recorded_forecast_error(scale, tmp_path):
         copy = shutil.copytree(run.folder, tmp_path / run.record["method"])
         again = scoring.score_run(copy, lorenz.dataset, ["mae_20"])
         assert again["metrics"]["mae_20"] == pytest.approx(run.value("mae_20"), rel=1e-2)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="other CPUs may round otherwise")
+def test_retraining_gives_the_published_numbers():
+    folder = PUBLISHED / "paper" / "runs" / "lif" / "plrnn" / "seed0"
+    assert differences(record.read(folder), retrain(folder)) == []

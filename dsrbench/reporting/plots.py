@@ -91,6 +91,8 @@ def seed_dots(axes: Axes, rows: list[Row], metric: str, floor: float | None, pap
         axes.axvline(floor, color=FAINT, linestyle="--", zorder=0)
     if drawn and min(drawn) > 0 and max(drawn) > 20 * min(drawn):
         use_log_scale(axes, "x")
+        if min(drawn) < 1e-3:  # such labels are long
+            axes.xaxis.set_major_locator(ticker.LogLocator(numticks=3))
     else:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.set_ylim(len(rows) - 0.4, -0.6)

@@ -121,6 +121,11 @@ class Results:
         changed = "; ".join(f"{key}: {value}" for key, value in manifest["overrides"].items())
         self.note = " ".join(filter(None, [manifest["note"], changed and f"Changed by the configuration: {changed}."]))
 
+    @property
+    def n_to_do(self) -> int:
+        rows = (row for experiment in self.experiments.values() if not experiment.left_out for row in experiment.rows)
+        return sum(row.n_planned - len(row.runs) for row in rows if not row.left_out)
+
     def label(self, metric: str) -> str:
         return self.manifest["metrics"][metric]["label"]
 
