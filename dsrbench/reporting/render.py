@@ -40,7 +40,8 @@ def runs_csv(results: Results) -> str:
 
 
 def _with_subscripts(text: str) -> Markup:
-    return Markup(SUBSCRIPTED.sub(r"<i>D</i><sub>\1</sub>", str(escape(text))))
+    html = str(escape(text)).replace(" ↑", "&nbsp;↑").replace(" ↓", "&nbsp;↓")
+    return Markup(SUBSCRIPTED.sub(r"<i>D</i><sub>\1</sub>", html))
 
 
 def _export(item: Item, results: Results, files: dict[str, bytes]) -> dict[str, Any]:
