@@ -86,6 +86,30 @@ def test_changed_code_affects_only_the_methods_that_use_it(tmp_path, monkeypatch
 
 
 @pytest.mark.parametrize(
+    ("plugin", "statement", "helper", "counts"),
+    [
+        ("methods/own.py", "import layers", "layers.py", True),
+        ("methods/own.py", "from lab.nets import Net", "lab/nets.py", True),
+        ("methods/own.py", "from lab import nets", "editable/lab/nets.py", True),
+        ("methods/own.py", "import layers", "unused.py", False),
+        ("methods/own.py", "import lab.nets", "site-packages/lab/nets.py", False),
+        ("site-packages/lab/own.py", "import lab.nets", "site-packages/lab/nets.py", True),
+        ("site-packages/lab/own.py", "from . import nets", "site-packages/lab/nets.py", True),
+        ("site-packages/lab/methods/own.py", "from ..nets import Net", "site-packages/lab/nets.py", True),
+    ],
+)
+def test_a_plugins_own_modules_count_as_its_code(tmp_path, monkeypatch, plugin, statement, helper, counts):
+    storage.write_bytes(tmp_path / plugin, statement.encode())
+    storage.write_bytes(tmp_path / helper, b"raise SystemExit('planning must not run this')")
+    for folder in ("editable", "site-packages"):
+        monkeypatch.syspath_prepend(tmp_path / folder)
+    before = fingerprints.code_hash(tmp_path / plugin)
+    (tmp_path / helper).write_text("WIDTH = 3")
+    fingerprints._parse.cache_clear()
+    assert (fingerprints.code_hash(tmp_path / plugin) != before) == counts
+
+
+@pytest.mark.parametrize(
     ("overrides", "message"),
     [
         ({"add_method": ["x"]}, "Did you mean 'add_methods'"),

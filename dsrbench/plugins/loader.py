@@ -1,7 +1,6 @@
 """Find plugins, read their declarations without running them, and import them on demand."""
 
 import ast
-import contextlib
 import importlib.metadata
 import importlib.util
 import sys
@@ -12,6 +11,7 @@ from typing import Any
 
 from dsrbench.errors import InputError, Unavailable, unknown
 from dsrbench.locations import BUNDLED
+from dsrbench.module_files import source_of
 from dsrbench.plugins.base import Plugin
 from dsrbench.plugins.method import Method, TrainedMethod
 from dsrbench.plugins.metric import Metric
@@ -162,19 +162,4 @@ def _plugin_file(kind: str, path: Path, _modified: int) -> PluginFile:
 @cache
 def _installed(kind: str) -> dict[str, PluginFile]:
     entries = importlib.metadata.entry_points(group=f"dsrbench.{kind}s")
-    return {entry.name: PluginFile(kind, entry.name, _source_of(entry.module), entry.module) for entry in entries}
-
-
-def _source_of(module: str) -> Path:
-    """The file of an installed module, found without importing the packages above it."""
-    top, *below = module.split(".")
-    with contextlib.suppress(ImportError, ValueError):
-        specification = importlib.util.find_spec(top)
-        if specification and specification.origin and not below:
-            return Path(specification.origin)
-        for folder in (specification and specification.submodule_search_locations) or []:
-            stem = Path(folder, *below)
-            for path in (stem.with_suffix(".py"), stem / "__init__.py"):
-                if path.is_file():
-                    return path
-    return Path(f"{module}.py")
+    return {e.name: PluginFile(kind, e.name, source_of(e.module) or Path(f"{e.module}.py"), e.module) for e in entries}
