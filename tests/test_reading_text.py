@@ -163,6 +163,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(load, content, messa
         (CLEAN.replace(".", ","), {}, "line 1 names 3 columns"),
         (CLEAN.replace("\n0.0,", "\nabout 0,"), {}, "line 2, column 'time'"),
         ("1.5\nERR\n2.5\n1.0\n3.5\n2.0\n", {}, "line 2, column 'x1'"),
+        *((f"v\n{first}\n1.5\n2.5\n1.0\n3.5\n", {}, "line 2, column 'v'") for first in ("1.2x3", "0.5.1", "-.5?")),
         (CLEAN, {"columns": "xx"}, "Did you mean 'x'"),
         (CLEAN, {"time": 0}, "count from 1"),
         (CLEAN, {"encoding": "klingon"}, "not known"),

@@ -13,6 +13,7 @@ _SYMBOL = (
     r"|a\.?u\.?|arb\.?|units?|none|UTC)(?:\^?-?[\d²³])?"
 )
 _UNIT = re.compile(rf"[\[(].*[\])]|{_SYMBOL}(?:[/*· ]{_SYMBOL})*|(?i:yyyy|dd|hh)\W.*")
+_SPOILT_NUMBER = re.compile(r"[-+]?\d*[.,]\d\S*")
 _TIME_NAMES = {"t", "time", "timestamp", "date", "datetime"}
 
 
@@ -70,6 +71,8 @@ class Layout:
             return False
         if len(row) != self.width:
             return self.has_values(row) and (below_names or sum(map(is_value, row)) > max(1, len(row) / 2))
+        if below_names and self.width == 1 and _SPOILT_NUMBER.fullmatch(cells[0]):
+            return True  # no other cell can show that this is data
         if self._is_word(cells[0]):  # either 'time,1,2' or a spoilt first number
             spoilt = below_names or any(map(str.isdigit, cells[0]))
             return spoilt and self.has_values(row) and not _names_time(row)
