@@ -56,7 +56,7 @@ def test_a_workflow_goes_on_from_published_runs(space):
     shutil.copytree(published, space.results)
     before = space.weight_times()
     space.configure(seeds=3)
-    space.quick()
+    assert "1 of 3 runs to do" in space.quick().stderr
     assert list(space.runs().seed) == [0, 1, 2]
     assert before.items() < space.weight_times().items()
 
@@ -79,3 +79,10 @@ def test_retraining_confirms_a_record_and_exposes_a_false_one(space, capsys):
     with pytest.raises(InputError, match="1 of 1 runs differ"):
         retrain.main([folder])
     assert "mae: " in capsys.readouterr().out
+
+
+def test_a_model_that_cannot_be_drawn_is_named(space):
+    for weights in collect(space.results).rglob("weights.npz"):
+        weights.write_bytes(b"cut short")
+    printed = space.dsrbench("run", "published", "--cores", 1).stderr
+    assert "is drawn without its roll-out" in printed and "weights.npz is truncated" in printed

@@ -96,3 +96,8 @@ def test_shortfalls_name_the_cells_beyond_three_of_the_papers_mads(results_with)
     found = {line[0]: line[-1] for line in lines if line[2] == "D_stsp"}
     assert found == {"cPLRNN": "3.2", "Neural ODE (Tsit5)": "no finite run"}
     assert "1 are better" in section.items[0].caption
+
+
+def test_changed_settings_are_named(results_with):
+    results = results_with({}, settings={"lr": 0.5}, method_settings={"plrnn": {"noise": 0.1}}, seeds=3)
+    assert results.note == "Changed by the configuration: lr = 0.5, plrnn: noise = 0.1, seeds = 3."

@@ -135,7 +135,7 @@ def reconstructions(experiment: Experiment, shown: list[tuple[Row, Run | None]])
         frame(trace, true[:, 0], "y")
         for coordinate, which in zip(portrait(true, lag).T, "xy", strict=True):
             frame(phase, coordinate, which, 0.2)
-        trace.set_title(row.label + ("" if run else ": no finite run"))
+        trace.set_title(row.label + (": no finite run" if not run else ": not readable" if generated is None else ""))
         trace.set(ylabel=units.columns[0][:24], xlabel="time (steps)" if k >= len(shown) - 2 else "")
         phase.set_axis_off()
     return figure

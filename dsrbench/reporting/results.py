@@ -1,6 +1,5 @@
 """The finished runs of one scale, arranged as its plan says."""
 
-import contextlib
 import sys
 import zipfile
 from collections.abc import Iterator
@@ -33,11 +32,13 @@ class Run:
     def preview(self, reference: Series) -> np.ndarray | None:
         """The start of the roll-out (T, N). A published run has none stored, so it is made from the weights."""
         path = self.folder / record.PREVIEW
-        with contextlib.suppress(InputError):
+        try:
             if path.is_file():
                 return storage.read_arrays(path)["values"].astype(np.float64)
             return rollout.roll_out(fitting.load(self.folder), reference[:PREVIEW_SAMPLES])
-        return None
+        except InputError as error:
+            print(f"Note: {self.folder} is drawn without its roll-out. {error}", file=sys.stderr)
+            return None
 
 
 class Row:
@@ -118,7 +119,7 @@ class Results:
         self.scale, self.tuned = manifest["scale"], bool(manifest["tune_on"])
         everything = [(Experiment(entry, folder), entry["wanted"]) for entry in manifest["experiments"]]
         self.experiments = {e.name: e for e, wanted in everything if wanted or e.has_runs}
-        changed = "; ".join(f"{key}: {value}" for key, value in manifest["overrides"].items())
+        changed = ", ".join(_assignments(manifest["overrides"]))
         self.note = " ".join(filter(None, [manifest["note"], changed and f"Changed by the configuration: {changed}."]))
 
     @property
@@ -168,6 +169,14 @@ class Results:
             (f"study {name}", text) for name in self.manifest["studies"] if (text := self._study(name).get("message"))
         ]
         return list(dict.fromkeys(faults))
+
+
+def _assignments(overrides: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in overrides.items():
+        if not isinstance(value, dict):
+            yield f"{prefix}{key} = {value}"
+        else:
+            yield from _assignments(value, prefix if key in ("settings", "method_settings") else f"{prefix}{key}: ")
 
 
 def experiment_of(run: Path) -> Experiment:

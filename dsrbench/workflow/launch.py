@@ -10,6 +10,7 @@ from dsrbench import storage
 from dsrbench.errors import InputError
 from dsrbench.reporting.results import MANIFEST, Results
 from dsrbench.reporting.tables import core_time
+from dsrbench.runs import record
 from dsrbench.workflow.plan import Job, Plan
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
@@ -20,8 +21,9 @@ def prepare(plan: Plan) -> str:
     pending = plan.pending()
     for job in pending:
         job.stamp.unlink(missing_ok=True)
-    runs = [job for job in pending if job.kind == "train"]
-    seconds = sum((job.seconds or 0) + plan.config["costs"]["per_job"] for job in pending)
+    runs = [job for job in pending if job.kind == "train" and not _is_stored(job)]
+    others = [job for job in pending if job.kind != "train"]
+    seconds = sum(job.seconds or 0 for job in runs + others) + plan.config["costs"]["per_job"] * len(pending)
     n_runs = sum(job.kind == "train" for job in plan.jobs.values())
     lines = [f"Target '{plan.scale}': {len(runs)} of {n_runs} runs to do, at an estimated {core_time(seconds)}."]
     if unknown := sorted({job.task["method"] for job in runs if job.seconds is None}):
@@ -31,6 +33,13 @@ def prepare(plan: Plan) -> str:
     experiments = plan.manifest["experiments"]
     reasons = [entry["left_out"] for e in experiments if e["wanted"] for entry in (e, *e["rows"])]
     return "\n".join(lines + [f"Left out: {reason}" for reason in dict.fromkeys(reasons) if reason])
+
+
+def _is_stored(training: Job) -> bool:
+    """Whether the job only has to check its run, as after a copy of published results."""
+    found = record.read_if_sound(Path(training.task["folder"]))
+    is_this_run = found.get("plan_key") == training.task["labels"]["plan_key"]
+    return is_this_run and found["training_status"] in ("ok", "diverged") and training.has_sound_product()
 
 
 def write_manifest(plan: Plan) -> None:

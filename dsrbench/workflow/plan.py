@@ -41,9 +41,9 @@ class Job:
         return json.dumps({"kind": self.kind, "stamp": str(self.stamp), "key": self.key, **self.task}, sort_keys=True)
 
     def is_done(self) -> bool:
-        return self.stamp.is_file() and self.stamp.read_text() == self.key and self._has_sound_product()
+        return self.stamp.is_file() and self.stamp.read_text() == self.key and self.has_sound_product()
 
-    def _has_sound_product(self) -> bool:
+    def has_sound_product(self) -> bool:
         if self.product is None:
             return True
         if self.kind == "data":
