@@ -17,6 +17,7 @@ from dsrbench.cli import main
 from dsrbench.data import downloads
 from dsrbench.errors import Unavailable
 from dsrbench.locations import cache_folder
+from dsrbench.runs.provenance import cpu_name
 
 CONTENT = b"a recording" * 100
 SHA256 = hashlib.sha256(CONTENT).hexdigest()
@@ -119,3 +120,13 @@ def test_a_run_stored_in_format_1_still_opens(tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "stored" / "format_1", tmp_path / "run")
     main(["simulate", str(folder), "--steps", "50", "--out", str(tmp_path / "x.npy")])
     np.testing.assert_allclose(np.load(tmp_path / "x.npy"), np.load(folder / "preview.npz")["values"][:50], atol=1e-5)
+
+
+def test_a_record_tells_cpus_of_one_name_apart(tmp_path):
+    listing, names = tmp_path / "cpuinfo", []
+    for text in ("cpu family\t: 25\nmodel\t\t: 1\n", "cpu family\t: 26\nmodel\t\t: 2\n", ""):
+        listing.write_text(f"processor\t: 0\n{text}model name\t: EPYC\n\n")
+        names.append(cpu_name(listing))
+    assert names == ["EPYC (family 25, model 1)", "EPYC (family 26, model 2)", "EPYC"]
+    listing.write_text("processor\t: 0\nCPU part\t: 0xd0c\n")  # as on ARM
+    assert cpu_name(listing) == cpu_name(tmp_path / "absent") != ""

@@ -28,11 +28,13 @@ def cpu_seconds() -> float:
     return time.process_time() + spent.children_user + spent.children_system
 
 
-def cpu_name() -> str:
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
+def cpu_name(listing: Path = Path("/proc/cpuinfo")) -> str:
+    """With family and model, since virtual machines give one name to several generations."""
+    with contextlib.suppress(OSError, KeyError):
+        lines = (line.partition(":") for line in listing.read_text().splitlines())
+        facts = {key.strip(): value.strip() for key, _, value in lines}
+        kind = f" (family {facts['cpu family']}, model {facts['model']})" if "cpu family" in facts else ""
+        return facts["model name"] + kind
     return platform.processor() or platform.machine()
 
 
