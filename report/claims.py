@@ -12,7 +12,8 @@ from dsrbench.reporting.tables import Table, number
 
 LEAST_RUNS = 5  # with fewer, a rank test that finds nothing says nothing
 FAILED_D_STSP = 10  # the least value that the paper calls a failure is 10.73
-LONG_TERM = ("d_stsp", "d_h")
+LONG_TERM = {"d_stsp": "D_stsp", "d_h": "D_H"}
+PLACES = {"lorenz": "Lorenz", "lif": "LIF", "lif_10": "LIF at 10%", "membrane": "membrane data"}
 VERDICTS = {True: "holds", False: "does not hold", None: "undecided"}
 
 
@@ -33,7 +34,7 @@ def contrast(
     first: Row | None, second: Row | None, better: bool, where: str, sides: str = "two-sided"
 ) -> Iterator[Finding]:
     """That the first is `better`, or else on a par, in both long-term metrics."""
-    for metric in LONG_TERM:
+    for metric, label in LONG_TERM.items():
         if not first or not second or min(len(a := first.values(metric)), len(b := second.values(metric))) < LEAST_RUNS:
             yield NO_RUNS
             return
@@ -42,16 +43,16 @@ def contrast(
             holds = True if test.p < LEVEL and test.effect < 0 else False if either_way.p < LEVEL else None
         else:
             holds = test.p >= LEVEL
-        yield Finding(
-            holds, f"{where}, {metric}: {number(np.median(a))} against {number(np.median(b))}, p = {number(test.p, 2)}."
-        )
+        medians = f"{number(np.median(a))} against {number(np.median(b))}"
+        yield Finding(holds, f"{where}: {label} {medians} (n = {len(a)}, {len(b)}; p = {number(test.p, 2)}).")
 
 
 def versus(
     results: Results, experiment: str, first: str, second: str, better: bool, sides: str = "two-sided"
 ) -> Iterator[Finding]:
     one, other = (row_of(results, experiment, method) for method in (first, second))
-    return contrast(one, other, better, f"{first} and {second} on {experiment}", sides)
+    where = f"{one.label} and {other.label} on {PLACES[experiment]}" if one and other else ""
+    return contrast(one, other, better, where, sides)
 
 
 def fails(results: Results, experiment: str, method: str, expected: bool = True) -> Finding:
@@ -59,8 +60,9 @@ def fails(results: Results, experiment: str, method: str, expected: bool = True)
     if not row or row.count("ok") + row.count("diverged") < row.n_planned:
         return NO_RUNS
     value = cell_value(results, row, "d_stsp")
-    text = f"d_stsp {number(value[0])}" if value else "no finite run"
-    return Finding((value is None or value[0] > FAILED_D_STSP) == expected, f"{row.label} on {experiment}: {text}.")
+    text = f"D_stsp {number(value[0])}" if value else "no finite run"
+    has_failed = value is None or value[0] > FAILED_D_STSP
+    return Finding(has_failed == expected, f"{row.label} on {PLACES[experiment]}: {text}.")
 
 
 def lorenz_ranking(results: Results) -> Iterator[Finding]:
@@ -70,11 +72,11 @@ def lorenz_ranking(results: Results) -> Iterator[Finding]:
 
 def baselines(results: Results) -> Iterator[Finding]:
     rows = [row for lorenz in results.in_groups("lorenz") for row in lorenz.main_rows() if not row.data_driven]
-    for metric in LONG_TERM:
-        values = {row.method: value[0] for row in rows if (value := cell_value(results, row, metric))}
-        if "sindy" in values and len(values) > 1:
-            best = min(values, key=lambda method: values[method])
-            yield Finding(best == "sindy", f"Best {metric} on lorenz: {best}, {number(values[best])}.")
+    for metric, label in LONG_TERM.items():
+        values = {row: value[0] for row in rows if (value := cell_value(results, row, metric))}
+        if any(row.method == "sindy" for row in values) and len(values) > 1:
+            best = min(values, key=lambda row: values[row])
+            yield Finding(best.method == "sindy", f"Best {label} on Lorenz: {best.label}, {number(values[best])}.")
         else:
             yield NO_RUNS
     yield from (fails(results, experiment, "sindy") for experiment in ("lif", "membrane"))
@@ -85,7 +87,7 @@ def baselines(results: Results) -> Iterator[Finding]:
 def more_relus(results: Results) -> Iterator[Finding]:
     for more, fewer in ((5, 2), (10, 5)):
         first, second = (row_of(results, "lorenz", "cplrnn", n_relu=size) for size in (more, fewer))
-        yield from contrast(first, second, True, f"cplrnn at P = {more} and {fewer}")
+        yield from contrast(first, second, True, f"cPLRNN at P = {more} and {fewer}")
 
 
 def lif_sampling(results: Results) -> Iterator[Finding]:
@@ -115,7 +117,7 @@ def euler_diverges(results: Results) -> Iterator[Finding]:
     for names, least in ((("lorenz", "lif", "lif_10"), 0.2), (("membrane",), 1.0)):
         rows = [row for e in results.in_groups(*names) for row in e.rows if row.method == "node_euler"]
         diverged, ok = (sum(row.count(status) for row in rows) for status in ("diverged", "ok"))
-        evidence = f"{diverged} of {diverged + ok} runs diverged on {', '.join(names)}."
+        evidence = f"{diverged} of {diverged + ok} runs diverged on {', '.join(PLACES[n] for n in names)}."
         yield Finding(diverged >= least * (diverged + ok) if diverged + ok >= LEAST_RUNS else None, evidence)
 
 
@@ -123,13 +125,13 @@ def training_speed(results: Results) -> Iterator[Finding]:
     """'Several times' is at least twice, with all methods compiled."""
     timings = results.findings("timing") or []
     seconds = {(t["method"], t["backend"]): np.median(t["seconds"]) for t in timings if t["n_relu"] == 10}
-    for method in ("node_rk4", "node_tsit5"):
+    for method, label in (("node_rk4", "RK4"), ("node_tsit5", "Tsit5")):
         if not {("cplrnn", "compiled"), (method, "compiled"), (method, "torchdiffeq")} <= seconds.keys():
             yield NO_RUNS
             continue
         compiled, library = (seconds[method, b] / seconds["cplrnn", "compiled"] for b in ("compiled", "torchdiffeq"))
         evidence = (
-            f"At P = 10 {method} takes {number(compiled, 2)} times as long compiled, {library:.0f} under torchdiffeq."
+            f"At P = 10 {label} takes {number(compiled, 2)} times as long compiled, {library:.0f} under torchdiffeq."
         )
         yield Finding(bool(compiled >= 2), evidence)
 

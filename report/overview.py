@@ -1,25 +1,34 @@
 """How far the runs have got, what they cost, and what went wrong."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from dsrbench.reporting.comparison import Item, Section
 from dsrbench.reporting.results import Results
 from dsrbench.reporting.tables import Table, core_time
+from dsrbench.runs.record import Record
+
+
+def cost(records: list[Record]) -> str:
+    """By type of CPU, since their speeds differ severalfold."""
+    seconds: dict[str, float] = defaultdict(float)
+    for found in records:
+        if "cpu" in found:
+            seconds[found["cpu"]] += found.get("training_seconds", 0) + found.get("scoring_seconds", 0)
+    parts = [f"{core_time(spent)} on {cpu}" for cpu, spent in sorted(seconds.items())]
+    return f"Training and scoring took {' and '.join(parts)}." if parts else ""
 
 
 def sections(results: Results) -> Iterator[Section]:
     rows = [row for experiment in results.experiments.values() for row in experiment.rows if not row.left_out]
     statuses = Counter(run.record["status"] for row in rows for run in row.runs)
     records = [run.record for _, _, run in results.all_runs()]
-    seconds = sum(found.get("training_seconds", 0) + found.get("scoring_seconds", 0) for found in records)
     counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common()) or "none"
-    cpus = ", ".join(sorted({found["cpu"] for found in records if "cpu" in found})) or "no machine yet"
     n_search = sum(len(row.candidates) for row in rows)
     items: list[Item] = [
         f"{statuses.total()} of {sum(row.n_planned for row in rows)} runs have ended: {counts}. "
         f"{f'The tuning trained {n_search} more. ' if n_search else ''}"
-        f"Training and scoring took {core_time(seconds)} on {cpus}."
+        f"{cost(records)}"
     ]
     absent = [
         reason for e in results.experiments.values() for reason in (e.left_out, *(row.left_out for row in e.rows))

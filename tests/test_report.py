@@ -101,3 +101,10 @@ def test_shortfalls_name_the_cells_beyond_three_of_the_papers_mads(results_with)
 def test_changed_settings_are_named(results_with):
     results = results_with({}, settings={"lr": 0.5}, method_settings={"plrnn": {"noise": 0.1}}, seeds=3)
     assert results.note == "Changed by the configuration: lr = 0.5, plrnn: noise = 0.1, seeds = 3."
+
+
+def test_the_cost_is_given_for_each_type_of_cpu():
+    runs = [("old", 3600), ("new", 60), ("old", 1800)]
+    records = [{"cpu": cpu, "training_seconds": seconds, "scoring_seconds": 6} for cpu, seconds in runs]
+    text = import_file(REPORT / "overview.py").cost([*records, {"status": "error"}])
+    assert text == "Training and scoring took 1.1 core-minutes on new and 1.5 core-hours on old."

@@ -33,6 +33,7 @@ def runs_csv(results: Results) -> str:
             **{name: found["metrics"].get(name) for name in (*experiment.metrics, *found["metrics"])},
             "seconds_per_epoch": found.get("seconds_per_epoch"),
             "training_seconds": found.get("training_seconds"),
+            "cpu": found.get("cpu"),
             "stage": "search" if run in row.candidates else "result",
             "scale": results.scale,
         })  # fmt: skip
