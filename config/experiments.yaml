@@ -33,26 +33,26 @@ experiments:
     suite: paper
     system: membrane
     methods: *all
-    relative_cost: 1.3
+    relative_cost: 2.0
   izhikevich:
     title: Izhikevich
     suite: paper
     system: izhikevich
     methods: [cplrnn, plrnn]
-    relative_cost: 0.5
+    relative_cost: 0.3
   heartbeat:
     title: Heartbeat, subject 1
     suite: paper
     system: heartbeat
     methods: [node_euler, node_rk4, node_tsit5, cplrnn, plrnn, mean]
-    relative_cost: 0.03
+    relative_cost: 0.07
   heartbeat_subject:
     title: Heartbeat, subject
     suite: paper
     system: heartbeat
     for_each: {rank: [2, 3, 4, 5, 6, 7, 8, 9, 10]}
     methods: [cplrnn, plrnn, mean]
-    relative_cost: 0.03
+    relative_cost: 0.07
 
 # For `add_systems`, `dsrbench compare` and `dsrbench train` on a file.
 own_data:
