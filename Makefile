@@ -11,7 +11,7 @@ quick: .venv/installed
 
 test: .venv/installed
 	$(BIN)/python -m dsrbench.kernels.warm_up
-	$(BIN)/pytest -m "not slow" --numprocesses $(CORES) --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -m "not slow" --numprocesses $(CORES) --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 # Slurm, installation from a wheel, the kernels without AVX-512, and the published tables.
 test-slow: .venv/installed

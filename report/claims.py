@@ -162,7 +162,9 @@ def robustness(results: Results) -> Iterator[Finding]:
             yield NO_RUNS
             continue
         share = found[kind][found["sigmas"].index(0.3)]
-        evidence = f"Cycle found in {share:.0%} of tries with noise 0.3 on the {kind.replace('_', ' ')}."
+        evidence = (
+            f"The one tested cycle is found in {share:.0%} of tries with noise 0.3 on the {kind.replace('_', ' ')}."
+        )
         if kind == "crossings" and share < 0.5:
             yield Finding(None, f"{evidence} That test is harder than the paper's, which keeps the true flight times.")
         else:

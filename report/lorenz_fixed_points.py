@@ -9,6 +9,8 @@ from dsrbench.reporting import plots
 from dsrbench.reporting.comparison import Section
 from dsrbench.reporting.results import Results
 
+LOW, HIGH = (-22, -28, -8), (22, 28, 50)
+
 
 def sections(results: Results) -> Iterator[Section]:
     models = (results.findings("state_space") or {}).get("lorenz")
@@ -20,18 +22,21 @@ def sections(results: Results) -> Iterator[Section]:
     for k, model in enumerate(models):
         axes: Any = figure.add_subplot(1, len(models), k + 1, projection="3d", computed_zorder=False)
         found = natural(np.array([point["state"][:3] for point in model["fixed_points"]]).reshape(-1, 3))
-        near = (np.abs(found - true.mean(axis=0)) < 6 * true.std(axis=0)).all(axis=1)
+        near = ((found >= LOW) & (found <= HIGH)).all(axis=1)
         axes.plot(*true.T, color=plots.TRUTH, linewidth=0.25, alpha=0.45)
         axes.plot(*natural(np.array(model["trace"])).T, color=plots.MODEL, linewidth=0.3, alpha=0.8, axlim_clip=True)
         axes.plot(*true_points.T, "o", color=plots.TRUTH, markersize=8, label="true fixed points")
         axes.plot(*found[near].T, "X", color="#ff9fd0", markeredgecolor=plots.MODEL, markersize=7, label="found")
-        axes.set(xlim=(-22, 22), ylim=(-28, 28), zlim=(-3, 50), xticks=[], yticks=[], zticks=[])
+        axes.set(xlim=(LOW[0], HIGH[0]), ylim=(LOW[1], HIGH[1]), zlim=(LOW[2], HIGH[2]))
         axes.set_title(
-            model["label"] + (f"\n{(~near).sum()} more found far outside" if not near.all() else ""), loc="center"
+            model["label"] + (f"\n{(~near).sum()} more found outside the picture" if not near.all() else ""),
+            loc="center",
         )
         axes.view_init(12, -58)
         axes.set_box_aspect(None, zoom=1.4)
         axes.set_axis_off()
+        for line in axes.lines:  # the zoom takes them past the frame
+            line.set(clip_on=False, in_layout=False)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     caption = "The data (black) and the median run by D_stsp (red). No model has seen a fixed point."
     yield Section("Lorenz-63 fixed points", [plots.Picture("lorenz_fixed_points", caption, figure)])

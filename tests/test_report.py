@@ -1,10 +1,13 @@
 """Tables from made-up records, whose right cells are known."""
 
 import re
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from dsrbench import storage
+from dsrbench.data.sources import load_dataset
 from dsrbench.plugins.loader import import_file
 from dsrbench.reporting.comparison import Block, compare
 from dsrbench.reporting.render import REPORT, render_report
@@ -108,3 +111,20 @@ def test_the_cost_is_given_for_each_type_of_cpu():
     records = [{"cpu": cpu, "training_seconds": seconds, "scoring_seconds": 6} for cpu, seconds in runs]
     text = import_file(REPORT / "overview.py").cost([*records, {"status": "error"}])
     assert text == "Training and scoring took 1.1 core-minutes on new and 1.5 core-hours on old."
+
+
+@pytest.mark.parametrize("axis", range(3))
+@pytest.mark.parametrize("distance", [-40, -5, -2, 2, 5, 40])
+def test_a_fixed_point_is_either_in_the_picture_or_counted_in_its_title(axis, distance):
+    dataset = load_dataset({"system": "lorenz63", "settings": {"n_steps": 2000}}, {})
+    state = distance * np.eye(3)[axis]
+    model = {"label": "model", "fixed_points": [{"state": state}], "trace": dataset.reference.values}
+    results = SimpleNamespace(
+        findings=lambda _: {"lorenz": [model]}, experiments={"lorenz": SimpleNamespace(dataset=dataset)}
+    )
+    (section,) = import_file(REPORT / "lorenz_fixed_points.py").sections(results)
+    (axes,) = section.items[0].figure.axes
+    low, high = np.reshape(axes.get_w_lims(), (3, 2)).T
+    drawn = np.transpose(next(line for line in axes.lines if line.get_label() == "found").get_data_3d())
+    assert ((drawn >= low) & (drawn <= high)).all()
+    assert len(drawn) + ("1 more" in axes.get_title()) == 1
