@@ -1,14 +1,16 @@
 """The results in the repository are what their records and weights give."""
 
+import os
 import platform
 import shutil
+import subprocess
+import sys
 
 import pytest
 from workspace import ROOT, Workspace
 
-from dsrbench.publishing.retrain import differences, retrain
 from dsrbench.reporting.results import Results
-from dsrbench.runs import fitting, record, scoring
+from dsrbench.runs import fitting, scoring
 
 PUBLISHED = ROOT / "results" / "published"
 SCALES = sorted(path.parent.name for path in PUBLISHED.glob("*/plan.json"))
@@ -59,4 +61,7 @@ def test_the_weights_give_the_recorded_forecast_error(scale, tmp_path):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="other CPUs may round otherwise")
 def test_retraining_gives_the_published_numbers():
     folder = PUBLISHED / "paper" / "runs" / "lif" / "plrnn" / "seed0"
-    assert differences(record.read(folder), retrain(folder)) == []
+    command = [sys.executable, "-m", "dsrbench.publishing.retrain", folder]
+    # OpenBLAS picks its kernels by CPU as it loads. These round as that run's did, on any CPU with AVX2.
+    done = subprocess.run(command, env=os.environ | {"OPENBLAS_CORETYPE": "Haswell"}, capture_output=True, text=True)
+    assert done.returncode == 0 and "the same numbers" in done.stdout, done.stdout + done.stderr[-500:]

@@ -42,7 +42,10 @@ def main(folders: list[str]) -> None:
         print(f"{folder}: {'; '.join(found) or 'the same numbers'}", flush=True)
         n_different += bool(found)
     if n_different:
-        raise InputError(f"{n_different} of {len(folders)} runs differ. Another CPU or library may round otherwise.")
+        raise InputError(
+            f"{n_different} of {len(folders)} runs differ. Another CPU or library may round otherwise; "
+            "see OPENBLAS_CORETYPE in docs/reproducing.md."
+        )
 
 
 if __name__ == "__main__":
