@@ -60,7 +60,7 @@ def main() -> None:
         show(name, PUBLISHED / name, dataset)
     if arguments.subset:
         kept = np.load(arguments.subset).astype(int).ravel() - 1
-        dataset.trials = [Series(dataset.reference.times[kept], dataset.reference.values[kept])]
+        dataset.trials = [dataset.reference[kept]]
         for method, n_seeds in SEEDS.items():
             for seed in range(n_seeds):
                 description = fitting.describe_run(method, dataset, {}, seed, fitting.method_code(method))
