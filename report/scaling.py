@@ -35,6 +35,8 @@ def sections(results: Results) -> Iterator[Section]:
         plots.use_log_scale(axes, "x")
         plots.use_log_scale(axes, "y")
         axes.set(xlabel=text, ylabel="seconds per epoch")
+        if x == sweep:
+            axes.set_xticks(sorted({point[x] for point in points if point["sweep"] == sweep}))
 
     exact = [point for point in points if point["sweep"] == "n_relu" and point["method"] == "cplrnn"]
     counts = [point["counts"] for point in exact]

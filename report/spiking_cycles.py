@@ -48,7 +48,7 @@ def picture(experiment: Experiment, model: dict[str, Any]) -> plots.Picture:
             )
     first, second = ("V(t)", f"V(t + {lag})") if lag else ("v", "u")
     phase.set(xlabel=first, ylabel=second, **limits)
-    trace.set(xlabel="time (samples)", ylabel=first, xlim=(0, n_samples), title=experiment.title)
+    trace.set(xlabel="time (steps)", ylabel=f"{first}, scaled", xlim=(0, n_samples), title=experiment.title)
     figure.legend(loc="outside lower center", ncols=6)
     caption = f"{experiment.title}: the median cPLRNN run by D_stsp, in scaled units."
     caption += "" if model["limit_cycles"] else f" No cycle was found. {model['limit_cycles_reason']}"

@@ -128,3 +128,26 @@ def test_a_fixed_point_is_either_in_the_picture_or_counted_in_its_title(axis, di
     drawn = np.transpose(next(line for line in axes.lines if line.get_label() == "found").get_data_3d())
     assert ((drawn >= low) & (drawn <= high)).all()
     assert len(drawn) + ("1 more" in axes.get_title()) == 1
+
+
+def seeds_figure(results, blocks):
+    return compare(results, "table", "", blocks, ["d_stsp"])[1].figure
+
+
+@pytest.mark.parametrize(("ours", "at_the_edge"), [(3, ""), (0.01, "paper: 3.5 →"), (900, "")])
+def test_the_seed_plot_names_the_papers_value_and_counts_diverged_runs(results_with, ours, at_the_edge):
+    results = results_with({"lif/cplrnn": [ours, 1.1 * ours, None]})
+    lif = results.experiments["lif"]
+    figure = seeds_figure(results, [Block(lif, [lif.row("cplrnn")])])
+    (axes,) = figure.axes
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["cPLRNN, 1 diverged"]
+    assert "".join(text.get_text() for text in axes.texts) == at_the_edge
+    assert ("the paper's value" in [text.get_text() for text in figure.legends[0].texts]) == (not at_the_edge)
+
+
+def test_the_seed_plot_shows_all_variants_on_one_scale(results_with):
+    results = results_with({"lorenz/plrnn-n_relu2": [8, 9], "lorenz/plrnn-n_relu10": [0.2, 0.3]})
+    lorenz = results.experiments["lorenz"]
+    figure = seeds_figure(results, [Block(lorenz, [lorenz.row("plrnn", n_relu=size)]) for size in (2, 10)])
+    ((low, high),) = {axes.get_xlim() for axes in figure.axes}
+    assert 0 < low < 0.2 and high > 9

@@ -1,6 +1,7 @@
 """The table that compares methods, with its plot of all seeds and its pairwise tests."""
 
 import itertools
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dsrbench.locations import BUNDLED
-from dsrbench.reporting import plots
+from dsrbench.reporting import plots, seed_plot
 from dsrbench.reporting.plots import Picture
 from dsrbench.reporting.results import Experiment, Results, Row
 from dsrbench.reporting.statistics import holm, mann_whitney, median_and_mad
@@ -135,20 +136,28 @@ def _add_floor(table: Table, block: Block, metrics: list[str], in_paper: set[str
 
 def seeds_picture(results: Results, name: str, blocks: list[Block], metrics: list[str]) -> Picture:
     heights = [len(block.rows) + 1 for block in blocks]
-    figure = plots.new_figure(0.19 * sum(heights) + 0.5 * len(blocks) + 0.1, min(plots.WIDTH, 3.5 + 2.5 * len(metrics)))
+    figure = plots.new_figure(
+        0.19 * sum(heights) + 0.5 * len(blocks) + 0.35, min(plots.WIDTH, 3.5 + 2.5 * len(metrics))
+    )
     grid = figure.subplots(len(blocks), len(metrics), squeeze=False, height_ratios=heights)
-    any_published = any_floor = False
-    for block, line in zip(blocks, grid, strict=True):
+    scales = defaultdict(list)
+    for k, (block, line) in enumerate(zip(blocks, grid, strict=True)):
+        # Variants of one experiment share a scale, so that the trend over them shows.
+        scale = block.experiment.name if all(row.variant for row in block.rows) else k
         for metric, axes in zip(metrics, line, strict=True):
             paper = [value[0] if (value := published(block.experiment, row, metric)) else None for row in block.rows]
             floor = block.experiment.floor.get("metrics", {}).get(metric)
-            any_published, any_floor = any_published or any(paper), any_floor or floor is not None
-            plots.seed_dots(axes, block.rows, metric, floor, paper)
-            axes.set_yticks(range(len(block.rows)), [row.label if axes is line[0] else "" for row in block.rows])
+            scales[scale, metric].append(seed_plot.Panel(axes, block.rows, metric, floor, paper))
+            labels = [seed_plot.row_label(row) if axes is line[0] else "" for row in block.rows]
+            axes.set_yticks(range(len(labels)), labels)
             axes.set_xlabel(_heading(results, metric) if block is blocks[-1] else "")
         line[0].set_title(block.heading if len(blocks) > 1 else "")
-    legend = " Diamond: the paper's value." * any_published + " Dashed: the floor." * any_floor
-    return Picture(f"{name}_seeds", f"Dots: every finite run. Bar: their median.{legend}", figure)
+    for panels in scales.values():
+        seed_plot.draw_on_one_scale(panels)
+    seed_plot.add_legend(figure)
+    any_floor = any(panel.floor is not None for panels in scales.values() for panel in panels)
+    caption = "Every finite run." + " A floor far below all runs is only in the table." * any_floor
+    return Picture(f"{name}_seeds", caption, figure)
 
 
 def tests_table(results: Results, name: str, blocks: list[Block], metrics: list[str], favourite: str = "") -> Table:
@@ -213,7 +222,7 @@ def reconstruction_items(results: Results, experiment: Experiment) -> list[Item]
     if (figure := plots.reconstructions(experiment, [pair for pair in shown if pair[0].runs])) is None:
         return []
     caption = (
-        f"{experiment.title}: roll-outs (red) over the data (grey), in time and in state space. "
+        f"{experiment.title}: roll-outs over the data, in time and in state space. "
         f"Each is the median run by {results.label(metric)}, or the best of a grid."
     )
     return [Picture(f"{experiment.name}_reconstructions", caption, figure)]

@@ -2,7 +2,6 @@
 
 import io
 import re
-import zlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from PIL import Image
 
 from dsrbench.reporting.results import Experiment, Row, Run
@@ -64,40 +64,19 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
 
 
 def use_log_scale(axes: Axes, which: str) -> None:
-    """With plain numbers as labels. Call it once the data is drawn."""
+    """With plain numbers as labels, unless it spans very many decades. Call it once the data is drawn."""
     getattr(axes, f"set_{which}scale")("log")
     axis, (low, high) = getattr(axes, f"{which}axis"), sorted(getattr(axes, f"get_{which}lim")())
     decades = np.log10(high / low)
     axis.set_major_locator(
         ticker.LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1,), numticks=6 if decades < 3.5 else 4)
     )
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(lambda value, _: _power_of_ten(value) if decades > 6 else f"{value:g}")
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def seed_dots(axes: Axes, rows: list[Row], metric: str, floor: float | None, paper: list[float | None]) -> None:
-    """One line per row: every seed as a dot, the median as a bar, the paper's value as a diamond."""
-    drawn = [value for value in (floor, *paper) if value is not None and np.isfinite(value)]
-    for line, (row, published) in enumerate(zip(rows, paper, strict=True)):
-        if len(values := row.values(metric)):
-            spread = np.random.default_rng(zlib.crc32(row.method.encode())).uniform(-0.2, 0.2, len(values))
-            axes.plot(values, line + spread, "o", color=ACCENT, markersize=3.5, alpha=0.65, markeredgewidth=0)
-            if row.summary == "median":
-                axes.plot([np.median(values)] * 2, [line - 0.35, line + 0.35], color=TRUTH)
-            drawn += values.tolist()
-        if published is not None:
-            axes.plot(published, line, "D", color=MODEL, markersize=4.5, fillstyle="none")
-    if floor is not None:
-        axes.axvline(floor, color=FAINT, linestyle="--", zorder=0)
-    if drawn and min(drawn) > 0 and max(drawn) > 20 * min(drawn):
-        use_log_scale(axes, "x")
-        if min(drawn) < 1e-3:  # such labels are long
-            axes.xaxis.set_major_locator(ticker.LogLocator(numticks=3))
-    else:
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
-    axes.set_ylim(len(rows) - 0.4, -0.6)
-    axes.grid(axis="y", color="#eeeeee")
-    axes.tick_params(axis="y", length=0)
+def _power_of_ten(value: float) -> str:
+    return "10" + str(round(np.log10(value))).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
 def portrait(values: np.ndarray, lag: int | None) -> np.ndarray:
@@ -120,7 +99,7 @@ def reconstructions(experiment: Experiment, shown: list[tuple[Row, Run | None]])
         return None
     units, lag = dataset.units, experiment.facts.get("embedding_lag")
     n_lines = -(-len(shown) // 2)
-    figure = new_figure(0.3 + 1.35 * n_lines)
+    figure = new_figure(0.55 + 1.35 * n_lines)
     grid = figure.add_gridspec(n_lines, 4, width_ratios=[2.6, 1, 2.6, 1])
     for k, (row, run) in enumerate(shown):
         trace, phase = (figure.add_subplot(grid[k // 2, 2 * (k % 2) + side]) for side in (0, 1))
@@ -138,4 +117,6 @@ def reconstructions(experiment: Experiment, shown: list[tuple[Row, Run | None]])
         trace.set_title(row.label + (": no finite run" if not run else ": not readable" if generated is None else ""))
         trace.set(ylabel=units.columns[0][:24], xlabel="time (steps)" if k >= len(shown) - 2 else "")
         phase.set_axis_off()
+    handles = [Line2D([], [], color=FAINT, label="data"), Line2D([], [], color=MODEL, label="model")]
+    figure.legend(handles=handles, loc="outside upper right", ncols=2)
     return figure
