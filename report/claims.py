@@ -203,5 +203,5 @@ def sections(results: Results) -> Iterator[Section]:
     marks = {True: "", False: "[no] ", None: "[?] "}
     for claim, examine in CLAIMS.items():
         findings = list(dict.fromkeys(examine(results)))
-        table.add(claim, verdict(findings), " ".join(marks[finding.holds] + finding.evidence for finding in findings))
+        table.add(claim, verdict(findings), "\n".join(marks[finding.holds] + finding.evidence for finding in findings))
     yield Section("The paper's claims", [table])

@@ -24,7 +24,7 @@ def by_subject(subjects: list[Experiment], labels: dict[str, str]) -> plots.Pict
     plots.use_log_scale(axes, "y")
     axes.set_xticks(range(len(subjects)), [f"{s.facts.get('subject')}\n({s.facts.get('n_samples')})" for s in subjects])
     axes.set(xlabel="subject (measurements)", ylabel="test MSE")
-    figure.legend(loc="outside upper right", ncols=len(labels))
+    figure.legend(loc="outside upper left", ncols=len(labels))
     return plots.Picture("heartbeat_subjects", "Test error by subject: median ± MAD, and every finite run.", figure)
 
 

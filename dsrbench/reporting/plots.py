@@ -118,5 +118,5 @@ def reconstructions(experiment: Experiment, shown: list[tuple[Row, Run | None]])
         trace.set(ylabel=units.columns[0][:24], xlabel="time (steps)" if k >= len(shown) - 2 else "")
         phase.set_axis_off()
     handles = [Line2D([], [], color=FAINT, label="data"), Line2D([], [], color=MODEL, label="model")]
-    figure.legend(handles=handles, loc="outside upper right", ncols=2)
+    figure.legend(handles=handles, loc="outside upper left", ncols=2)
     return figure

@@ -81,4 +81,4 @@ def _draw_references(panel: Panel, low: float, high: float) -> list[float]:
 def add_legend(figure: Figure) -> None:
     marks = {line.get_label(): line for axes in figure.axes for line in axes.lines}
     handles = [marks[label] for label in (RUN, MEDIAN, PAPER, FLOOR) if label in marks]
-    figure.legend(handles=handles, loc="outside upper right", ncols=4, handletextpad=0.3)
+    figure.legend(handles=handles, loc="outside upper left", ncols=4, handletextpad=0.3)
