@@ -16,7 +16,8 @@ def cost(records: list[Record]) -> str:
         if "cpu" in found:
             seconds[found["cpu"]] += found.get("training_seconds", 0) + found.get("scoring_seconds", 0)
     parts = [f"{core_time(spent)} on {cpu}" for cpu, spent in sorted(seconds.items())]
-    return f"Training and scoring took {' and '.join(parts)}." if parts else ""
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    return f"Training and scoring took {listed}." if parts else ""
 
 
 def sections(results: Results) -> Iterator[Section]:

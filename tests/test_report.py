@@ -107,10 +107,13 @@ def test_changed_settings_are_named(results_with):
 
 
 def test_the_cost_is_given_for_each_type_of_cpu():
-    runs = [("old", 3600), ("new", 60), ("old", 1800)]
+    runs = [("old", 3600), ("new", 60), ("old", 1800), ("newer", 114)]
     records = [{"cpu": cpu, "training_seconds": seconds, "scoring_seconds": 6} for cpu, seconds in runs]
     text = import_file(REPORT / "overview.py").cost([*records, {"status": "error"}])
-    assert text == "Training and scoring took 1.1 core-minutes on new and 1.5 core-hours on old."
+    assert (
+        text
+        == "Training and scoring took 1.1 core-minutes on new, 2.0 core-minutes on newer and 1.5 core-hours on old."
+    )
 
 
 @pytest.mark.parametrize("axis", range(3))
