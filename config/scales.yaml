@@ -13,7 +13,7 @@ scales:
       cycle_robustness:
         experiments: [lorenz]
         methods: [cplrnn]
-        options: {tries: 100}
+        options: {tries: 20}  # for each run's cycle
       timing:
         experiments: [lorenz]
         methods: [node_euler, node_rk4, node_tsit5, cplrnn, cplrnn_series, plrnn]
@@ -44,7 +44,7 @@ scales:
       cycle_robustness:
         experiments: [lorenz]
         methods: [cplrnn]
-        options: {tries: 4}
+        options: {tries: 2}
       timing:
         experiments: [lorenz]
         methods: [node_euler, node_rk4, node_tsit5, cplrnn, cplrnn_series, plrnn]

@@ -158,12 +158,14 @@ def robustness(results: Results) -> Iterator[Finding]:
     yield Finding(theirs < 1e-3 * met, evidence) if met else NO_RUNS
     found = results.findings("cycle_robustness") or {}
     for kind in ("crossings", "flight_times"):
-        if kind not in found:
+        if "cycles" not in found:
             yield NO_RUNS
             continue
-        share = found[kind][found["sigmas"].index(0.3)]
+        shares = [cycle[kind][found["sigmas"].index(0.3)] for cycle in found["cycles"]]
+        share = float(np.mean(shares))
         evidence = (
-            f"The one tested cycle is found in {share:.0%} of tries with noise 0.3 on the {kind.replace('_', ' ')}."
+            f"With noise 0.3 on the {kind.replace('_', ' ')}, {share:.0%} of tries find the cycle "
+            f"(n = {len(shares)} cycles, from {min(shares):.0%} to {max(shares):.0%})."
         )
         if kind == "crossings" and share < 0.5:
             yield Finding(None, f"{evidence} That test is harder than the paper's, which keeps the true flight times.")

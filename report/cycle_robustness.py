@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from dsrbench.reporting import plots
 from dsrbench.reporting.comparison import Section
 from dsrbench.reporting.results import Results
@@ -18,15 +20,18 @@ def sections(results: Results) -> Iterator[Section]:
     if "reason" in findings:
         yield Section("Cycle detection", [findings["reason"]])
         return
-    figure = plots.new_figure(2.8)
+    cycles, figure = findings["cycles"], plots.new_figure(2.8)
     for axes, (kind, label) in zip(figure.subplots(1, 2, sharey=True), AXES.items(), strict=True):
-        axes.plot(findings["sigmas"], findings[kind], "o-")
+        shares = np.array([cycle[kind] for cycle in cycles])  # (cycles, sigmas)
+        axes.plot(findings["sigmas"], shares.T, color="0.75", linewidth=0.8)
+        axes.plot(findings["sigmas"], shares.mean(axis=0), "o-", color=plots.PALETTE[0])
         plots.use_log_scale(axes, "x")
         axes.set(xlabel=label, ylim=(-0.04, 1.04), ylabel="share of tries that find it" if kind == "crossings" else "")
+    sizes = [cycle["n_regions"] for cycle in cycles]
     caption = (
-        f"Detection of a {findings['type']} cycle through {findings['n_regions']} regions, of period "
-        f"{findings['period']:.1f}, in a cPLRNN trained on Lorenz-63: {findings['tries']} tries a point. "
-        "Variable projection needs no guess of "
-        "the crossing points, so spoilt ones act through the flight times that are estimated from them."
+        f"Detection of one cycle (grey) in each of {len(cycles)} of the {findings['runs']} Lorenz cPLRNNs, "
+        f"and the mean (blue). The cycles cross {min(sizes)} to {max(sizes)} regions; each gets {findings['tries']} "
+        "tries a point. Variable projection needs no guess of the crossing points, so spoilt ones act through the "
+        "flight times that are estimated from them."
     )
     yield Section("Cycle detection", [plots.Picture("cycle_robustness", caption, figure)])

@@ -74,6 +74,15 @@ def test_a_claims_verdict_follows_the_runs(results_with, by_size, expected):
     assert claims.verdict(list(claims.more_relus(results_with(values)))) == expected
 
 
+@pytest.mark.parametrize(("shares", "holds"), [([0.1, 0.9, 0.8], True), ([0.9, 0.2, 0.1], False)])
+def test_cycle_detection_is_judged_on_all_cycles_together(shares, holds):
+    found = {"sigmas": [0.1, 0.3], "cycles": [{"crossings": [1, 1], "flight_times": [1, share]} for share in shares]}
+    results = SimpleNamespace(findings={"cycle_robustness": found}.get)
+    *_, on_flight_times = import_file(REPORT / "claims.py").robustness(results)
+    assert on_flight_times.holds == holds
+    assert "n = 3 cycles, from 10% to 90%" in on_flight_times.evidence
+
+
 def test_the_leaderboard_ranks_diverged_runs_last(results_with):
     pytest.importorskip("dysts")
     scores = {"cplrnn_series": [2, 2, 2], "plrnn": [0.1, None, None], "shplrnn": [1, 1, None]}

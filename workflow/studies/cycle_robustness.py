@@ -1,11 +1,13 @@
-"""Success of cycle detection from perturbed guesses, on a cycle of the median Lorenz cPLRNN."""
+"""Success of cycle detection from perturbed guesses, on one cycle of each Lorenz cPLRNN: cycles differ widely in it."""
 
 from typing import Any
+
+import numpy as np
 
 from dsrbench import CPLRNN
 from dsrbench.analysis.robustness import KINDS, detection_rates
 from dsrbench.plugins.relu_method import ReluMethod
-from dsrbench.reporting.results import Results
+from dsrbench.reporting.results import Results, Run
 from dsrbench.runs import fitting
 
 PAPER_REGIONS = 22
@@ -15,20 +17,24 @@ SIGMAS = [0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0]
 def run(results: Results, study: dict[str, Any]) -> dict[str, Any]:
     experiment = results.experiments[study["experiments"][0]]
     row = experiment.row(study["methods"][0])
-    if not row or not experiment.dataset or not (typical := row.typical("d_stsp")):
+    finite = [run for run in row.runs if run.value("d_stsp") is not None] if row else []
+    if not finite or not experiment.dataset:
         return {"reason": "There is no finite run to take a cycle from."}
-    method = fitting.load(typical.folder)
+    start, tries = experiment.dataset.reference.values[0], int(study["options"]["tries"])
+    cycles = [tested for run in finite if (tested := _test_one_cycle(run, start, tries))]
+    if not cycles:
+        return {"reason": "No run has a cycle to test on."}
+    return {"runs": len(finite), "tries": tries, "sigmas": SIGMAS, "cycles": cycles}
+
+
+def _test_one_cycle(run: Run, start: np.ndarray, tries: int) -> dict[str, Any] | None:
+    """The cycle whose number of regions is nearest the paper's."""
+    method, seed = fitting.load(run.folder), run.record["seed"]
     assert isinstance(method, ReluMethod)
     model = CPLRNN(*method.field)
-    cycles = model.limit_cycles(method.first_state(experiment.dataset.reference.values[0]), 20_000)
+    cycles = model.limit_cycles(method.first_state(start), 20_000)
     if not cycles:
-        return {"reason": f"The median run has no cycle to test on. {cycles.reason}"}
-    cycle, tries = min(cycles, key=lambda c: abs(len(c.flight_times) - PAPER_REGIONS)), int(study["options"]["tries"])
-    about = {
-        "type": cycle.type,
-        "period": cycle.period,
-        "n_regions": len(cycle.flight_times),
-        "tries": tries,
-        "sigmas": SIGMAS,
-    }
-    return about | {kind: detection_rates(model, cycle, kind, SIGMAS, tries) for kind in KINDS}
+        return None
+    cycle = min(cycles, key=lambda c: abs(len(c.flight_times) - PAPER_REGIONS))
+    about = {"seed": seed, "type": cycle.type, "period": cycle.period, "n_regions": len(cycle.flight_times)}
+    return about | {kind: detection_rates(model, cycle, kind, SIGMAS, tries, seed) for kind in KINDS}
