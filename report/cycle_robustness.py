@@ -28,9 +28,10 @@ def sections(results: Results) -> Iterator[Section]:
         plots.use_log_scale(axes, "x")
         axes.set(xlabel=label, ylim=(-0.04, 1.04), ylabel="share of tries that find it" if kind == "crossings" else "")
     sizes = [cycle["n_regions"] for cycle in cycles]
+    regions = " to ".join(map(str, sorted({min(sizes), max(sizes)})))
     caption = (
-        f"Detection of one cycle (grey) in each of {len(cycles)} of the {findings['runs']} Lorenz cPLRNNs, "
-        f"and the mean (blue). The cycles cross {min(sizes)} to {max(sizes)} regions; each gets {findings['tries']} "
+        f"Detection of one cycle of each Lorenz cPLRNN (grey; {len(cycles)} of {findings['runs']} runs have one), "
+        f"and the mean (blue). The cycles cross {regions} regions; each gets {findings['tries']} "
         "tries a point. Variable projection needs no guess of the crossing points, so spoilt ones act through the "
         "flight times that are estimated from them."
     )
