@@ -23,15 +23,16 @@ def sections(results: Results) -> Iterator[Section]:
     cycles, figure = findings["cycles"], plots.new_figure(2.8)
     for axes, (kind, label) in zip(figure.subplots(1, 2, sharey=True), AXES.items(), strict=True):
         shares = np.array([cycle[kind] for cycle in cycles])  # (cycles, sigmas)
-        axes.plot(findings["sigmas"], shares.T, color="0.75", linewidth=0.8)
-        axes.plot(findings["sigmas"], shares.mean(axis=0), "o-", color=plots.PALETTE[0])
+        single, *_ = axes.plot(findings["sigmas"], shares.T, color="0.75", linewidth=0.8)
+        (mean,) = axes.plot(findings["sigmas"], shares.mean(axis=0), "o-", color=plots.PALETTE[0])
         plots.use_log_scale(axes, "x")
-        axes.set(xlabel=label, ylim=(-0.04, 1.04), ylabel="share of tries that find it" if kind == "crossings" else "")
+        axes.set(xlabel=label, ylim=(-0.04, 1.04), ylabel="share of successful tries" * (kind == "crossings"))
+    figure.legend([single, mean], ["one cycle", "mean"], loc="outside upper left", ncols=2)
     sizes = [cycle["n_regions"] for cycle in cycles]
     regions = " to ".join(map(str, sorted({min(sizes), max(sizes)})))
     caption = (
-        f"Detection of one cycle of each Lorenz cPLRNN (grey; {len(cycles)} of {findings['runs']} runs have one), "
-        f"and the mean (blue). The cycles cross {regions} regions; each gets {findings['tries']} "
+        f"Detection of one cycle of each Lorenz cPLRNN ({len(cycles)} of {findings['runs']} runs have one). "
+        f"The cycles cross {regions} regions; each gets {findings['tries']} "
         "tries a point. Variable projection needs no guess of the crossing points, so spoilt ones act through the "
         "flight times that are estimated from them."
     )

@@ -74,7 +74,8 @@ def quality_against_time(
     entries = {
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=min(6, max(1, len(entries))))
+    entries["one system"] = plots.Line2D([], [], marker=".", linestyle="none", color=plots.TRUTH, alpha=0.5)
+    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=min(6, len(entries)))
     return plots.Picture(
         "quality_against_time",
         "Small dots: the finite runs' median on one system, drawn at 0.001 or above. Large: their median.",

@@ -11,12 +11,22 @@ def sections(results: Results) -> Iterator[Section]:
     if not (points := results.findings("work_precision")):
         return
     figure = plots.new_figure(3.9)
+    solvers = dict.fromkeys(point["solver"] for point in points)  # such as "RK4, float32"
+    colours = dict(zip(dict.fromkeys(solver.split(",")[0] for solver in solvers), plots.PALETTE, strict=False))
     for axes, quantity in zip(figure.subplots(1, 2, sharey=True), ("states", "gradient"), strict=True):
-        for solver in dict.fromkeys(point["solver"] for point in points):
+        for solver in solvers:
             own = [point for point in points if point["solver"] == solver and point[quantity]]
             errors, seconds = [point[quantity] for point in own], [1000 * point["seconds"] for point in own]
-            style = {"marker": "*", "markersize": 12} if len(own) == 1 else {"marker": "o", "markersize": 4}
-            axes.plot(errors, seconds, label=solver if quantity == "states" else None, **style)
+            is_exact, is_double = len(own) == 1, solver.endswith("float64")
+            axes.plot(
+                errors,
+                seconds,
+                "*" if is_exact else "o-" if is_double else "o--",
+                markersize=12 if is_exact else 4,
+                fillstyle="full" if is_double else "none",
+                color=colours[solver.split(",")[0]],
+                label=solver if quantity == "states" else None,
+            )
         plots.use_log_scale(axes, "x")
         plots.use_log_scale(axes, "y")
         axes.set(
