@@ -12,6 +12,7 @@ from dsrbench.reporting.tables import Table, number
 
 LEAST_RUNS = 5  # with fewer, a rank test that finds nothing says nothing
 FAILED_D_STSP = 10  # the least value that the paper calls a failure is 10.73
+ABOUT_LINEAR = (0.7, 1.3)  # exponents
 LONG_TERM = {"d_stsp": "D_stsp", "d_h": "D_H"}
 PLACES = {"lorenz": "Lorenz", "lif": "LIF", "lif_10": "LIF at 10%", "membrane": "membrane data"}
 VERDICTS = {True: "holds", False: "does not hold", None: "undecided"}
@@ -137,12 +138,16 @@ def training_speed(results: Results) -> Iterator[Finding]:
 
 
 def cost_growth(results: Results) -> Iterator[Finding]:
-    """'About linear' is an exponent from 0.7 to 1.3."""
     points = results.findings("scaling") or []
     by_size = scaling_trend(points, "latent_dim", "cplrnn", "latent_dim")
     by_regions = scaling_trend(points, "n_relu", "cplrnn", "regions")
     euler = scaling_trend(points, "n_relu", "node_euler", "n_relu")
-    yield Finding(0.7 <= by_size.exponent <= 1.3, f"Exponent in M: {by_size.exponent:.2f}.") if by_size else NO_RUNS
+    if by_size:
+        low, high = ABOUT_LINEAR
+        evidence = f"Exponent in M: {by_size.exponent:.3f}, where 'about linear' is {low} to {high}."
+        yield Finding(low <= by_size.exponent <= high, evidence)
+    else:
+        yield NO_RUNS
     yield Finding(by_regions.exponent < 1, f"In regions: {by_regions.exponent:.2f}.") if by_regions else NO_RUNS
     yield Finding(euler.p >= LEVEL, f"Euler against P: p = {number(euler.p, 2)}.") if euler else NO_RUNS
 

@@ -26,7 +26,7 @@ def sections(results: Results) -> Iterator[Section]:
         axes.plot(*true.T, color=plots.TRUTH, linewidth=0.25, alpha=0.45)
         axes.plot(*natural(np.array(model["trace"])).T, color=plots.MODEL, linewidth=0.3, alpha=0.8, axlim_clip=True)
         axes.plot(*true_points.T, "o", color=plots.TRUTH, markersize=8, label="true fixed points")
-        axes.plot(*found[near].T, "X", color="#ff9fd0", markeredgecolor=plots.MODEL, markersize=7, label="found")
+        axes.plot(*found[near].T, "X", color="#ff9fd0", markeredgecolor=plots.MODEL, markersize=7, label="found ones")
         axes.set(xlim=(LOW[0], HIGH[0]), ylim=(LOW[1], HIGH[1]), zlim=(LOW[2], HIGH[2]))
         axes.set_title(
             model["label"] + (f"\n{(~near).sum()} more found outside the picture" if not near.all() else ""),
@@ -37,6 +37,7 @@ def sections(results: Results) -> Iterator[Section]:
         axes.set_axis_off()
         for line in axes.lines:  # the zoom takes them past the frame
             line.set(clip_on=False, in_layout=False)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    caption = "The data (black) and the median run by D_stsp (red). No model has seen a fixed point."
+    traces = [plots.Line2D([], [], color="0.5", label="data"), plots.Line2D([], [], color=plots.MODEL, label="model")]
+    figure.legend(handles=traces + axes.get_legend_handles_labels()[0], loc="outside lower center", ncols=4)
+    caption = "The median run by D_stsp. No model has seen a fixed point."
     yield Section("Lorenz-63 fixed points", [plots.Picture("lorenz_fixed_points", caption, figure)])
