@@ -17,7 +17,8 @@ def cost(records: list[Record]) -> str:
             seconds[found["cpu"]] += found.get("training_seconds", 0) + found.get("scoring_seconds", 0)
     parts = [f"{core_time(spent)} on {cpu}" for cpu, spent in sorted(seconds.items())]
     listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-    return f"Training and scoring took {listed}." if parts else ""
+    total = f"{core_time(sum(seconds.values()))}: " if len(parts) > 1 else ""
+    return f"Training and scoring took {total}{listed}." if parts else ""
 
 
 def sections(results: Results) -> Iterator[Section]:

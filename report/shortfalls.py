@@ -33,7 +33,8 @@ def sections(results: Results) -> Iterator[Section]:
     n_worse = sum(line[0].style != "heading" for line in table.lines)
     table.caption = (
         f"Of {n_cells} cells for which the paper gives a spread, {n_worse} are worse than the paper's by more than "
-        f"{MOST_MADS} of its MADs, and {n_better} are better by as much."
+        f"{MOST_MADS} of its MADs, and {n_better} are better by as much. "
+        "For the published runs, docs/reproducing.md gives likely causes."
     )
     if n_cells:
         yield Section("Where we fall short of the paper", [table if n_worse else table.caption])

@@ -120,8 +120,8 @@ def test_the_cost_is_given_for_each_type_of_cpu():
     records = [{"cpu": cpu, "training_seconds": seconds, "scoring_seconds": 6} for cpu, seconds in runs]
     text = import_file(REPORT / "overview.py").cost([*records, {"status": "error"}])
     assert (
-        text
-        == "Training and scoring took 1.1 core-minutes on new, 2.0 core-minutes on newer and 1.5 core-hours on old."
+        text == "Training and scoring took 1.6 core-hours: "
+        "1.1 core-minutes on new, 2.0 core-minutes on newer and 1.5 core-hours on old."
     )
 
 
@@ -137,7 +137,7 @@ def test_a_fixed_point_is_either_in_the_picture_or_counted_in_its_title(axis, di
     (section,) = import_file(REPORT / "lorenz_fixed_points.py").sections(results)
     (axes,) = section.items[0].figure.axes
     low, high = np.reshape(axes.get_w_lims(), (3, 2)).T
-    drawn = np.transpose(next(line for line in axes.lines if line.get_label() == "found").get_data_3d())
+    drawn = np.transpose(next(line for line in axes.lines if line.get_label() == "found ones").get_data_3d())
     assert ((drawn >= low) & (drawn <= high)).all()
     assert len(drawn) + ("1 more" in axes.get_title()) == 1
 
