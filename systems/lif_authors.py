@@ -1,0 +1,25 @@
+"""The LIF neuron at the 10% of its samples that the paper's authors drew."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dsrbench import Dataset, System
+from dsrbench.plugins import loader
+
+
+class AuthorsSubset(System):
+    label = "LIF, the authors' subset"
+    files = {
+        "lif_irregular_times.npy": {
+            "url": "https://raw.githubusercontent.com/DurstewitzLab/continuous-time-PLRNN/"
+            "f7b121a55077029ee369ca9ceeb3eb670d4b35d1/example_data/t_lif_irregular",
+            "sha256": "2fdc0e2313d06942d33718faef9b52b9b86797fad5622bc98c710931c662e5c7",
+        }
+    }
+    metrics = ["d_stsp", "d_h", "mae", "mae_20"]
+
+    def load(self) -> Dataset:
+        dataset = loader.find("system", "lif").load()({"share": 0.1}).load()
+        counted_from_one = np.load(self.file("lif_irregular_times.npy"), allow_pickle=False)
+        return replace(dataset, trials=[dataset.reference[counted_from_one.astype(int).ravel() - 1]])
