@@ -23,6 +23,10 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _config: Any = numba.config  # its attributes are made at run time
 
+CPU_FEATURES: str = _config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+# Without AVX-512 a vector takes two of only 16 registers, so kernels must keep fewer sums at once.
+FEW_REGISTERS = "+avx512f" not in CPU_FEATURES
+
 kernel: Callable[..., Any] = numba.njit(**_INNER)
 inlined: Callable[..., Any] = numba.njit(forceinline=True, **_INNER)
 
@@ -30,8 +34,7 @@ inlined: Callable[..., Any] = numba.njit(forceinline=True, **_INNER)
 @cache
 def kernel_cache() -> Path:
     cpu = _config.CPU_NAME or binding.get_host_cpu_name()
-    features = _config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
-    digest = hashlib.sha256(f"{cpu} {features} {numba.__version__} {sys.version_info[:2]}".encode())
+    digest = hashlib.sha256(f"{cpu} {CPU_FEATURES} {numba.__version__} {sys.version_info[:2]}".encode())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())
     return cache_folder(f"kernels/{cpu}-{digest.hexdigest()[:16]}")

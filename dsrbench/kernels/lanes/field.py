@@ -5,7 +5,7 @@ A state is (units, lanes), with units padded to whole tiles. A stack is (count, 
 
 from typing import NamedTuple
 
-from dsrbench.kernels.compiling import inlined, kernel
+from dsrbench.kernels.compiling import FEW_REGISTERS, inlined, kernel
 from dsrbench.kernels.vectors import Array, Vector, full, load, load_one, maximum, store, where
 
 TILE = 5
@@ -71,18 +71,19 @@ def _put(tile: Tile, state: Array, i: int) -> None:
 def product(matrix_t: Array, x: Array, out: Array) -> None:
     """`out = matrix @ x`, given the transposed matrix."""
     size = len(x)
-    for i in range(0, size - TILE, 2 * TILE):
+    in_pairs = 0 if FEW_REGISTERS else size - size % (2 * TILE)
+    for i in range(0, in_pairs, 2 * TILE):
         upper = lower = _zeros(x)
         for j in range(size):
             upper = _plus(upper, _weights(matrix_t, j, i), load(x, j))
             lower = _plus(lower, _weights(matrix_t, j, i + TILE), load(x, j))
         _put(upper, out, i)
         _put(lower, out, i + TILE)
-    if size % (2 * TILE):
-        last = _zeros(x)
+    for i in range(in_pairs, size, TILE):
+        sums = _zeros(x)
         for j in range(size):
-            last = _plus(last, _weights(matrix_t, j, size - TILE), load(x, j))
-        _put(last, out, size - TILE)
+            sums = _plus(sums, _weights(matrix_t, j, i), load(x, j))
+        _put(sums, out, i)
 
 
 @kernel
@@ -95,6 +96,33 @@ def weighted_sum(weights: Array, stack: Array, first: int, end: int, out: Array)
         _put(sums, out, i)
 
 
+@inlined
+def _add_outer_column(cotangents: Array, activations: Array, count: int, i: int, j: int, d_w: Array) -> None:
+    column = _tile(d_w, j, i)
+    for k in range(count):
+        column = _plus(column, _tile(cotangents, k, i), load(activations, k, j))
+    _put(column, d_w[j], i)
+
+
+@inlined
+def _add_outer_square(cotangents: Array, activations: Array, count: int, i: int, j: int, d_w: Array) -> None:
+    """Five columns at once, with each sum in the same order."""
+    a, b, c = _tile(d_w, j, i), _tile(d_w, j + 1, i), _tile(d_w, j + 2, i)
+    d, e = _tile(d_w, j + 3, i), _tile(d_w, j + 4, i)
+    for k in range(count):
+        rows = _tile(cotangents, k, i)
+        a = _plus(a, rows, load(activations, k, j))
+        b = _plus(b, rows, load(activations, k, j + 1))
+        c = _plus(c, rows, load(activations, k, j + 2))
+        d = _plus(d, rows, load(activations, k, j + 3))
+        e = _plus(e, rows, load(activations, k, j + 4))
+    _put(a, d_w[j], i)
+    _put(b, d_w[j + 1], i)
+    _put(c, d_w[j + 2], i)
+    _put(d, d_w[j + 3], i)
+    _put(e, d_w[j + 4], i)
+
+
 @kernel
 def add_weight_gradient(
     cotangents: Array, states: Array, activations: Array, count: int, first_relu: int, sums: Sums
@@ -103,23 +131,14 @@ def add_weight_gradient(
 
     That of A is left out for the linear units, where it equals the diagonal of that of W.
     """
-    size, d_w = len(sums.A), sums.W_t
+    size = len(sums.A)
     for i in range(0, size, TILE):
-        for j in range(0, size, TILE):
-            a, b, c = _tile(d_w, j, i), _tile(d_w, j + 1, i), _tile(d_w, j + 2, i)
-            d, e = _tile(d_w, j + 3, i), _tile(d_w, j + 4, i)
-            for k in range(count):
-                rows = _tile(cotangents, k, i)
-                a = _plus(a, rows, load(activations, k, j))
-                b = _plus(b, rows, load(activations, k, j + 1))
-                c = _plus(c, rows, load(activations, k, j + 2))
-                d = _plus(d, rows, load(activations, k, j + 3))
-                e = _plus(e, rows, load(activations, k, j + 4))
-            _put(a, d_w[j], i)
-            _put(b, d_w[j + 1], i)
-            _put(c, d_w[j + 2], i)
-            _put(d, d_w[j + 3], i)
-            _put(e, d_w[j + 4], i)
+        if FEW_REGISTERS:
+            for j in range(size):
+                _add_outer_column(cotangents, activations, count, i, j, sums.W_t)
+        else:
+            for j in range(0, size, TILE):
+                _add_outer_square(cotangents, activations, count, i, j, sums.W_t)
     for i in range(first_relu, size):
         d_diagonal = load(sums.A, i)
         for k in range(count):
