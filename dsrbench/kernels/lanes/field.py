@@ -86,7 +86,7 @@ def product(matrix_t: Array, x: Array, out: Array) -> None:
         _put(sums, out, i)
 
 
-@kernel
+@inlined
 def weighted_sum(weights: Array, stack: Array, first: int, end: int, out: Array) -> None:
     """`out = sum of weights[k] * stack[k]` over `first <= k < end`."""
     for i in range(0, len(out), TILE):

@@ -151,7 +151,7 @@ class RungeKuttaGroup(ClockedGroup):
         super().allocate(rounds)
         n_stages = self.tableau.a.shape[1]
         self.buffers = runge_kutta.Buffers(
-            stages=self.vectors(rounds, n_stages, self.units),
+            stages=self.vectors(rounds, self.tableau.n_solution_stages, self.units),
             steps=self.vectors(rounds),
             stacks=self.vectors(3, n_stages + 1, self.units),
             read_out=self.vectors(self.shape[2], len(self.tableau.dense) + 1),

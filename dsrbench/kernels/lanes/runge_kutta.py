@@ -27,7 +27,7 @@ class Control(NamedTuple):
 
 
 class Buffers(NamedTuple):
-    stages: Array  # the tape (rounds, S, units, lanes): the states at which the field is evaluated
+    stages: Array  # the tape (rounds, solution stages, units, lanes): the states at which the field is evaluated
     steps: Array  # the tape (rounds, lanes): 0 where a step was rejected
     stacks: Array  # (3, S + 1, units, lanes)
     read_out: Array  # (N, degree + 1, lanes)
@@ -110,8 +110,12 @@ def integrate(
 
         step = load(steps, 0)
         for s in range(n_stages):
-            _combine(tableau.a[s], slopes, s, z, step, stages[s])
-            field.evaluate(weights, stages[s], scratch, slopes[s])
+            stage = stages[s] if s < len(stages) else z_next  # those of the error estimate need no tape
+            _combine(tableau.a[s], slopes, s, z, step, stage)
+            field.evaluate(weights, stage, scratch, slopes[s])
+            if s < len(stages):
+                for i in range(len(z)):
+                    prefetch(buffers.stages, slot + 1, s, i)  # the tape outgrows the cache
         _combine(tableau.a[-1], slopes, tableau.n_solution_stages, z, step, z_next)
 
         if adaptive:
@@ -171,7 +175,7 @@ def integrate_back(
                     for degree in range(len(tableau.dense)):
                         term += load_one(tableau.dense, degree, s) * load(d_read_out, i, degree + 1)
                 store(step * term, d_slope, i)
-                prefetch(buffers.stages, round_ - 1, s, i)  # the tape outgrows the cache
+                prefetch(buffers.stages, round_ - 1, s, i)
             field.activate(weights, stages[s], activations[s])
             field.pull_back(weights, stages[s], d_slope, d_stages[s], sums.h)
         field.add_weight_gradient(d_slopes, stages, activations, n_stages, weights.first_relu, sums)
