@@ -1,36 +1,40 @@
-# Targets: paper (the default), quick, extended, extended_quick, report, published. See docs/reproducing.md.
+# Targets: paper (the default), quick, extended, extended_quick, report, published, or any file that a rule makes.
+# docs/reproducing.md tells how to run it, and docs/architecture.md how it decides what to run again.
 
 import sys
 
 sys.path.append(workflow.basedir)  # a checkout works without being installed
 
-from dsrbench.workflow.targets import PYTHON, Targets
+from dsrbench.planning.snakefile import Jobs, Targets
 
 targets = Targets(config, workflow)
 
 
 wildcard_constraints:
-    scale="[A-Za-z0-9_]+",
+    folder=targets.folder_pattern,
+    experiment=r"\w+",
+    study=r"\w+",
+    row="[^/]+",
+    seed=r"\w+",
 
 
-rule paper:
-    """The paper's protocol, uncut."""
-    default_target: True
-    input:
-        targets.stamps("paper"),
-    localrule: True
-    message:
-        "paper"
-
-
-include: "workflow/rules/targets.smk"
+include: "workflow/rules/data.smk"
 include: "workflow/rules/runs.smk"
 include: "workflow/rules/reports.smk"
 
 
-onstart:
-    targets.start()
+for scale in targets.scales:
+
+    rule:
+        name:
+            scale
+        default_target: scale == "paper"
+        input:
+            targets.everything(scale),
+        localrule: True
+        message:
+            scale
 
 
 onsuccess:
-    targets.finish()
+    targets.conclude()

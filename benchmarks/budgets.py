@@ -14,12 +14,12 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from dsrbench.library.sources import load_dataset
 
 from dsrbench import CPLRNN, Dataset, Series
-from dsrbench.data.sources import load_dataset
 from dsrbench.plugins.relu_method import ReluMethod
+from dsrbench.runs.stopwatch import make_method, trainer_at
 from dsrbench.training.radam import RAdam
-from dsrbench.training.stopwatch import make_method, trainer_at
 
 METHODS = ("plrnn", "node_euler", "node_rk4", "node_tsit5", "cplrnn_series", "cplrnn")
 

@@ -16,12 +16,12 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+from dsrbench.library.sources import load_dataset
 from roofline import multiply_adds_per_epoch, peak_per_second
 
-from dsrbench.data.sources import load_dataset
 from dsrbench.plugins.method import TrainedMethod
 from dsrbench.runs.provenance import cpu_name
-from dsrbench.training.stopwatch import BATCHES_PER_EPOCH, make_method, trainer_at
+from dsrbench.runs.stopwatch import BATCHES_PER_EPOCH, make_method, trainer_at
 from dsrbench.training.trainer import Trainer
 
 LORENZ = load_dataset({"system": "lorenz63", "settings": {}}, {})

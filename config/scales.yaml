@@ -10,6 +10,9 @@ scales:
       state_space:
         experiments: [lorenz, lif, membrane, izhikevich]
         methods: [cplrnn, node_tsit5, plrnn]
+      bistability:
+        experiments: [membrane]
+        methods: [cplrnn]
       cycle_robustness:
         experiments: [lorenz]
         methods: [cplrnn]
@@ -19,6 +22,11 @@ scales:
         methods: [node_euler, node_rk4, node_tsit5, cplrnn, cplrnn_series, plrnn]
         alone: true
         options: {repeats: 10, library_batches: 5}
+      sequential_timing:
+        experiments: [lorenz]
+        methods: [node_rk4, node_tsit5, cplrnn]
+        alone: true
+        options: {repeats: 2, batches: 5}
       scaling:
         experiments: [lorenz]
         alone: true
@@ -34,6 +42,7 @@ scales:
     note: Quick scale, with a small budget and a higher learning rate. Not the paper's protocol.
     seeds: 2
     grid_size: 2
+    search_size: 2
     timeout: 600
     settings: {epochs: 60, lr: 1.0e-2, lr_end: 1.0e-3, effort: 0.012}
     experiment_settings:
@@ -50,6 +59,11 @@ scales:
         methods: [node_euler, node_rk4, node_tsit5, cplrnn, cplrnn_series, plrnn]
         alone: true
         options: {repeats: 2, library_batches: 1}
+      sequential_timing:
+        experiments: [lorenz]
+        methods: [node_rk4, node_tsit5, cplrnn]
+        alone: true
+        options: {repeats: 1, batches: 2}
       scaling:
         experiments: [lorenz]
         alone: true

@@ -3,12 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dsrbench.locations import VERSION
+
 if TYPE_CHECKING:
     from dsrbench.data.dataset import Dataset as Dataset
     from dsrbench.data.dataset import Series as Series
     from dsrbench.data.dataset import Units as Units
     from dsrbench.errors import Diverged as Diverged
+    from dsrbench.library.comparing import compare as compare
+    from dsrbench.library.comparing import score as score
+    from dsrbench.library.data import read as read
+    from dsrbench.library.fitting import fit as fit
+    from dsrbench.library.fitting import load as load
     from dsrbench.model import CPLRNN as CPLRNN
+    from dsrbench.plugins.loader import builtin as builtin
     from dsrbench.plugins.method import Method as Method
     from dsrbench.plugins.method import TrainedMethod as TrainedMethod
     from dsrbench.plugins.metric import Evaluation as Evaluation
@@ -18,7 +26,7 @@ if TYPE_CHECKING:
     from dsrbench.plugins.torch_method import TorchMethod as TorchMethod
     from dsrbench.plugins.torch_method import VectorFieldMethod as VectorFieldMethod
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 # Imported on first use, so that the command line starts without numpy or numba.
 _HOMES = {
@@ -35,6 +43,12 @@ _HOMES = {
     "TrainedMethod": "plugins.method",
     "Units": "data.dataset",
     "VectorFieldMethod": "plugins.torch_method",
+    "builtin": "plugins.loader",
+    "compare": "library.comparing",
+    "fit": "library.fitting",
+    "load": "library.fitting",
+    "read": "library.data",
+    "score": "library.comparing",
 }
 __all__ = list(_HOMES)
 
@@ -43,3 +57,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'dsrbench' has no attribute {name!r}")
     return getattr(import_module(f"dsrbench.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

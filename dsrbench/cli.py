@@ -57,6 +57,9 @@ def make_parser() -> argparse.ArgumentParser:
     sub.usage = "dsrbench run [TARGET] [snakemake options]"
     sub.epilog = "Targets: paper (default), quick, extended, extended_quick, report, published. Slurm: --profile slurm."
 
+    sub = command("fetch", "workflows", "download a target's outside data, for a machine without internet")
+    sub.add_argument("target", nargs="?", default="paper", help="default: paper")
+
     sub = command("inspect", "files", "show how a data file is read", json=True)
     sub.add_argument("file", type=Path)
     add_reading_arguments(sub)

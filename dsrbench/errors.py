@@ -22,3 +22,7 @@ def unknown(what: str, name: object, valid: Iterable[object]) -> InputError:
     nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.4)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     return InputError(f"Unknown {what} '{name}'.{hint} Valid: {', '.join(names) or 'none'}.")
+
+
+def cause(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import platformdirs
 
+VERSION = "0.1.0"
 PACKAGE = Path(__file__).resolve().parent
 # A wheel carries plugins and workflow inside the package; a checkout has them beside it.
 BUNDLED = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
@@ -20,3 +21,9 @@ def cache_folder(name: str) -> Path:
     except OSError:
         return Path(tempfile.mkdtemp(prefix="dsrbench-"))
     return folder.resolve()
+
+
+def give_snakemake_a_cache() -> None:
+    """It keeps one in the home folder, which a cluster's nodes may lack. They inherit this setting."""
+    if os.environ.get("DSRBENCH_CACHE"):
+        os.environ.setdefault("XDG_CACHE_HOME", str(cache_folder("others")))

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from dsrbench.analysis.flow import checked_field, checked_times, finite_array
 from dsrbench.errors import InputError
 from dsrbench.kernels.exact.integrator import MAX_STEPS, ExactIntegrator
-from dsrbench.model import checked_field, checked_times, finite_array
 
 __all__ = ["flow"]
 

@@ -82,7 +82,11 @@ def read_json_if_sound(path: Path) -> dict[str, Any]:
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, format_version=FORMAT_VERSION, **arrays)
+    # Not `np.savez`, which cannot refuse to pickle before numpy 2.2, and reserves the name "file".
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, array in {"format_version": FORMAT_VERSION, **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
     write_bytes(path, buffer.getvalue())
 
 

@@ -1,5 +1,6 @@
 """Neural CDE (Kidger et al. 2020): driven by a spline of the true series, it predicts the next sample."""
 
+import copy
 import math
 
 import numpy as np
@@ -128,11 +129,8 @@ class NeuralCde(TorchMethod):
             raise InputError(f"Neural CDE needs all {n_samples} true samples; got {observed.shape[1]}.")
         if n_samples == 1:
             return observed
-        longest = min(int(self.module.trained_length), n_samples - 1)
-        warm_up = min(WARM_UP, longest // 2)
-        n_later = n_samples - 1 - warm_up
-        stride = math.ceil(n_later / math.ceil(n_later / (longest - warm_up)))  # windows of equal length
-        starts = torch.arange(0, n_later, stride)
+        warm_up, stride = self._windows(n_samples)
+        starts = torch.arange(0, n_samples - 1 - warm_up, stride)
         # The last window is padded with the last sample, which changes no earlier prediction.
         samples = (starts[:, None] + torch.arange(warm_up + stride + 1)).clamp(max=n_samples - 1)
         chunks = (array[:, samples].flatten(0, 1).split(WINDOWS_AT_ONCE) for array in (observed, times))
@@ -141,3 +139,70 @@ class NeuralCde(TorchMethod):
         pieces = [observed[:, :1], windows[:, 0, :warm_up], windows[:, :, warm_up:].flatten(1, 2)]
         values = torch.cat(pieces, dim=1)[:, :n_samples]
         return values.masked_fill((~values.isfinite()).any(dim=2, keepdim=True).cumsum(dim=1) > 0, math.nan)
+
+    def running_freely(self) -> "NeuralCde":
+        free = copy.copy(self)
+        vars(free).update(data_driven=False, generate=self._generate_freely)
+        return free
+
+    def _generate_freely(self, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """As `predict`, window by window, but each prediction takes the place of the true sample."""
+        n_samples = times.shape[1]
+        values = np.full((*times.shape, self.n_channels), np.nan)
+        values[:, 0] = observed[:, 0]
+        warm_up, stride = self._windows(n_samples)
+        clock = times / (GAPS_PER_UNIT * float(self.module.mean_gap))
+        gaps, stepper = np.diff(clock), _Stepper(self.state(), self.settings["n_relu"])
+        for first in range(0, n_samples - 1 - warm_up, stride):
+            for n in range(first, min(first + warm_up + stride, n_samples - 1)):
+                control = np.column_stack([clock[:, n] - clock[:, first], gaps[:, n], values[:, n]])
+                (stepper.start if n == first else stepper.advance)(control)
+                if first == 0 or n >= first + warm_up:
+                    values[:, n + 1] = stepper.prediction()
+            if not (np.abs(values[:, n + 1]) < np.finfo(np.float32).max).any():
+                break
+        return values
+
+    def _windows(self, n_samples: int) -> tuple[int, int]:
+        """The samples by which windows overlap, and the distance of their starts, which makes all equally long."""
+        longest = min(int(self.module.trained_length), n_samples - 1)
+        warm_up = min(WARM_UP, longest // 2)
+        n_later = n_samples - 1 - warm_up
+        return warm_up, math.ceil(n_later / math.ceil(n_later / (longest - warm_up))) if n_later else 1
+
+
+class _Stepper:
+    """`Networks.forward` one sample at a time, in numpy, whose calls cost a fraction of torch's."""
+
+    def __init__(self, weights: dict[str, np.ndarray], n_relu: int) -> None:
+        self.layers = {
+            name: (weights[f"{name}.weight"].T.astype(np.float64), weights[f"{name}.bias"])
+            for name in ("initial", "field.linear", "readout")
+        }
+        size = len(weights["initial.bias"])
+        self.lowest = np.where(np.arange(size) < size - n_relu, -np.inf, 0.0)
+
+    def _layer(self, name: str, inputs: np.ndarray) -> np.ndarray:
+        weight, bias = self.layers[name]
+        return inputs.dot(weight) + bias
+
+    def _change(self, state: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        matrix = np.tanh(self._layer("field.linear", np.maximum(state, self.lowest)))
+        return (slope[:, None] @ matrix.reshape(*slope.shape, -1))[:, 0]
+
+    def start(self, control: np.ndarray) -> None:
+        self.state, self.control = self._layer("initial", control), control
+        self.last_rise: np.ndarray | None = None
+
+    def advance(self, control: np.ndarray) -> None:
+        """One step of the 3/8 rule along the Hermite spline to the next `control` (B, C)."""
+        state, rise = self.state, control - self.control
+        before = rise if self.last_rise is None else self.last_rise
+        k1 = self._change(state, before)
+        k2 = self._change(state + k1 / 3, rise)  # the spline's slope a third of the way
+        k3 = self._change(state + k2 - k1 / 3, (4 * rise - before) / 3)
+        k4 = self._change(state + k1 - k2 + k3, rise)
+        self.state, self.control, self.last_rise = state + (k1 + 3 * (k2 + k3) + k4) / 8, control, rise
+
+    def prediction(self) -> np.ndarray:
+        return self._layer("readout", self.state)

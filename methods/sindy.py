@@ -5,6 +5,7 @@ import warnings
 
 import numba
 import numpy as np
+from scipy.linalg import block_diag
 
 from dsrbench import Diverged, Method, Series
 from dsrbench.errors import InputError
@@ -18,16 +19,17 @@ SPARE_ATTEMPTS, ATTEMPTS_PER_STEP = 2000, 20
 
 
 class Sindy(Method):
-    """`dy/dt = coefficients @ monomials(y)`, with `y = (values - origin) / spread` and t in steps.
+    """`dy/dt = coefficients @ terms(y)`, with `y = (values - origin) / spread` and t in steps.
 
+    frequencies: adds `sin(k y)` and `cos(k y)` of each channel to the monomials, for k up to this number.
     threshold: the least root mean square of a term, as a share of that of its derivative.
     smoothing: the samples in a Savitzky-Golay window, for noisy regular trials; below 5 there is none.
     """
 
     label = "SINDy"
     deterministic = True
-    defaults = {"degree": 2, "threshold": 0.03, "difference_order": 4, "smoothing": 0}
-    minimum = {"degree": 1, "threshold": 0, "difference_order": 2, "smoothing": 0}
+    defaults = {"degree": 2, "frequencies": 0, "threshold": 0.03, "difference_order": 4, "smoothing": 0}
+    minimum = {"degree": 1, "frequencies": 0, "threshold": 0, "difference_order": 2, "smoothing": 0}
     search = [
         {"degree": 2, "threshold": 0.03},
         {"degree": 2, "threshold": 0.1, "smoothing": 9},
@@ -50,7 +52,11 @@ class Sindy(Method):
         while degree > 1 and math.comb(self.n_channels + degree, degree) > min(MOST_TERMS, len(states)):
             degree -= 1
         library = pysindy.PolynomialLibrary(degree).fit(states)
-        terms = np.asarray(library.transform(states)) * weights[:, None]
+        # Each wave is a further coordinate, which enters its term to the first power.
+        angles = (states[:, None] * np.arange(1, self.settings["frequencies"] + 1)[:, None])[:, :, None]
+        waves = np.concatenate([np.sin(angles), np.cos(angles)], axis=2).reshape(len(states), -1)
+        powers = block_diag(library.powers_, np.eye(waves.shape[1]))
+        terms = np.hstack([np.asarray(library.transform(states)), waves]) * weights[:, None]
         slopes *= weights[:, None]
         if not (np.isfinite(terms).all() and np.isfinite(slopes).all()):
             raise Diverged("the library or the derivatives are not finite")
@@ -64,7 +70,7 @@ class Sindy(Method):
         coefficients = optimizer.coef_ * slope_sizes[:, None] / term_sizes
         used = coefficients.any(axis=0)
         self.coefficients = coefficients[:, used]  # (N, K)
-        self.powers = np.asarray(library.powers_, dtype=np.int64)[used]  # (K, N)
+        self.powers = powers.astype(np.int64)[used]  # (K, N + waves)
         self.statistics |= {
             "equations": self.equations(),
             "degree": degree,
@@ -104,11 +110,17 @@ class Sindy(Method):
             name if abs(centre) <= 1e-9 * abs(size) else f"({name} {_signed(-centre, digits=12)})"
             for name, centre, size in zip(self.units.columns, origin, spread, strict=True)
         ]
+        names += [
+            f"{wave}({k / size:.6g} {name})"
+            for k in range(1, self.settings["frequencies"] + 1)
+            for wave in ("sin", "cos")
+            for name, size in zip(names, spread, strict=True)
+        ]
         monomials = [
             "".join(f" {name}" + (f"^{n}" if n > 1 else "") for name, n in zip(names, row, strict=True) if n)
             for row in self.powers
         ]
-        natural = self.coefficients * spread[:, None] / np.prod(spread**self.powers, axis=1)
+        natural = self.coefficients * spread[:, None] / np.prod(spread ** self.powers[:, : len(spread)], axis=1)
         lines = []
         for column, row in zip(self.units.columns, natural / self.units.time_step, strict=True):
             total = " ".join(_signed(c) + monomial for c, monomial in zip(row, monomials, strict=True) if c)
@@ -155,9 +167,9 @@ ERROR_WEIGHTS = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200
 
 @numba.njit(error_model="numpy")
 def _solve(states: np.ndarray, times: np.ndarray, coefficients: np.ndarray, powers: np.ndarray) -> None:
-    """Fill `states` (T, N) from its first row, up to a blow-up. `coefficients` and `powers` are (K, N)."""
+    """Fill `states` (T, N) from its first row to a blow-up. `coefficients` is (K, N), `powers` (K, N + waves)."""
     size = states.shape[1]
-    stage, slopes = np.empty(size), np.empty((len(STAGES), size))
+    stage, slopes = np.empty(powers.shape[1]), np.empty((len(STAGES), size))
     wanted_step, attempts = 1.0, 0
     for n in range(1, len(times)):
         state = states[n - 1].copy()
@@ -172,9 +184,13 @@ def _solve(states: np.ndarray, times: np.ndarray, coefficients: np.ndarray, powe
                     stage[i], slopes[s, i] = state[i], 0.0
                     for earlier in range(s):
                         stage[i] += step * STAGES[s, earlier] * slopes[earlier, i]
+                for k in range(1, len(stage) // (2 * size) + 1):
+                    for i in range(size):
+                        stage[(2 * k - 1) * size + i] = math.sin(k * stage[i])
+                        stage[2 * k * size + i] = math.cos(k * stage[i])
                 for k in range(len(powers)):
                     monomial = 1.0
-                    for i in range(size):
+                    for i in range(len(stage)):
                         for _ in range(powers[k, i]):
                             monomial *= stage[i]
                     for i in range(size):

@@ -1,20 +1,25 @@
 """Geometric disagreement: KL(true || generated) between the distributions in state space, in nats."""
 
+import itertools
+
 import numpy as np
 
 from dsrbench import Evaluation, Metric
 from dsrbench.data.dataset import delay_embed
 
 N_BINS, WIDENING, PSEUDO_COUNT = 30, 0.1, 1e-5
-MOST_BINNED_DIMENSIONS = 4
-MIXTURE_VARIANCE, MIXTURE_CENTRES, MIXTURE_DRAWS = 0.3, 10_000, 1000
+MOST_BINNED_DIMENSIONS, N_TRIPLES = 4, 20
 JITTER_COPIES, JITTER_SD = 100, 0.01
 
 
-def binned(true: np.ndarray, generated: np.ndarray) -> tuple[float, float]:
-    """The divergence of two histograms of points (T, N), and the share of generated points outside them."""
+def limits(true: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     margin = WIDENING * np.where(np.ptp(true, axis=0) > 0, true.std(axis=0, ddof=1), 1.0)
-    low, high = true.min(axis=0) - margin, true.max(axis=0) + margin
+    return true.min(axis=0) - margin, true.max(axis=0) + margin
+
+
+def binned(true: np.ndarray, generated: np.ndarray, counts_outside: bool) -> tuple[float, float]:
+    """The divergence of two histograms of points (T, N), and the share of generated points outside them."""
+    low, high = limits(true)
     shape = (N_BINS,) * true.shape[1]
 
     def cells(points: np.ndarray) -> np.ndarray:
@@ -24,28 +29,32 @@ def binned(true: np.ndarray, generated: np.ndarray) -> tuple[float, float]:
     true_cells, generated_cells = cells(true), cells(generated)
     occupied, labels = np.unique(np.concatenate([true_cells, generated_cells]), return_inverse=True)
     n_cells = np.prod(shape)
+    totals = len(true), len(generated if counts_outside else generated_cells)
     # One further entry stands for all the cells that are empty in both.
     p, q = (
-        (np.bincount(part, minlength=len(occupied) + 1) + PSEUDO_COUNT) / (len(part) + n_cells * PSEUDO_COUNT)
-        for part in np.split(labels, [len(true_cells)])
+        (np.bincount(part, minlength=len(occupied) + 1) + PSEUDO_COUNT) / (total + n_cells * PSEUDO_COUNT)
+        for part, total in zip(np.split(labels, [len(true_cells)]), totals, strict=True)
     )
     terms = p * np.log(p / q)
     return terms[:-1].sum() + (n_cells - len(occupied)) * terms[-1], 1 - len(generated_cells) / len(generated)
 
 
-def mixture(true: np.ndarray, generated: np.ndarray) -> float:
-    """A Monte Carlo estimate, with one Gaussian on each point, in units of the true standard deviation."""
-    scale = np.where(np.ptp(true, axis=0) > 0, true.std(axis=0), 1.0)
-    true, generated = ((x[:: -(-len(x) // MIXTURE_CENTRES)] - true.mean(axis=0)) / scale for x in (true, generated))
-    random = np.random.default_rng(0)
-    draws = random.normal(random.choice(true, MIXTURE_DRAWS), np.sqrt(MIXTURE_VARIANCE))
+def projected(true: np.ndarray, generated: np.ndarray) -> tuple[float, float]:
+    """The mean of `binned` over triples of coordinates, since no series could fill the bins of all at once.
 
-    def log_density(centres: np.ndarray) -> np.ndarray:
-        exponents = (draws @ centres.T - 0.5 * (centres**2).sum(axis=1)) / MIXTURE_VARIANCE
-        peak = exponents.max(axis=1)
-        return peak + np.log(np.exp(exponents - peak[:, None]).mean(axis=1))
-
-    return float(np.mean(log_density(true) - log_density(generated)))
+    A point that is outside in any coordinate counts as outside in every triple.
+    """
+    n_columns = true.shape[1]
+    low, high = limits(true)
+    is_inside = np.asarray(((generated >= low) & (generated < high)).all(axis=1))
+    generated = np.where(is_inside[:, None], generated, np.inf)
+    triples = [list(triple) for triple in itertools.islice(itertools.combinations(range(n_columns), 3), N_TRIPLES + 1)]
+    if len(triples) > N_TRIPLES:  # then a sample, in which every coordinate has a place
+        random = np.random.default_rng(0)
+        order = np.concatenate([random.permutation(n_columns) for _ in range(-(-3 * N_TRIPLES // n_columns) + 1)])
+        triples = order[: len(order) // 3 * 3].reshape(-1, 3).tolist()
+    divergences = [binned(true[:, triple], generated[:, triple], counts_outside=True)[0] for triple in triples]
+    return float(np.mean(divergences)), 1 - is_inside.mean()
 
 
 def unfolded(signal: np.ndarray, lag: int, random: np.random.Generator) -> np.ndarray:
@@ -55,6 +64,7 @@ def unfolded(signal: np.ndarray, lag: int, random: np.random.Generator) -> np.nd
 
 class StateSpaceDivergence(Metric):
     label = "D_stsp"
+    counts_outside = True  # whether generated points that leave the bins count against the model
 
     def score(self, evaluation: Evaluation) -> float:
         true, generated = evaluation.reference.values, evaluation.generated.values
@@ -62,6 +72,10 @@ class StateSpaceDivergence(Metric):
             random = np.random.default_rng(0)
             true, generated = (unfolded(values[:, 0], int(lag), random) for values in (true, generated))
         if true.shape[1] > MOST_BINNED_DIMENSIONS:
-            return mixture(true, generated)
-        divergence, evaluation.notes["share_outside"] = binned(true, generated)
+            return self.in_many_dimensions(true, generated, evaluation.notes)
+        divergence, evaluation.notes["share_outside"] = binned(true, generated, self.counts_outside)
+        return divergence
+
+    def in_many_dimensions(self, true: np.ndarray, generated: np.ndarray, notes: dict[str, float]) -> float:
+        divergence, notes["share_outside"] = projected(true, generated)
         return divergence

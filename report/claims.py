@@ -1,214 +1,197 @@
-"""The paper's claims, each with a verdict computed from the runs."""
+"""The paper's claims, part by part. Those about cost and analysis are in claims_on_studies.py."""
 
+from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from pathlib import Path
 
-import numpy as np
+from dsrbench.evidence import verdicts
+from dsrbench.evidence.results import Results, Row
+from dsrbench.evidence.statistics import LEVEL, Interval, mann_whitney, paired_medians, wilcoxon
+from dsrbench.evidence.verdicts import FAILS, HOLDS, NOT_TESTABLE, UNDECIDED, Part, within
+from dsrbench.plugins.loader import import_file
+from dsrbench.rendering.sections import Section
+from dsrbench.rendering.tables import Table, number
 
-from dsrbench.reporting.comparison import Section, cell_value
-from dsrbench.reporting.results import Results, Row
-from dsrbench.reporting.statistics import LEVEL, mann_whitney, paired_medians, scaling_trend, wilcoxon
-from dsrbench.reporting.tables import Table, number
+on_studies = import_file(Path(__file__).with_name("claims_on_studies.py"))
 
-LEAST_RUNS = 5  # with fewer, a rank test that finds nothing says nothing
-FAILED_D_STSP = 10  # the least value that the paper calls a failure is 10.73
-ABOUT_LINEAR = (0.7, 1.3)  # exponents
+LEAST_RUNS = 5
+# The paper calls values on a par that differ by a factor of up to 1.36.
+MARGIN = 1.5
+OFTEN, NEARLY_ALWAYS = 0.2, 0.9  # a fifth is the lowest share of diverged runs that the paper reports
 LONG_TERM = {"d_stsp": "D_stsp", "d_h": "D_H"}
-PLACES = {"lorenz": "Lorenz", "lif": "LIF", "lif_10": "LIF at 10%", "membrane": "membrane data"}
-VERDICTS = {True: "holds", False: "does not hold", None: "undecided"}
+NAMES = {"cplrnn": "the cPLRNN", "plrnn": "the PLRNN", "node_rk4": "RK4", "node_tsit5": "Tsit5"}
+PLACES = {"lorenz": "Lorenz", "lif": "LIF", "membrane": "membrane data"}
+TOO_FEW = "There are too few runs."
 
 
-class Finding(NamedTuple):
-    holds: bool | None
-    evidence: str
-
-
-NO_RUNS = Finding(None, "Too few runs.")
-
-
-def row_of(results: Results, experiment: str, method: str, **variant: int) -> Row | None:
-    found = results.experiments.get(experiment)
-    return found.row(method, **variant) if found else None
-
-
-def contrast(
-    first: Row | None, second: Row | None, better: bool, where: str, sides: str = "two-sided"
-) -> Iterator[Finding]:
-    """That the first is `better`, or else on a par, in both long-term metrics."""
-    for metric, label in LONG_TERM.items():
-        if not first or not second or min(len(a := first.values(metric)), len(b := second.values(metric))) < LEAST_RUNS:
-            yield NO_RUNS
-            return
-        test, either_way = mann_whitney(a, b, sides), mann_whitney(a, b)
-        if better:
-            holds = True if test.p < LEVEL and test.effect < 0 else False if either_way.p < LEVEL else None
-        else:
-            holds = test.p >= LEVEL
-        medians = f"{number(np.median(a))} against {number(np.median(b))}"
-        yield Finding(holds, f"{where}: {label} {medians} (n = {len(a)}, {len(b)}; p = {number(test.p, 2)}).")
+def two_rows(statement: str, first: Row | None, second: Row | None, relation: str, metric: str) -> Part:
+    """`relation` of the first to the second is "better", "better, one-sided", "on a par" or "far worse"."""
+    statement = f"{statement[0].upper()}{statement[1:]} in {LONG_TERM[metric]}"
+    if not first or not second or min(len(a := first.losses(metric)), len(b := second.losses(metric))) < LEAST_RUNS:
+        return Part(statement, UNDECIDED, TOO_FEW)
+    evidence = f"{number(first.standing(metric))} against {number(second.standing(metric))} (n = {len(a)}, {len(b)})"
+    if relation.startswith("better"):
+        sides = "less" if relation.endswith("one-sided") else "two-sided"
+        p = number(mann_whitney(a, b, sides).p, 2)
+        return Part(
+            statement, verdicts.is_lower(a, b, sides), f"{evidence}; {'one-sided ' * (sides == 'less')}p = {p}."
+        )
+    ratio = verdicts.ratio(a, b)
+    verdict = within(ratio, 1 / MARGIN, MARGIN) if relation == "on a par" else within(ratio, low=MARGIN)
+    return Part(statement, verdict, f"{evidence}; the ratio is {ratio:.2f}.")
 
 
 def versus(
-    results: Results, experiment: str, first: str, second: str, better: bool, sides: str = "two-sided"
-) -> Iterator[Finding]:
-    one, other = (row_of(results, experiment, method) for method in (first, second))
-    where = f"{one.label} and {other.label} on {PLACES[experiment]}" if one and other else ""
-    return contrast(one, other, better, where, sides)
+    results: Results, experiment: str, first: str, relation: str, second: str, where: str = ""
+) -> Iterator[Part]:
+    """Without `where` it is the paper's own comparison; with it, a variation of ours."""
+    verb = "is on a par with" if relation == "on a par" else "beats"
+    statement = f"{where}{NAMES[first]} {verb} {NAMES[second]}"
+    for metric in LONG_TERM:
+        part = two_rows(statement, results.row(experiment, first), results.row(experiment, second), relation, metric)
+        yield part._replace(beside=bool(where))
 
 
-def fails(results: Results, experiment: str, method: str, expected: bool = True) -> Finding:
-    row = row_of(results, experiment, method)
-    if not row or row.count("ok") + row.count("diverged") < row.n_planned:
-        return NO_RUNS
-    value = cell_value(results, row, "d_stsp")
-    text = f"D_stsp {number(value[0])}" if value else "no finite run"
-    has_failed = value is None or value[0] > FAILED_D_STSP
-    return Finding(has_failed == expected, f"{row.label} on {PLACES[experiment]}: {text}.")
+def fails(statement: str, row: Row | None, cplrnn: Row | None) -> Part:
+    """The best of a search against the cPLRNN's median, which has the interval."""
+    if not row or len(row.runs) < row.n_planned or (best := row.standing("d_stsp")) is None:
+        return Part(statement, UNDECIDED, TOO_FEW)
+    if best == float("inf"):
+        return Part(statement, HOLDS, f"None of {len(row.runs)} settings gives a finite roll-out.")
+    if not cplrnn or len(cplrnn.losses("d_stsp")) < LEAST_RUNS:
+        return Part(statement, UNDECIDED, TOO_FEW)
+    typical = verdicts.median(cplrnn.losses("d_stsp"))
+    ratio = Interval(best / typical.estimate, best / typical.high, best / typical.low)
+    evidence = f"The best of {len(row.runs)} settings has a D_stsp of {number(best)}: {ratio:.3g} times the cPLRNN's."
+    return Part(statement, within(ratio, low=MARGIN), evidence)
 
 
-def lorenz_ranking(results: Results) -> Iterator[Finding]:
-    yield from versus(results, "lorenz", "cplrnn", "node_tsit5", better=False)
-    yield from versus(results, "lorenz", "plrnn", "cplrnn", better=True)
+def lorenz_ranking(results: Results) -> Iterator[Part]:
+    yield from versus(results, "lorenz", "cplrnn", "on a par", "node_tsit5")
+    yield from versus(results, "lorenz", "plrnn", "better", "cplrnn")
 
 
-def baselines(results: Results) -> Iterator[Finding]:
-    rows = [row for lorenz in results.in_groups("lorenz") for row in lorenz.main_rows() if not row.data_driven]
-    for metric, label in LONG_TERM.items():
-        values = {row: value[0] for row in rows if (value := cell_value(results, row, metric))}
-        if any(row.method == "sindy" for row in values) and len(values) > 1:
-            best = min(values, key=lambda row: values[row])
-            yield Finding(best.method == "sindy", f"Best {label} on Lorenz: {best.label}, {number(values[best])}.")
-        else:
-            yield NO_RUNS
-    yield from (fails(results, experiment, "sindy") for experiment in ("lif", "membrane"))
-    for method in ("latent_ode", "neural_cde"):
-        yield from (fails(results, experiment, method) for experiment in ("lorenz", "lif", "membrane"))
+def sindy_is_best(results: Results, metric: str) -> Part:
+    """SINDy has one run, so the interval is that of the best rival's median."""
+    statement, sindy = f"SINDy is best on Lorenz in {LONG_TERM[metric]}", results.row("lorenz", "sindy")
+    rows = [row for lorenz in results.in_groups("lorenz") for row in lorenz.main_rows() if row.summary == "median"]
+    rivals = {row: verdicts.median(row.losses(metric)) for row in rows if len(row.losses(metric)) >= LEAST_RUNS}
+    if not sindy or (own := sindy.standing(metric)) is None or not rivals:
+        return Part(statement, UNDECIDED, TOO_FEW)
+    found = {within(interval, low=own) for interval in rivals.values()}
+    best = min(rivals, key=lambda row: rivals[row].estimate)
+    verdict = next(verdict for verdict in (FAILS, UNDECIDED, HOLDS) if verdict in found)
+    return Part(statement, verdict, f"{number(own)} against {rivals[best]:.3g} for the next, {best.label}.")
 
 
-def more_relus(results: Results) -> Iterator[Finding]:
+def baselines(results: Results) -> Iterator[Part]:
+    yield from (sindy_is_best(results, metric) for metric in LONG_TERM)
+    for name in ("lif", "membrane"):
+        yield fails(
+            f"SINDy fails on {PLACES[name]}", results.row(f"{name}_search", "sindy"), results.row(name, "cplrnn")
+        )
+    for name, place in PLACES.items():
+        part = fails(f"Latent ODE fails on {place}", results.row(name, "latent_ode"), results.row(name, "cplrnn"))
+        yield part._replace(evidence=f"{part.evidence} Its budget here is far smaller than the others'.")
+    scores = [
+        f"on {PLACES[e.name]}, " + " and ".join(number(row.standing("d_stsp")) for row in rows)
+        for e in results.in_groups(*PLACES)
+        if (rows := [row for row in e.main_rows() if row.method == "neural_cde"])
+    ]
+    evidence = "The paper does not state its task. Ours has a D_stsp, driven by true data and running freely, of: "
+    yield Part("Neural CDE fails on all three", NOT_TESTABLE, f"{evidence}{'; '.join(scores) or 'no runs'}.")
+
+
+def more_relus(results: Results) -> Iterator[Part]:
     for more, fewer in ((5, 2), (10, 5)):
-        first, second = (row_of(results, "lorenz", "cplrnn", n_relu=size) for size in (more, fewer))
-        yield from contrast(first, second, True, f"cPLRNN at P = {more} and {fewer}")
+        first, second = (results.row("lorenz", "cplrnn", n_relu=size) for size in (more, fewer))
+        yield from (two_rows(f"P = {more} beats P = {fewer}", first, second, "better", metric) for metric in LONG_TERM)
 
 
-def lif_sampling(results: Results) -> Iterator[Finding]:
-    yield from versus(results, "lif", "cplrnn", "plrnn", better=False)
-    yield from versus(results, "lif_10", "cplrnn", "plrnn", better=True)
-    yield from (fails(results, "lif_10", "plrnn"), fails(results, "lif_10", "cplrnn", expected=False))
+def lif_sampling(results: Results) -> Iterator[Part]:
+    for part in versus(results, "lif", "cplrnn", "on a par", "plrnn"):
+        yield part._replace(statement=f"{part.statement}, on regular data")
+    for part in versus(results, "lif_10_authors", "cplrnn", "better", "plrnn"):
+        yield part._replace(statement=f"{part.statement}, on the authors' 10%")
+    sparse, regular = (results.row(name, "plrnn") for name in ("lif_10_authors", "lif"))
+    yield two_rows("There the PLRNN is far worse than on regular data", sparse, regular, "far worse", "d_stsp")
+    yield from versus(results, "lif_10", "cplrnn", "better", "plrnn", "On our own 10%, ")
 
 
-def membrane(results: Results) -> Iterator[Finding]:
-    for method in ("node_rk4", "node_tsit5"):
-        yield from versus(results, "membrane", "cplrnn", method, better=True, sides="less")
-    yield from versus(results, "membrane", "cplrnn", "plrnn", better=False)
+def membrane(results: Results) -> Iterator[Part]:
+    relations = {"node_rk4": "better, one-sided", "node_tsit5": "better, one-sided", "plrnn": "on a par"}
+    for method, relation in relations.items():
+        yield from versus(results, "membrane", "cplrnn", relation, method)
+    yield on_studies.bistability(results)
+    for method, relation in relations.items():
+        statement = f"With both clipped, it {'is on a par with' if method == 'plrnn' else 'beats'} {NAMES[method]}"
+        rows = results.row("membrane", "cplrnn"), results.row("membrane_clipped", method)
+        yield from (two_rows(statement, *rows, relation, metric)._replace(beside=True) for metric in LONG_TERM)
 
 
-def heartbeat(results: Results) -> Iterator[Finding]:
+def heartbeat(results: Results) -> Iterator[Part]:
+    statement = "Over the ten subjects, its test error is lower"
     ours, theirs = paired_medians(results.in_groups("heartbeat", "heartbeat_subject"), "cplrnn", "plrnn", "mse")
     if len(ours) < LEAST_RUNS:
-        yield NO_RUNS
+        yield Part(statement, UNDECIDED, TOO_FEW)
         return
     test = wilcoxon(ours, theirs)
-    evidence = f"The cPLRNN is better on {(ours < theirs).sum()} of {len(ours)} subjects, p = {number(test.p, 2)}."
-    yield Finding(test.effect < 0 if test.p < LEVEL else None, evidence)
+    evidence = f"It is lower on {(ours < theirs).sum()} of {len(ours)}; p = {number(test.p, 2)}."
+    evidence += " The paper gives no model size or budget."
+    yield Part(statement, UNDECIDED if test.p >= LEVEL else HOLDS if test.effect < 0 else FAILS, evidence)
 
 
-def euler_diverges(results: Results) -> Iterator[Finding]:
-    """'Often' is a fifth of the runs or more, which is the paper's lowest share."""
-    for names, least in ((("lorenz", "lif", "lif_10"), 0.2), (("membrane",), 1.0)):
+def euler_diverges(results: Results) -> Iterator[Part]:
+    groups = {"It diverges in a fifth of the runs or more on Lorenz and LIF": ("lorenz", "lif", "lif_10_authors")}
+    for statement, names in (groups | {"It always diverges on membrane data": ("membrane",)}).items():
         rows = [row for e in results.in_groups(*names) for row in e.rows if row.method == "node_euler"]
         diverged, ok = (sum(row.count(status) for row in rows) for status in ("diverged", "ok"))
-        evidence = f"{diverged} of {diverged + ok} runs diverged on {', '.join(PLACES[n] for n in names)}."
-        yield Finding(diverged >= least * (diverged + ok) if diverged + ok >= LEAST_RUNS else None, evidence)
-
-
-def training_speed(results: Results) -> Iterator[Finding]:
-    """'Several times' is at least twice, with all methods compiled."""
-    timings = results.findings("timing") or []
-    seconds = {(t["method"], t["backend"]): np.median(t["seconds"]) for t in timings if t["n_relu"] == 10}
-    for method, label in (("node_rk4", "RK4"), ("node_tsit5", "Tsit5")):
-        if not {("cplrnn", "compiled"), (method, "compiled"), (method, "torchdiffeq")} <= seconds.keys():
-            yield NO_RUNS
+        if diverged + ok < LEAST_RUNS:
+            yield Part(statement, UNDECIDED, TOO_FEW)
             continue
-        compiled, library = (seconds[method, b] / seconds["cplrnn", "compiled"] for b in ("compiled", "torchdiffeq"))
-        evidence = (
-            f"At P = 10 {label} takes {number(compiled, 2)} times as long compiled, {library:.0f} under torchdiffeq."
-        )
-        yield Finding(bool(compiled >= 2), evidence)
-
-
-def cost_growth(results: Results) -> Iterator[Finding]:
-    points = results.findings("scaling") or []
-    by_size = scaling_trend(points, "latent_dim", "cplrnn", "latent_dim")
-    by_regions = scaling_trend(points, "n_relu", "cplrnn", "regions")
-    euler = scaling_trend(points, "n_relu", "node_euler", "n_relu")
-    if by_size:
-        low, high = ABOUT_LINEAR
-        evidence = f"Exponent in M: {by_size.exponent:.3f}, where 'about linear' is {low} to {high}."
-        yield Finding(low <= by_size.exponent <= high, evidence)
-    else:
-        yield NO_RUNS
-    yield Finding(by_regions.exponent < 1, f"In regions: {by_regions.exponent:.2f}.") if by_regions else NO_RUNS
-    yield Finding(euler.p >= LEVEL, f"Euler against P: p = {number(euler.p, 2)}.") if euler else NO_RUNS
-
-
-def robustness(results: Results) -> Iterator[Finding]:
-    """'Very rare' is below one in 1000; 'tolerates' is success in half the tries at a noise of 0.3."""
-    points = [point for point in results.findings("scaling") or [] if point["sweep"] == "n_relu"]
-    met, theirs, ours = (
-        sum(point["counts"].get(key, 0) for point in points)
-        for key in ("regions", "regions_with_duplicates", "ill_conditioned_regions")
-    )
-    evidence = f"Of {met} regions, {theirs} are ill-conditioned by the paper's criterion, {ours} by our stricter one."
-    yield Finding(theirs < 1e-3 * met, evidence) if met else NO_RUNS
-    found = results.findings("cycle_robustness") or {}
-    for kind in ("crossings", "flight_times"):
-        if "cycles" not in found:
-            yield NO_RUNS
-            continue
-        shares = [cycle[kind][found["sigmas"].index(0.3)] for cycle in found["cycles"]]
-        share = float(np.mean(shares))
-        evidence = (
-            f"With noise 0.3 on the {kind.replace('_', ' ')}, {share:.0%} of tries find the cycle "
-            f"(n = {len(shares)} cycles, from {min(shares):.0%} to {max(shares):.0%})."
-        )
-        if kind == "crossings" and share < 0.5:
-            yield Finding(None, f"{evidence} That test is harder than the paper's, which keeps the true flight times.")
-        else:
-            yield Finding(share >= 0.5, evidence)
+        share = verdicts.share(diverged, diverged + ok)
+        verdict = HOLDS if ok == 0 else within(share, low=OFTEN if statement in groups else NEARLY_ALWAYS)
+        yield Part(statement, verdict, f"{diverged} of {diverged + ok} runs leave the finite numbers: {share:.0%}.")
 
 
 CLAIMS = {
     "On Lorenz (P = 10) the cPLRNN is on a par with Neural ODE (Tsit5), slightly behind the PLRNN.": lorenz_ranking,
     "SINDy is best on Lorenz, but fails on LIF and membrane. Latent ODE and Neural CDE fail on all.": baselines,
-    "Reconstruction of Lorenz improves with P.": more_relus,
+    "The cPLRNN's reconstruction of Lorenz improves with P.": more_relus,
     "On regular LIF data cPLRNN and PLRNN are on a par. At 10% only the PLRNN breaks down.": lif_sampling,
-    "On membrane data the cPLRNN beats the Neural ODEs and is on a par with the PLRNN.": membrane,
+    "On membrane data the cPLRNN beats the Neural ODEs, is on a par with the PLRNN, and is bistable.": membrane,
     "On heartbeat data the cPLRNN forecasts better than the PLRNN.": heartbeat,
     "Euler training often diverges, and always on membrane data.": euler_diverges,
-    "The cPLRNN trains several times faster than Neural ODEs under RK4 and Tsit5.": training_speed,
-    "Its cost is about linear in M and sublinear in the regions. Euler's does not depend on P.": cost_growth,
-    "Ill-conditioned regions are very rare, and cycle detection tolerates poor first guesses.": robustness,
+    "The cPLRNN trains several times faster than Neural ODEs under RK4 and Tsit5.": on_studies.training_speed,
+    "Its cost is about linear in M and sublinear in the regions. Euler's does not depend on P.": on_studies.cost_growth,
+    "Ill-conditioned regions are very rare, and cycle detection tolerates poor first guesses.": on_studies.robustness,
 }
 
 
-def verdict(findings: list[Finding]) -> str:
-    parts = {finding.holds for finding in findings}
-    return VERDICTS[False if False in parts else None if None in parts else True]
+def tally(results: Results) -> str:
+    """Empty where the scale has none of the paper's experiments."""
+    if not results.in_groups("lorenz", "lif", "membrane", "heartbeat"):
+        return ""
+    counts = Counter(part.verdict for examine in CLAIMS.values() for part in examine(results) if not part.beside)
+    listed = "; ".join(f"{verdict}, {counts[verdict]}" for verdict in verdicts.VERDICTS)
+    return f"The paper's ten claims have {counts.total()} parts, with these verdicts: {listed}."
 
 
 def sections(results: Results) -> Iterator[Section]:
-    if not results.in_groups("lorenz", "lif", "membrane", "heartbeat"):
+    if not (summary := tally(results)):
         return
     caption = (
-        f"The paper's claims against these runs. A claim holds if all its parts do. Rank tests are at level {LEVEL} "
-        f"and need {LEAST_RUNS} runs a side; 'on a par' means that they find no difference, and 'fails' a D_stsp above "
-        f"{FAILED_D_STSP} or no finite run. [no] marks a part that does not hold, [?] an undecided one."
+        f"{summary} Brackets hold {1 - 2 * LEVEL:.0%} confidence intervals. A part holds if its interval lies inside "
+        "the claimed range, does not hold if it lies outside, and is otherwise undecided. 'On a par' is a ratio "
+        f"within a factor of {MARGIN}, and 'fails' or 'far worse' one beyond it. 'Beats' is an exact rank test at the "
+        f"level {LEVEL}, and does not hold only if the reverse is significant. A diverged run ranks last. Verdicts in "
+        "parentheses are on variations of ours, which say nothing against the paper and are not counted."
     )
-    caption += " Runs are still to do, so the verdicts are provisional." * bool(results.n_to_do)
-    table = Table("claims", caption, ["Claim", "Verdict", "Evidence"], prose=True, folded=bool(results.note))
-    marks = {True: "", False: "[no] ", None: "[?] "}
-    for claim, examine in CLAIMS.items():
-        findings = list(dict.fromkeys(examine(results)))
-        table.add(claim, verdict(findings), "\n".join(marks[finding.holds] + finding.evidence for finding in findings))
+    caption += " Runs are still to do, so the verdicts that need them are provisional." * bool(results.n_to_do)
+    table = Table("claims", caption, ["Part", "Verdict", "Evidence"], prose=True, folded=bool(results.note))
+    for count, (claim, examine) in enumerate(CLAIMS.items(), 1):
+        table.add_heading(f"{count}. {claim}")
+        for part in examine(results):
+            table.add(part.statement, f"({part.verdict})" if part.beside else part.verdict, part.evidence)
+            table.records.append({"claim": count, **part._asdict()})
     yield Section("The paper's claims", [table])

@@ -1,19 +1,48 @@
-# The page, from top to bottom. Each name is a file here with `sections(results)`.
-sections:
-  - overview
-  - claims
-  - shortfalls
-  - lorenz
-  - lorenz_fixed_points
-  - lif
-  - membrane
-  - sampling
-  - heartbeat
-  - spiking_cycles
-  - cycle_robustness
-  - timing
-  - scaling
-  - work_precision
-  - leaderboard
-  - tuning
-  - other_experiments
+# The page, from top to bottom. Each key is a file here with `sections(results)`.
+#
+# Under it stand the `tables` and `figures` that it writes, which become outputs of the workflow. A comparison NAME is
+# the tables NAME and NAME_tests with the figure NAME_seeds, and {} stands for an experiment's name. An entry is for the
+# experiments of its `groups`, or `for` those `alone` in their group, those in `suites`, or all `others`. It can also
+# ask that one of its `methods` is run, that a `study` is made, or that the scale is `tuned`.
+findings: []
+claims:
+  - {groups: [lorenz, lif, membrane, heartbeat], tables: [claims]}
+shortfalls:
+  - {groups: [lorenz, lif, lif_10, lif_10_authors, lif_20, membrane, izhikevich, heartbeat], tables: [shortfalls]}
+lorenz:
+  - {groups: [lorenz], comparisons: [lorenz, lorenz_by_p, lorenz_dynamics], figures: [lorenz_reconstructions]}
+  - {groups: [lorenz], methods: [sindy], tables: [lorenz_equations]}
+lorenz_fixed_points:
+  - {groups: [lorenz], study: state_space, figures: [lorenz_fixed_points]}
+lif:
+  - {groups: [lif, lif_10_authors, lif_10], comparisons: [lif], figures: ["{}_reconstructions"]}
+  - {groups: [lif_clipped, lif_search], comparisons: [lif]}
+membrane:
+  - {groups: [membrane, membrane_clipped, membrane_search], comparisons: [membrane], figures: ["{}_reconstructions"]}
+  - {groups: [membrane], study: bistability, tables: [membrane_bistability]}
+sampling:
+  - {groups: [lif_20, izhikevich], comparisons: [sampling], figures: ["{}_reconstructions"]}
+  - {groups: [izhikevich], figures: [izhikevich_spikes]}
+heartbeat:
+  - {groups: [heartbeat], comparisons: [heartbeat]}
+  - {groups: [heartbeat_subject], tables: [heartbeat_subjects, heartbeat_wilcoxon], figures: [heartbeat_subjects]}
+spiking_cycles:
+  - {groups: [lif, membrane, izhikevich], study: state_space, methods: [cplrnn], tables: [state_space], figures: ["{}_cycle"]}
+cycle_robustness:
+  - {groups: [lorenz], study: cycle_robustness, figures: [cycle_robustness]}
+timing:
+  - {groups: [lorenz], study: timing, tables: [timing]}
+  - {groups: [lorenz], study: sequential_timing, tables: [sequential_timing]}
+scaling:
+  - {groups: [lorenz], study: scaling, tables: [scaling], figures: [scaling]}
+work_precision:
+  - {groups: [lorenz], study: work_precision, figures: [work_precision]}
+leaderboard:
+  - {for: suites, tuned: true, tables: [leaderboard, extended], figures: [critical_difference, quality_against_time]}
+tuning:
+  - {for: alone, tuned: true, comparisons: ["{}"], figures: ["{}_reconstructions"], tables: [tuning]}
+  - {for: suites, tuned: true, tables: [tuning]}
+other_experiments:
+  - {for: others, comparisons: ["results_{}"], figures: ["{}_reconstructions"]}
+  - {for: others, methods: [sindy], tables: ["{}_equations"]}
+overview: []

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsrbench.reporting import plots
-from dsrbench.reporting.comparison import Section
-from dsrbench.reporting.results import Results
+from dsrbench.evidence.results import Results
+from dsrbench.rendering import plots
+from dsrbench.rendering.sections import Section
 
 AXES = {
     "crossings": "noise on the crossing points, relative to their size",
@@ -33,7 +33,7 @@ def sections(results: Results) -> Iterator[Section]:
     caption = (
         f"Detection of one cycle of each Lorenz cPLRNN ({len(cycles)} of {findings['runs']} runs have one). "
         f"The cycles cross {regions} regions; each gets {findings['tries']} "
-        "tries a point. Variable projection needs no guess of the crossing points, so spoilt ones act through the "
-        "flight times that are estimated from them."
+        "tries a point. The right panel is the paper's test. The left is harder than the paper's: the flight times are "
+        "estimated from the spoilt crossings, since variable projection itself needs no guess of these."
     )
     yield Section("Cycle detection", [plots.Picture("cycle_robustness", caption, figure)])

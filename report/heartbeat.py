@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from dsrbench.reporting import plots
-from dsrbench.reporting.comparison import Block, Item, Section, compare, comparison_table, metrics_of
-from dsrbench.reporting.results import Experiment, Results
-from dsrbench.reporting.statistics import median_and_mad, paired_medians, wilcoxon
-from dsrbench.reporting.tables import Table, number
+from dsrbench.evidence.results import Experiment, Results
+from dsrbench.evidence.statistics import median_and_mad, paired_medians, wilcoxon
+from dsrbench.rendering import plots
+from dsrbench.rendering.comparison import Block, comparison_table, metrics_of
+from dsrbench.rendering.sections import Item, Section, compare
+from dsrbench.rendering.tables import Table, number
 
 GROUPS = ("heartbeat", "heartbeat_subject")
 
@@ -30,8 +31,8 @@ def by_subject(subjects: list[Experiment], labels: dict[str, str]) -> plots.Pict
 
 def signed_rank_tests(subjects: list[Experiment], labels: dict[str, str]) -> Table:
     caption = (
-        "Two-sided Wilcoxon signed-rank tests on the subjects' median errors. A negative effect favours the first "
-        "method. The paper has p < 0.025 for cPLRNN against PLRNN."
+        "Exact two-sided Wilcoxon signed-rank tests on the subjects' median errors, in which a diverged run ranks "
+        "last. A negative effect favours the first method. The paper has p < 0.025 for cPLRNN against PLRNN."
     )
     table = Table("heartbeat_wilcoxon", caption, ["First", "Second", "Subjects", "First is better on", "p", "Effect"])
     methods = list(labels)
@@ -40,14 +41,8 @@ def signed_rank_tests(subjects: list[Experiment], labels: dict[str, str]) -> Tab
             a, b = paired_medians(subjects, first, second, "mse")
             if len(a) > 1:
                 test = wilcoxon(a, b)
-                table.add(
-                    labels[first],
-                    labels[second],
-                    str(len(a)),
-                    str((a < b).sum()),
-                    number(test.p, 2),
-                    f"{test.effect:.2f}",
-                )
+                numbers = str(len(a)), str((a < b).sum()), number(test.p, 2), f"{test.effect:.2f}"
+                table.add(labels[first], labels[second], *numbers)
     return table
 
 
@@ -55,7 +50,7 @@ def sections(results: Results) -> Iterator[Section]:
     caption = "Heart rate of the most densely sampled subject (PhysioNet Challenge 2012): error on the last fifth."
     items: list[Item] = compare(results, "heartbeat", caption, [Block.main(e) for e in results.in_groups(GROUPS[0])])
     subjects = [subject for subject in results.in_groups(*GROUPS) if subject.has_runs]
-    labels = {row.method: row.label for subject in subjects[1:] for row in subject.rows if len(row.values("mse"))}
+    labels = {row.method: row.label for subject in subjects[1:] for row in subject.rows if len(row.losses("mse"))}
     if labels:
         blocks = [Block.main(subject) for subject in subjects]
         table = comparison_table(results, "heartbeat_subjects", "All subjects as a table.", blocks, metrics_of(blocks))

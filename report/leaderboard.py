@@ -4,19 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsrbench.reporting import plots
-from dsrbench.reporting.comparison import Block, Item, Section, comparison_table, median_with_failures, metrics_of
-from dsrbench.reporting.results import Experiment, Results, Row
-from dsrbench.reporting.statistics import LEVEL, Ranking, rank_methods
-from dsrbench.reporting.tables import Cell, Table, number
+from dsrbench.evidence.results import Experiment, Results, Row
+from dsrbench.evidence.statistics import LEVEL, Ranking, rank_methods
+from dsrbench.rendering import plots
+from dsrbench.rendering.comparison import Block, comparison_table, metrics_of
+from dsrbench.rendering.sections import Item, Section
+from dsrbench.rendering.tables import Cell, Table, number
 
 
-def losses(results: Results, experiments: list[Experiment], methods: list[str], metric: str) -> np.ndarray:
+def losses(experiments: list[Experiment], methods: list[str], metric: str) -> np.ndarray:
     """(systems, methods), over the systems on which every method has ended a run."""
-    lines = [
-        [(row := e.row(method)) and median_with_failures(results, row, metric) for method in methods]
-        for e in experiments
-    ]
+    lines = [[(row := e.row(method)) and row.standing(metric) for method in methods] for e in experiments]
     return np.array([line for line in lines if None not in line], dtype=float).reshape(-1, len(methods))
 
 
@@ -59,15 +57,7 @@ def quality_against_time(
                 points = np.array([(training_seconds(row), np.median(row.values(metric))) for row in rows]).clip(1e-3)
                 colour = plots.PALETTE[k % len(plots.PALETTE)]
                 axes.plot(*points.T, ".", color=colour, alpha=0.5, markeredgewidth=0)
-                axes.plot(
-                    *np.median(points, axis=0),
-                    "o",
-                    color=colour,
-                    markersize=10,
-                    markeredgecolor="white",
-                    label=label,
-                    zorder=3,
-                )
+                axes.plot(*np.median(points, axis=0), "o", color=colour, ms=10, mec="white", label=label, zorder=3)
         plots.use_log_scale(axes, "x")
         plots.use_log_scale(axes, "y")
         axes.set(title=title, xlabel="training seconds per run", ylabel=results.label(metric))
@@ -83,42 +73,80 @@ def quality_against_time(
     )
 
 
+def suites_of(results: Results) -> tuple[dict[str, list[Experiment]], dict[str, str]]:
+    """The groups of several systems by title, and the labels of the methods that are ranked on them."""
+    groups = [[e for e in results.in_groups(first.group) if e.has_runs] for first in results.experiments.values()]
+    suites = {members[0].group_title: members for members in groups if len(members) > 1}
+    rows = [row for members in suites.values() for e in members for row in e.main_rows()]
+    labels = {row.method: row.label for row in rows if row.runs and not row.data_driven}
+    return (suites, labels) if results.tuned and len(labels) > 1 else ({}, {})
+
+
+def leaders(results: Results) -> Iterator[str]:
+    suites, labels = suites_of(results)
+    for title, members in suites.items():
+        if len(matrix := losses(members, list(labels), metric := members[0].metrics[0])) > 1:
+            ranking = rank_methods(matrix)
+            yield (
+                f"{title}. Over {len(matrix)} systems, {list(labels.values())[ranking.mean_ranks.argmin()]} has the "
+                f"best mean rank in {results.label(metric)}, {ranking.mean_ranks.min():.2f} (Friedman's p = "
+                f"{number(ranking.p, 2)})."
+            )
+
+
+def typical(results: Results, members: list[Experiment], method: str, metric: str) -> float | None:
+    """The median over the systems of a method's standing, as a value of the metric."""
+    own = losses(members, [method], metric)
+    return (-1 if results.higher_is_better(metric) else 1) * float(np.median(own)) if len(own) else None
+
+
+def add_suite(
+    table: Table, results: Results, members: list[Experiment], labels: dict[str, str], rankings: dict[str, Ranking]
+) -> None:
+    references = {row.method: row.label for experiment in members for row in experiment.references}
+    noise = next((e.noise.method for e in members if e.noise), "")
+    for k in np.argsort(np.mean([ranking.mean_ranks for ranking in rankings.values()], axis=0)):
+        method, cells = list(labels)[k], []
+        for metric, ranking in rankings.items():
+            own, bar = (losses(members, [name], metric) for name in (method, noise))
+            is_best = ranking.mean_ranks[k] == ranking.mean_ranks.min() and (
+                not len(bar) or np.median(own) < np.median(bar)
+            )
+            text = f"{ranking.mean_ranks[k]:.2f} ({number(typical(results, members, method, metric))})"
+            cells.append(Cell(text, "best" * bool(is_best)))
+        rows = [row for e in members if (row := e.row(method))]
+        table.add(
+            labels[method], *cells, f"{sum(r.count('diverged') for r in rows)} of {sum(len(r.runs) for r in rows)}"
+        )
+    table.add("Friedman p", *(number(ranking.p, 2) for ranking in rankings.values()), "")
+    for method, label in references.items():
+        table.add(label, *(f"({number(typical(results, members, method, metric))})" for metric in rankings), "")
+    floors = [[e.floor["metrics"][m] for e in members if m in e.floor.get("metrics", {})] for m in rankings]
+    table.add("Floor (true data)", *(f"({number(np.median(floor))})" if floor else "" for floor in floors), "")
+
+
 def sections(results: Results) -> Iterator[Section]:
-    everything = [experiment for experiment in results.experiments.values() if experiment.has_runs]
-    groups = {experiment.group: [e for e in everything if e.group == experiment.group] for experiment in everything}
-    suites = {members[0].group_title: members for members in groups.values() if len(members) > 1}
-    experiments = [experiment for members in suites.values() for experiment in members]
-    labels = {row.method: row.label for e in experiments for row in e.main_rows() if row.runs and not row.data_driven}
-    if not results.tuned or len(labels) < 2:
+    suites, labels = suites_of(results)
+    if not suites:
         return
-    blocks = [Block.main(experiment) for experiment in experiments]
+    blocks = [Block.main(experiment) for members in suites.values() for experiment in members]
     metrics = [metric for metric in metrics_of(blocks) if results.higher_is_better(metric) is not None]
     caption = (
-        "Mean ranks over the systems, by the median over seeds on the test trajectory; 1 is best. "
-        "A run that diverges counts as worst. Sorted by the mean over the metrics."
+        "Mean ranks over the systems, by the median over seeds on the test trajectory; 1 is best. In parentheses is "
+        "the median score over the systems. A run that diverges counts as worst. The best rank is bold if its score "
+        "beats white noise. The references and the floor are not ranked."
     )
     table = Table("leaderboard", caption, ["Method", *map(results.label, metrics), "Diverged runs"])
     figure = plots.new_figure(1.75 * len(metrics))
     grid = figure.subplots(len(metrics), len(suites), squeeze=False)
     for column, (title, members) in zip(grid.T, suites.items(), strict=True):
-        matrices = [losses(results, members, list(labels), metric) for metric in metrics]
-        if len(matrices[0]) < 2:
+        matrices = {metric: losses(members, list(labels), metric) for metric in metrics}
+        if min(map(len, matrices.values())) < 2:
             continue
-        rankings = [rank_methods(matrix) for matrix in matrices]
-        table.add_heading(f"{title} ({len(matrices[0])} systems)")
-        for k in np.argsort(np.mean([ranking.mean_ranks for ranking in rankings], axis=0)):
-            method = list(labels)[k]
-            rows = [row for e in members if (row := e.row(method))]
-            cells = [
-                Cell(f"{r.mean_ranks[k]:.2f}", "best" * bool(r.mean_ranks[k] == r.mean_ranks.min())) for r in rankings
-            ]
-            table.add(
-                labels[method],
-                *cells,
-                f"{sum(row.count('diverged') for row in rows)} of {sum(len(row.runs) for row in rows)}",
-            )
-        table.add("Friedman p", *(number(ranking.p, 2) for ranking in rankings), "")
-        for axes, metric, ranking in zip(column, metrics, rankings, strict=True):
+        rankings = {metric: rank_methods(matrix) for metric, matrix in matrices.items()}
+        table.add_heading(f"{title} ({len(matrices[metrics[0]])} systems)")
+        add_suite(table, results, members, labels, rankings)
+        for axes, (metric, ranking) in zip(column, rankings.items(), strict=True):
             draw_critical_difference(axes, ranking, list(labels.values()), f"{title}: {results.label(metric)}")
     details = comparison_table(results, "extended", "Every system as a table.", blocks, metrics)
     details.folded = True

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
-from dsrbench.reporting.comparison import Block, Section, compare, reconstruction_items
-from dsrbench.reporting.results import Results
+from dsrbench.evidence.results import Results
+from dsrbench.rendering.comparison import Block
+from dsrbench.rendering.sections import Section, compare, reconstruction_items
 
 
 def sections(results: Results) -> Iterator[Section]:
-    experiments = results.in_groups("lif", "lif_10")
-    caption = "The LIF neuron, always scored against the full series."
-    items = compare(results, "lif", caption, [Block.main(experiment) for experiment in experiments])
-    yield Section("LIF neuron", items + [item for e in experiments for item in reconstruction_items(results, e)])
+    blocks = [Block.main(e) for e in results.in_groups("lif", "lif_clipped", "lif_search", "lif_10_authors", "lif_10")]
+    items = compare(results, "lif", "The LIF neuron, always scored against the full series.", blocks)
+    yield Section(
+        "LIF neuron", items + reconstruction_items(results, *results.in_groups("lif", "lif_10_authors", "lif_10"))
+    )

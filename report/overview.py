@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from dsrbench.reporting.comparison import Item, Section
-from dsrbench.reporting.results import Results
-from dsrbench.reporting.tables import Table, core_time
+from dsrbench.evidence.results import Results
+from dsrbench.rendering.sections import Item, Section
+from dsrbench.rendering.tables import Table, core_time
 from dsrbench.runs.record import Record
 
 
@@ -42,4 +42,4 @@ def sections(results: Results) -> Iterator[Section]:
         for where, cause in faults:
             table.add(where, cause[:600])
         items.append(table)
-    yield Section("Overview", items)
+    yield Section("Runs and their cost", items)

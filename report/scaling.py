@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from dsrbench.reporting import plots
-from dsrbench.reporting.comparison import Section
-from dsrbench.reporting.results import Results
-from dsrbench.reporting.statistics import scaling_trend
-from dsrbench.reporting.tables import Table, number
+from dsrbench.evidence.results import Results
+from dsrbench.evidence.statistics import scaling_trend
+from dsrbench.rendering import plots
+from dsrbench.rendering.sections import Section
+from dsrbench.rendering.tables import Table, number
 
 SWEEPS = {"latent_dim": "M, at P = 2", "n_relu": "P, at M = 40"}
 

@@ -1,40 +1,57 @@
-"""The cells in which our runs are clearly worse than the paper's."""
+"""The cells in which our runs are clearly worse than the paper's, and what the runs say about the cause."""
 
 from collections.abc import Iterator
 
-from dsrbench.reporting.comparison import Section, cell_value, published, runs_text
-from dsrbench.reporting.results import Results
-from dsrbench.reporting.tables import MISSING, Table, with_spread
+from dsrbench.evidence.results import Experiment, Results, Row
+from dsrbench.rendering.comparison import cell_text, cell_value, published, runs_text
+from dsrbench.rendering.sections import Section
+from dsrbench.rendering.tables import Table
 
 MOST_MADS = 3
 
 
+def mads_worse(row: Row, metric: str, theirs: float, spread: float) -> float:
+    ours = cell_value(row, metric)
+    return (-1 if row.directions[metric] else 1) * (ours[0] - theirs) / spread if ours else float("inf")
+
+
+def cause(results: Results, experiment: Experiment, row: Row, metric: str, theirs: float, spread: float) -> str:
+    """It is confirmed by an experiment that changes one thing, and brings the cell into the paper's range."""
+    tried = []
+    for other in (e for e in results.experiments.values() if e.varies == experiment.group):
+        if (changed := other.row(row.method, **row.variant)) and len(changed.values(metric)):
+            outcome = f'in "{other.title}" it is {cell_text(changed, metric)}, with {runs_text(changed)}.'
+            if mads_worse(changed, metric, theirs, spread) <= MOST_MADS:
+                return f"{'Confirmed' if len(changed.runs) == changed.n_planned else 'Likely'}: {outcome}"
+            tried.append(outcome)
+    return f"Unknown: {' '.join(tried)}" if tried else "Unknown."
+
+
 def sections(results: Results) -> Iterator[Section]:
-    header = ["Method", "Runs", "Metric", "Ours", "The paper's", "MADs worse"]
-    table, n_cells, n_better = Table("shortfalls", "", header, folded=bool(results.note)), 0, 0
+    header = ["Method", "Runs", "Metric", "Ours", "The paper's", "MADs worse", "Cause"]
+    table, distances = Table("shortfalls", "", header, folded=bool(results.note), prose=True), []
     for experiment in results.experiments.values():
         lines = []
         for row, metric in ((row, metric) for row in experiment.rows if row.runs for metric in experiment.metrics):
             theirs, spread = published(experiment, row, metric) or (0.0, None)
-            if not spread:
+            if not spread or not len(row.losses(metric)):
                 continue
-            ours, sign = cell_value(results, row, metric), -1 if results.higher_is_better(metric) else 1
-            excess = sign * (ours[0] - theirs) / spread if ours else None
-            n_cells, n_better = n_cells + 1, n_better + (excess is not None and excess < -MOST_MADS)
-            if excess is None or excess > MOST_MADS:
+            distances.append(excess := mads_worse(row, metric, theirs, spread))
+            if excess > MOST_MADS:
                 label = row.label + "".join(f", P = {size}" for size in row.variant.values())
-                numbers = (with_spread(*ours) if ours else MISSING, f"{theirs:g} ± {spread:g}")
-                distance = "no finite run" if excess is None else f"{excess:.1f}"
-                lines.append((label, runs_text(row), results.label(metric), *numbers, distance))
+                distance = f"{excess:.1f}".replace("inf", "no finite run")
+                numbers = cell_text(row, metric), f"{theirs:g} ± {spread:g}", distance
+                reason = cause(results, experiment, row, metric, theirs, spread)
+                lines.append((label, runs_text(row), results.label(metric), *numbers, reason))
         if lines:
             table.add_heading(experiment.title)
         for line in lines:
             table.add(*line)
-    n_worse = sum(line[0].style != "heading" for line in table.lines)
     table.caption = (
-        f"Of {n_cells} cells for which the paper gives a spread, {n_worse} are worse than the paper's by more than "
-        f"{MOST_MADS} of its MADs, and {n_better} are better by as much. "
-        "For the published runs, docs/reproducing.md gives likely causes."
+        f"Of {len(distances)} cells for which the paper gives a spread, {sum(d > MOST_MADS for d in distances)} are "
+        f"worse than the paper's by more than {MOST_MADS} of its MADs, and {sum(d < -MOST_MADS for d in distances)} "
+        "are better by as much. A cause is confirmed if changing that one thing brings the cell into the paper's "
+        "range."
     )
-    if n_cells:
-        yield Section("Where we fall short of the paper", [table if n_worse else table.caption])
+    if distances:
+        yield Section("Where we fall short of the paper", [table])

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dsrbench.reporting import plots
-from dsrbench.reporting.comparison import Item, Section
-from dsrbench.reporting.results import Experiment, Results
-from dsrbench.reporting.tables import Table
+from dsrbench.evidence.results import Experiment, Results
+from dsrbench.rendering import plots
+from dsrbench.rendering.sections import Item, Section
+from dsrbench.rendering.tables import Table
 
 TRACE_SAMPLES = {"lif": 500, "membrane": 400, "izhikevich": 600}
 

@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from dsrbench.reporting.comparison import Block, Section, compare, reconstruction_items
-from dsrbench.reporting.results import Results, Row
-from dsrbench.reporting.tables import Table
+from dsrbench.evidence.results import Results, Row
+from dsrbench.rendering.comparison import Block
+from dsrbench.rendering.sections import Section, compare, reconstruction_items
+from dsrbench.rendering.tables import Table
 
 
 def chosen(row: Row) -> str:
@@ -28,6 +29,8 @@ def sections(results: Results) -> Iterator[Section]:
         "The settings that the tuning chose. Each method has six candidates, trained with a seed of their own; "
         f"the best mean rank in {', '.join(map(results.label, results.manifest['tune_on']))} on validation data wins."
     )
+    if any(run.has_first_scoring for _, row, run in results.all_runs() if run in row.candidates):
+        caption += " These candidates were scored by the paper's form of D_stsp, and their weights were not kept."
     table = Table("tuning", caption, ["Method", "Chosen", "Times"], prose=True)
     for title in dict.fromkeys(experiment.group_title for experiment in results.experiments.values()):
         rows = [

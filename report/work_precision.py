@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from dsrbench.reporting import plots
-from dsrbench.reporting.comparison import Section
-from dsrbench.reporting.results import Results
+from dsrbench.evidence.results import Results
+from dsrbench.rendering import plots
+from dsrbench.rendering.sections import Section
 
 
 def sections(results: Results) -> Iterator[Section]:

@@ -30,7 +30,7 @@ class Izhikevich(System):
     label = "Izhikevich"
     defaults = {"share": 0.2}
     minimum = {"share": 0.02}
-    metrics = ["d_stsp", "d_h", "mae", "mae_20"]
+    metrics = ["d_stsp", "d_stsp_paper", "d_h", "mae", "mae_20"]
 
     def load(self) -> Dataset:
         share = self.settings["share"]

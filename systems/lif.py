@@ -21,7 +21,7 @@ class LeakyIntegrateAndFire(System):
     label = "LIF"
     defaults = {"share": 1.0}
     minimum = {"share": 0.02}
-    metrics = ["d_stsp", "d_h", "mae", "mae_20"]
+    metrics = ["d_stsp", "d_stsp_paper", "d_h", "mae", "mae_20"]
 
     def load(self) -> Dataset:
         voltage, share = simulate(2 * N_STEPS), self.settings["share"]

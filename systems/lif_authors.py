@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsrbench import Dataset, System
-from dsrbench.plugins import loader
+from dsrbench import Dataset, builtin
 
 
-class AuthorsSubset(System):
+class AuthorsSubset(builtin("lif")):  # type: ignore[misc]
     label = "LIF, the authors' subset"
     files = {
         "lif_irregular_times.npy": {
@@ -17,9 +16,9 @@ class AuthorsSubset(System):
             "sha256": "2fdc0e2313d06942d33718faef9b52b9b86797fad5622bc98c710931c662e5c7",
         }
     }
-    metrics = ["d_stsp", "d_h", "mae", "mae_20"]
+    defaults = {"share": 0.1}  # here it only sets the window and the forcing interval
 
     def load(self) -> Dataset:
-        dataset = loader.find("system", "lif").load()({"share": 0.1}).load()
+        dataset = super().load()
         counted_from_one = np.load(self.file("lif_irregular_times.npy"), allow_pickle=False)
         return replace(dataset, trials=[dataset.reference[counted_from_one.astype(int).ravel() - 1]])

@@ -35,7 +35,7 @@ class Lorenz63(System):
     # held_out: score on a trajectory of its own, and offer a third for tuning. The paper does neither.
     defaults = {"n_steps": 100_000, "share": 1.0, "held_out": False}
     minimum = {"n_steps": 300}
-    metrics = ["d_stsp", "d_h", "vpt", "mae", "mae_20"]
+    metrics = ["d_stsp", "d_stsp_paper", "d_h", "vpt", "vpt_paper", "mae", "mae_20"]
 
     def load(self) -> Dataset:
         observed = simulate(self.settings["n_steps"], seed=0)

@@ -17,7 +17,7 @@ class Membrane(System):
             "sha256": "faac27ce93bf6cdf21d4512cb6c1ab05e3104efaab54e495f21407488ecd93b9",
         }
     }
-    metrics = ["d_stsp", "d_h", "mae", "mae_20"]
+    metrics = ["d_stsp", "d_stsp_paper", "d_h", "mae", "mae_20"]
 
     def load(self) -> Dataset:
         series = Series.regular(np.load(self.file("spikes.npy"), allow_pickle=False))

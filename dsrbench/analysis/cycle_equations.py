@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
+from dsrbench.analysis.flow import Flow
 from dsrbench.analysis.regions import generators, propagators
-from dsrbench.model import CPLRNN
 
 MOST_EVALUATIONS = 40
 
@@ -39,7 +39,7 @@ class Evaluation(NamedTuple):
 
 
 class CycleEquations:
-    def __init__(self, model: CPLRNN, route: Route) -> None:
+    def __init__(self, model: Flow, route: Route) -> None:
         self._generators, self._units, self._size = (
             generators(model, route.regions),
             route.units,
@@ -90,7 +90,7 @@ class CycleEquations:
         return Evaluation(residual, jacobian, np.vstack([start, ends])[:, :size])
 
 
-def solve_route(model: CPLRNN, guess: Route, effort: Effort) -> tuple[Route, np.ndarray] | None:
+def solve_route(model: Flow, guess: Route, effort: Effort) -> tuple[Route, np.ndarray] | None:
     """The route with the best flight times, and its states (r + 1, M). They need not be an orbit."""
     equations, scale = CycleEquations(model, guess), guess.flight_times.mean()
     with np.errstate(all="ignore"):

@@ -5,11 +5,11 @@ from numpy.typing import ArrayLike
 
 from dsrbench.analysis.cycle_equations import Effort, Route, solve_route
 from dsrbench.analysis.findings import Findings
+from dsrbench.analysis.flow import Flow
 from dsrbench.analysis.itinerary import ESCAPE, Itinerary, checked_start, follow
 from dsrbench.analysis.limit_cycle import LimitCycle
 from dsrbench.analysis.near_returns import NearReturn, near_returns
 from dsrbench.analysis.regions import fastest_rate, generators, lifted, propagators
-from dsrbench.model import CPLRNN
 
 TIME_SCALES = 20_000  # the longest default duration, in units of the model's fastest time scale
 MOST_SOLVER_STEPS = 1_000_000
@@ -25,7 +25,7 @@ SAME = 1e-6
 
 
 def limit_cycles(
-    model: CPLRNN, z0: ArrayLike, duration: float | None = None, max_steps: int = MOST_SOLVER_STEPS
+    model: Flow, z0: ArrayLike, duration: float | None = None, max_steps: int = MOST_SOLVER_STEPS
 ) -> Findings[LimitCycle]:
     """The cycles that the trajectory from `z0` comes near: stable ones first, then by period."""
     z0, span = checked_start(model, z0, TIME_SCALES / fastest_rate(model) if duration is None else duration)
@@ -57,7 +57,7 @@ def limit_cycles(
     return Findings(sorted(isolated, key=lambda cycle: (not cycle.stable, cycle.period)), reason=reason)
 
 
-def close_route(model: CPLRNN, guess: Route, effort: Effort, reroutings: int = REROUTINGS) -> LimitCycle | None:
+def close_route(model: Flow, guess: Route, effort: Effort, reroutings: int = REROUTINGS) -> LimitCycle | None:
     """The periodic orbit near a guess, if the model really follows one."""
     solved = solve_route(model, guess, effort)
     if solved is None:
@@ -86,7 +86,7 @@ def same_cycle(one: LimitCycle, other: LimitCycle) -> bool:
     )
 
 
-def _guesses(model: CPLRNN, z0: np.ndarray, duration: float, path: Itinerary, max_steps: int) -> list[list[NearReturn]]:
+def _guesses(model: Flow, z0: np.ndarray, duration: float, path: Itinerary, max_steps: int) -> list[list[NearReturn]]:
     """The near-returns at the end of the trajectory, and those at its start."""
     switches = np.arange(len(path.times))
     n_parts = 1 if len(switches) <= 2 * SWITCHES_PER_END else 2
@@ -99,12 +99,12 @@ def _guesses(model: CPLRNN, z0: np.ndarray, duration: float, path: Itinerary, ma
     return [near_returns(path, *part, MOST_GUESSES) for part in parts][::-1]
 
 
-def _at_rest(model: CPLRNN, z0: np.ndarray, path: Itinerary) -> bool:
+def _at_rest(model: Flow, z0: np.ndarray, path: Itinerary) -> bool:
     speed = np.abs(generators(model, path.regions[-1]) @ lifted(path.end)).max()
     return bool(speed <= 1e-9 * fastest_rate(model) * np.abs([z0, path.end]).max())
 
 
-def _add_cycles(model: CPLRNN, guesses: list[NearReturn], cycles: list[LimitCycle]) -> None:
+def _add_cycles(model: Flow, guesses: list[NearReturn], cycles: list[LimitCycle]) -> None:
     effort, at_last_find = Effort(), 0
     unexplained = (guess for guess in guesses if not any(_explains(cycle, guess) for cycle in cycles))
     for n_tried, guess in enumerate(unexplained):
@@ -131,14 +131,14 @@ def _explains(cycle: LimitCycle, guess: NearReturn) -> bool:
     return bool(distance <= 3 * guess.gap + SAME * np.abs(cycle.crossings).max())
 
 
-def _mid_flight(model: CPLRNN, route: Route, states: np.ndarray) -> tuple[int, np.ndarray]:
+def _mid_flight(model: Flow, route: Route, states: np.ndarray) -> tuple[int, np.ndarray]:
     """The longest flight and the state half-way along it, where the region is in no doubt."""
     k = int(route.flight_times.argmax())
     step = propagators(generators(model, route.regions[k]), np.asarray(route.flight_times[k] / 2))
     return k, (step @ lifted(states[k]))[:-1]
 
 
-def _is_orbit(model: CPLRNN, route: Route, states: np.ndarray) -> bool:
+def _is_orbit(model: Flow, route: Route, states: np.ndarray) -> bool:
     """The equations know nothing of the boundaries between the crossings; the solver does."""
     size, n_flights, period = np.abs(states).max(), len(route.units), route.flight_times.sum()
     misses = np.r_[states[-1] - states[0], states[np.arange(1, n_flights + 1), route.units]]
@@ -162,7 +162,7 @@ def _is_orbit(model: CPLRNN, route: Route, states: np.ndarray) -> bool:
     )
 
 
-def _route_taken(model: CPLRNN, route: Route, states: np.ndarray) -> Route | None:
+def _route_taken(model: Flow, route: Route, states: np.ndarray) -> Route | None:
     """The loop that the model takes from a point of a failed solution, if it is another one."""
     period = route.flight_times.sum()
     if not (period > 0 and np.isfinite(states).all()):

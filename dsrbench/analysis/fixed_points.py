@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsrbench.analysis.findings import Findings
+from dsrbench.analysis.flow import Flow
 from dsrbench.analysis.regions import first_relu, jacobians
 from dsrbench.analysis.zeros import Zeros
-from dsrbench.model import CPLRNN
 
 MOST_ENUMERATED_ENTRIES = 2**16 * 20**2  # regions times M squared
 SCYFI_REGIONS = 8192
@@ -28,13 +28,13 @@ class FixedPoint:
     on_boundary: bool
 
 
-def fixed_points(model: CPLRNN, continuous: bool = True) -> Findings[FixedPoint]:
+def fixed_points(model: Flow, continuous: bool = True) -> Findings[FixedPoint]:
     """Of `dz/dt = field(z)` or, if not `continuous`, of `z <- field(z)`. The smallest is first."""
     cheap = 2**model.n_relu * len(model.A) ** 2 <= MOST_ENUMERATED_ENTRIES or 2**model.n_relu <= SCYFI_REGIONS
     return by_enumeration(model, continuous) if cheap else by_scyfi(model, continuous)
 
 
-def by_enumeration(model: CPLRNN, continuous: bool = True) -> Findings[FixedPoint]:
+def by_enumeration(model: Flow, continuous: bool = True) -> Findings[FixedPoint]:
     zeros, n_regions = Zeros(model, continuous), 2**model.n_relu
     chunk = max(1, 2**17 // len(model.A) ** 2)
     for start in range(0, n_regions, chunk):
@@ -44,7 +44,7 @@ def by_enumeration(model: CPLRNN, continuous: bool = True) -> Findings[FixedPoin
     return Findings(points, complete=not zeros.caveat, reason=zeros.caveat or nothing)
 
 
-def by_scyfi(model: CPLRNN, continuous: bool = True, n_regions: int = SCYFI_REGIONS) -> Findings[FixedPoint]:
+def by_scyfi(model: Flow, continuous: bool = True, n_regions: int = SCYFI_REGIONS) -> Findings[FixedPoint]:
     """Walk from each region to the one that holds its virtual fixed point, and restart on known ground."""
     zeros, random, offset = Zeros(model, continuous), np.random.default_rng(0), first_relu(model)
     visited: set[bytes] = set()
@@ -74,7 +74,7 @@ def _numbered(numbers: np.ndarray, n_bits: int) -> np.ndarray:
     return (numbers[:, None] >> np.arange(n_bits) & 1).astype(bool)
 
 
-def _classified(model: CPLRNN, zeros: Zeros, continuous: bool) -> list[FixedPoint]:
+def _classified(model: Flow, zeros: Zeros, continuous: bool) -> list[FixedPoint]:
     states = sorted(zeros.real.values(), key=lambda state: np.abs(state).max())
     return [_classify(model, state, continuous) for state in states]
 
@@ -92,7 +92,7 @@ def _adjoining_regions(relu_units: np.ndarray) -> np.ndarray:
     return regions
 
 
-def _classify(model: CPLRNN, state: np.ndarray, continuous: bool) -> FixedPoint:
+def _classify(model: Flow, state: np.ndarray, continuous: bool) -> FixedPoint:
     regions = _adjoining_regions(state[first_relu(model) :])
     spectra = np.linalg.eigvals(jacobians(model, regions)).astype(complex)
     growths = spectra.real if continuous else np.abs(spectra) - 1

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dsrbench.analysis.flow import Flow, finite_array
 from dsrbench.analysis.regions import fastest_rate, first_relu
 from dsrbench.errors import InputError
 from dsrbench.kernels.integrator import SolverFailure
-from dsrbench.model import CPLRNN, finite_array
 
 MOST_SOLVER_STEPS = 5_000_000
 ESCAPE = 1e8  # a state this many times the size of the start and the bias has diverged
@@ -25,7 +25,7 @@ class Itinerary:
     failure: SolverFailure | None  # if set, the itinerary stops early
 
 
-def checked_start(model: CPLRNN, z0: ArrayLike, duration: float) -> tuple[np.ndarray, float]:
+def checked_start(model: Flow, z0: ArrayLike, duration: float) -> tuple[np.ndarray, float]:
     z0, span = finite_array("z0", z0), finite_array("duration", duration)
     if z0.shape != model.A.shape:
         raise InputError(f"z0 must have shape {model.A.shape}; got {z0.shape}.")
@@ -34,7 +34,7 @@ def checked_start(model: CPLRNN, z0: ArrayLike, duration: float) -> tuple[np.nda
     return z0, float(span)
 
 
-def follow(model: CPLRNN, z0: np.ndarray, duration: float, max_steps: int = MOST_SOLVER_STEPS) -> Itinerary:
+def follow(model: Flow, z0: np.ndarray, duration: float, max_steps: int = MOST_SOLVER_STEPS) -> Itinerary:
     solution = model.solve(z0, [0.0, duration], max_steps=max_steps)
     times, units, offset = solution.switch_times, solution.switch_units, first_relu(model)
     side = z0[offset:]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from dsrbench.analysis.flow import checked_field, finite_array
 from dsrbench.errors import InputError, Unavailable
-from dsrbench.model import checked_field, finite_array
 
 
 def read_checkpoint(path: str | PathLike[str], n_relu: int | None = None) -> tuple[dict[str, np.ndarray], int]:

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg import eig, null_space
 
 from dsrbench.analysis.cycle_equations import Route
+from dsrbench.analysis.flow import Flow, finite_array
 from dsrbench.analysis.regions import generators, lifted, propagators
 from dsrbench.errors import InputError
-from dsrbench.model import CPLRNN, finite_array
 
 SMALLEST_MULTIPLIER = 1e-11  # of the monodromy matrix's norm; below it eigenvectors are mostly rounding
 NEUTRAL = 1e-7
@@ -27,7 +27,7 @@ class LimitCycle:
     crossings (r, M), flight_times (r,): where each flight starts and how long it takes
     """
 
-    def __init__(self, model: CPLRNN, route: Route, crossings: np.ndarray) -> None:
+    def __init__(self, model: Flow, route: Route, crossings: np.ndarray) -> None:
         self.route, self.crossings, self.flight_times = route, crossings, route.flight_times
         self.state, self.period = crossings[0], float(route.flight_times.sum())
         self._starts = np.cumsum(np.r_[0.0, self.flight_times[:-1]])

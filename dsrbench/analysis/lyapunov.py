@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dgeqrf, dorgqr
 
+from dsrbench.analysis.flow import Flow, finite_array
 from dsrbench.analysis.itinerary import MOST_SOLVER_STEPS, checked_start, follow
 from dsrbench.analysis.regions import distinct_rows, first_relu, jacobians, propagators
 from dsrbench.errors import Diverged, InputError
 from dsrbench.kernels.integrator import SolverFailure
-from dsrbench.model import CPLRNN, finite_array
 
 TRANSIENT = 0.1  # of the duration: the state settles and the frame aligns, and nothing is counted
 MOST_STRETCH = 20.0  # e-folds between two QR steps, which leaves the weakest direction seven digits
@@ -21,7 +21,7 @@ Factor = tuple[np.ndarray, float]  # a matrix (M, M), and a bound on the e-folds
 
 
 def flow_exponents(
-    model: CPLRNN, z0: ArrayLike, duration: float, bound: float = LARGEST_STATE, max_steps: int = MOST_SOLVER_STEPS
+    model: Flow, z0: ArrayLike, duration: float, bound: float = LARGEST_STATE, max_steps: int = MOST_SOLVER_STEPS
 ) -> np.ndarray:
     """The spectrum (M,) per unit of time, descending. Raises `Diverged` also on an end past `bound`."""
     z0, duration = checked_start(model, z0, duration)
@@ -57,7 +57,7 @@ def flow_exponents(
     return growth / (duration - start)
 
 
-def map_exponents(model: CPLRNN, z0: ArrayLike, duration: float, bound: float = LARGEST_STATE) -> np.ndarray:
+def map_exponents(model: Flow, z0: ArrayLike, duration: float, bound: float = LARGEST_STATE) -> np.ndarray:
     """The spectrum (M,) per step of `z <- A z + W phi(z) + h` over `duration` steps, descending."""
     z0, duration = checked_start(model, z0, duration)
     n_steps = int(np.ceil(duration))
@@ -72,7 +72,7 @@ def map_exponents(model: CPLRNN, z0: ArrayLike, duration: float, bound: float = 
     return _growth(len(z0), factors[:n_early], factors[n_early:]) / (n_steps - n_early)
 
 
-def _iterate(model: CPLRNN, z0: np.ndarray, n_steps: int, bound: float) -> np.ndarray:
+def _iterate(model: Flow, z0: np.ndarray, n_steps: int, bound: float) -> np.ndarray:
     """The states (n_steps + 1, M) of the map."""
     floor = np.where(np.arange(len(z0)) < first_relu(model), -np.inf, 0.0)
     states = np.empty((n_steps + 1, len(z0)))

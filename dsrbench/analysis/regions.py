@@ -3,26 +3,26 @@
 import numpy as np
 from scipy.linalg import expm
 
-from dsrbench.model import CPLRNN
+from dsrbench.analysis.flow import Flow
 
 
-def first_relu(model: CPLRNN) -> int:
+def first_relu(model: Flow) -> int:
     return len(model.A) - model.n_relu
 
 
-def slopes(model: CPLRNN, regions: np.ndarray) -> np.ndarray:
+def slopes(model: Flow, regions: np.ndarray) -> np.ndarray:
     """The derivative (..., M) of phi in `regions` (..., P)."""
     return np.concatenate([np.ones((*regions.shape[:-1], first_relu(model))), regions], axis=-1)
 
 
-def jacobians(model: CPLRNN, regions: np.ndarray) -> np.ndarray:
+def jacobians(model: Flow, regions: np.ndarray) -> np.ndarray:
     """(..., M, M) for `regions` (..., P)."""
     matrices = model.W * slopes(model, regions)[..., None, :]
     matrices += np.diag(model.A)
     return matrices
 
 
-def generators(model: CPLRNN, regions: np.ndarray) -> np.ndarray:
+def generators(model: Flow, regions: np.ndarray) -> np.ndarray:
     """`[[J, h], [0, 0]]` (..., M + 1, M + 1). It moves `[z, 1]` linearly, even where J is singular."""
     size = len(model.A)
     matrices = np.zeros((*regions.shape[:-1], size + 1, size + 1))
@@ -41,7 +41,7 @@ def lifted(states: np.ndarray) -> np.ndarray:
     return np.concatenate([states, np.ones((*states.shape[:-1], 1))], axis=-1)
 
 
-def fastest_rate(model: CPLRNN) -> float:
+def fastest_rate(model: Flow) -> float:
     """The model's own scale of inverse time: the spectral radius with no ReLU or all ReLUs active."""
     extremes = np.array([[False], [True]]).repeat(model.n_relu, axis=1)
     return float(np.abs(np.linalg.eigvals(jacobians(model, extremes))).max()) or 1.0

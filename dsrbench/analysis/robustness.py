@@ -7,16 +7,16 @@ from numpy.typing import ArrayLike
 
 from dsrbench.analysis.cycle_equations import Effort
 from dsrbench.analysis.cycles import close_route, same_cycle
+from dsrbench.analysis.flow import Flow, finite_array
 from dsrbench.analysis.limit_cycle import LimitCycle
 from dsrbench.analysis.regions import generators, lifted, propagators
 from dsrbench.errors import InputError, unknown
-from dsrbench.model import CPLRNN, finite_array
 
 KINDS = ("crossings", "flight_times")
 
 
 def detection_rates(
-    model: CPLRNN, cycle: LimitCycle, kind: str, sigmas: ArrayLike, tries: int = 100, seed: int = 0
+    model: Flow, cycle: LimitCycle, kind: str, sigmas: ArrayLike, tries: int = 100, seed: int = 0
 ) -> np.ndarray:
     """The share (S,) of `tries` that recover `cycle`, for each noise level in `sigmas` (S,).
 
@@ -54,7 +54,7 @@ def _from_flight_times(cycle: LimitCycle) -> Spoiler:
     return lambda sigma, random: times * np.exp(sigma * random.standard_normal(len(times)))
 
 
-def _from_crossings(model: CPLRNN, cycle: LimitCycle) -> Spoiler:
+def _from_crossings(model: Flow, cycle: LimitCycle) -> Spoiler:
     """Each flight lasts until the flow of its region comes nearest to the next crossing."""
     free = np.arange(len(model.A)) != np.roll(cycle.route.units, 1)[:, None]  # (r, M)
     scale = np.sqrt(np.mean(cycle.crossings[free] ** 2))

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from dsrbench.analysis.cycles import limit_cycles
 from dsrbench.analysis.fixed_points import fixed_points
+from dsrbench.analysis.flow import Flow
 from dsrbench.analysis.itinerary import ESCAPE, checked_start, follow
 from dsrbench.analysis.lyapunov import flow_exponents, kaplan_yorke_dimension, map_exponents
 from dsrbench.errors import InputError
-from dsrbench.model import CPLRNN
 
 Summary = dict[str, Any]
 SPEED_RANGE = 10  # e-folds by which the speed may vary along a cycle
@@ -38,7 +38,7 @@ def summarize(
         "limit_cycles": [],
         "limit_cycles_reason": "Not searched." if continuous else "Searched in continuous-time models only.",
     }
-    parts: dict[str, Callable[[CPLRNN], Summary]] = {
+    parts: dict[str, Callable[[Flow], Summary]] = {
         "fixed_points_reason": lambda model: _fixed_points(model, continuous),
         "lyapunov_reason": lambda model: _spectrum(model, continuous, z0, duration),
     }
@@ -47,7 +47,7 @@ def summarize(
     for reason, part in parts.items():
         try:
             with np.errstate(all="ignore"):
-                summary |= part(CPLRNN(A, W, h, n_relu))
+                summary |= part(Flow(A, W, h, n_relu))
         except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
             summary[reason] = str(error)
     return summary
@@ -65,7 +65,7 @@ def _max_steps(duration: float) -> int:
     return int(min(20 * (duration + 1000), 1e9))
 
 
-def _fixed_points(model: CPLRNN, continuous: bool) -> Summary:
+def _fixed_points(model: Flow, continuous: bool) -> Summary:
     points = fixed_points(model, continuous)
     listed = [
         vars(point) | {"state": _listed(point.state), "eigenvalues": _listed(point.eigenvalues)} for point in points
@@ -77,7 +77,7 @@ def _fixed_points(model: CPLRNN, continuous: bool) -> Summary:
     }
 
 
-def _spectrum(model: CPLRNN, continuous: bool, z0: ArrayLike, duration: float) -> Summary:
+def _spectrum(model: Flow, continuous: bool, z0: ArrayLike, duration: float) -> Summary:
     # The growth rate of a solution that escapes slowly must not be reported as chaos.
     z0, duration = checked_start(model, z0, duration)
     bound = ESCAPE * np.abs([z0, model.h]).max(initial=1)
@@ -93,7 +93,7 @@ def _spectrum(model: CPLRNN, continuous: bool, z0: ArrayLike, duration: float) -
     return {"lyapunov_exponents": _listed(exponents), "kaplan_yorke_dimension": dimension}
 
 
-def _limit_cycles(model: CPLRNN, z0: ArrayLike, duration: float) -> Summary:
+def _limit_cycles(model: Flow, z0: ArrayLike, duration: float) -> Summary:
     z0, duration = checked_start(model, z0, duration)
     cycles = limit_cycles(model, z0, duration, _max_steps(duration))
     listed = [

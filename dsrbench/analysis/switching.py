@@ -4,16 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm_frechet
 
+from dsrbench.analysis.flow import Flow
 from dsrbench.analysis.itinerary import checked_start, follow
 from dsrbench.analysis.regions import generators, lifted, propagators, slopes
 from dsrbench.errors import InputError
 from dsrbench.kernels.integrator import Gradient
-from dsrbench.model import CPLRNN
 
 TANGENTIAL = 1e-12  # of the state's size: a unit that turns back within this depth only touches
 
 
-def switch_time_gradient(model: CPLRNN, z0: ArrayLike, duration: float, index: int) -> Gradient:
+def switch_time_gradient(model: Flow, z0: ArrayLike, duration: float, index: int) -> Gradient:
     """The derivative of `model.solve(z0, [0, duration]).switch_times[index]` by A, W, h and z0 (M,).
 
     The switching unit i obeys `z_i(t) = 0`, so `dt = -dz_i / (dz_i/dt)`, where `dz_i` is at a fixed time.

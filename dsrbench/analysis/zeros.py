@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dsrbench.analysis.flow import Flow
 from dsrbench.analysis.regions import first_relu, jacobians
-from dsrbench.model import CPLRNN
 
 BOUNDARY = 1e-10  # of the state's largest entry
 WORST_CONDITION = 1e12
@@ -14,12 +14,12 @@ MOST_LINEAR_PROGRAMS = 64
 class Zeros:
     """Collects the real fixed points of the regions it visits. `caveat` says what it could not list."""
 
-    def __init__(self, model: CPLRNN, continuous: bool) -> None:
+    def __init__(self, model: Flow, continuous: bool) -> None:
         diagonal = model.A if continuous else model.A - 1
         # Rows of equal size, so that a slow unit does not pass for a singular one.
         scale = np.maximum(np.abs(model.A), np.abs(model.W).max(axis=1)).clip(0 if continuous else 1)
         scale[scale == 0] = 1
-        self._model = CPLRNN(diagonal / scale, model.W / scale[:, None], model.h / scale, model.n_relu)
+        self._model = Flow(diagonal / scale, model.W / scale[:, None], model.h / scale, model.n_relu)
         self._offset = first_relu(model)
         self._probe = np.random.default_rng(0).standard_normal(len(scale))
         self._n_singular = self._n_programs = 0

@@ -4,8 +4,9 @@ import sys
 import traceback
 from argparse import Namespace
 from functools import partial
+from pathlib import Path
 
-from dsrbench.errors import InputError, Unavailable
+from dsrbench.errors import InputError, Unavailable, cause
 from dsrbench.plugins import loader
 from dsrbench.plugins.loader import PluginFile
 
@@ -29,15 +30,15 @@ def check_command(arguments: Namespace) -> None:
     readings.sort(key=lambda plugin: (plugin.problem is not None, f"{plugin.kind}s" != path.parent.name))
     if problem := readings[0].problem:
         raise InputError(problem)
-    outcome = supervise(partial(_run_checks, readings[0]), CHECK_SECONDS)
+    outcome = supervise(partial(_run_checks, readings[0].kind, path), CHECK_SECONDS)
     if outcome.status != "ok":
         raise InputError(outcome.message)
 
 
-def _run_checks(plugin: PluginFile) -> None:
-    from dsrbench.plugins.conformance import CHECKS
-    from dsrbench.runs.record import cause
+def _run_checks(kind: str, path: Path) -> None:
+    from dsrbench.commands.conformance import CHECKS
 
+    plugin = PluginFile(kind, path.stem, path)
     plugin.load()
     n_failed = 0
     for check in CHECKS[plugin.kind]:

@@ -131,6 +131,11 @@ class Dataset:
     def is_regular(self) -> bool:
         return all(trial.is_regular for trial in self.trials)
 
+    @property
+    def is_scored_in_sample(self) -> bool:
+        """Whether the training samples are samples of the reference."""
+        return any(np.array_equal(self.reference.at(trial.times).values, trial.values) for trial in self.trials)
+
     def training_hash(self) -> str:
         """Identifies all that a method can learn from."""
         digest = hashlib.sha256(json.dumps(storage.plain(asdict(self.units))).encode())

@@ -4,11 +4,10 @@ import hashlib
 import os
 from pathlib import Path
 
-from dsrbench import storage
 from dsrbench.errors import Unavailable
 from dsrbench.locations import cache_folder
 
-SILENCE_SECONDS = 4
+SILENCE_SECONDS, RETRIES = 30.0, 3
 
 
 def local_copy(name: str, sha256: str) -> Path | None:
@@ -27,19 +26,16 @@ def fetch(name: str, url: str, sha256: str) -> Path:
     if os.environ.get("DSRBENCH_OFFLINE"):
         raise Unavailable(f"{name} is not here, and DSRBENCH_OFFLINE forbids a download. {advice}")
 
-    import http.client
-    import urllib.request
+    import pooch
 
+    pooch.get_logger().setLevel("WARNING")
+    store = pooch.create(
+        cache_folder("downloads"), "", registry={name: sha256}, urls={name: url}, retry_if_failed=RETRIES
+    )
     try:
-        with urllib.request.urlopen(url, timeout=SILENCE_SECONDS) as response:
-            content = response.read()
-    except (OSError, http.client.HTTPException) as error:
-        raise Unavailable(f"{name} could not be downloaded ({error}). {advice}") from error
-    if (received := hashlib.sha256(content).hexdigest()) != sha256:
-        raise Unavailable(f"The download of {name} was discarded: its sha256 is {received}, not {sha256}. {advice}")
-    path = cache_folder("downloads") / name
-    storage.write_bytes(path, content)
-    return path
+        return Path(store.fetch(name, downloader=pooch.HTTPDownloader(timeout=SILENCE_SECONDS)))
+    except (OSError, ValueError) as error:  # the latter for a wrong hash
+        raise Unavailable(f"{name} could not be downloaded ({str(error).rstrip('.')}). {advice}") from error
 
 
 def file_hash(path: Path) -> str:

@@ -12,11 +12,14 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock
 from llvmlite import binding
 from numba.core import event
+from numba.core.errors import NumbaError
 
 from dsrbench.locations import cache_folder
+from dsrbench.locks import held
+
+LONGEST_COMPILATION = 1800.0  # seconds
 
 # Kernels allocate nothing, so reference counting (_nrt) can go; division by zero gives inf, as in numpy.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -62,9 +65,16 @@ def entry(function: Callable[..., Any]) -> Any:
     load_or_compile = dispatcher.compile
 
     def locked(signature: Any) -> Any:
-        lock = FileLock(kernel_cache() / f"{function.__module__}.{function.__name__}.lock")
+        lock = held(kernel_cache() / f"{function.__module__}.{function.__name__}.lock", LONGEST_COMPILATION)
         with lock, event.install_listener("numba:compile", _Announcement()):
-            return load_or_compile(signature)
+            try:
+                return load_or_compile(signature)
+            except NumbaError:
+                raise
+            except Exception:  # a damaged file can fail in any way that unpickling can
+                for path in kernel_cache().glob(f"*/{function.__module__.rpartition('.')[2]}.{function.__name__}-*"):
+                    path.unlink(missing_ok=True)
+                return load_or_compile(signature)
 
     dispatcher.compile = locked
     return dispatcher

@@ -1,6 +1,7 @@
 """Compile the kernels ahead of the jobs that need them."""
 
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from dsrbench.kernels.integrator import Field, Integrator
 FAMILIES = ("exact", "lanes")
 
 
-def compile_family(family: str) -> None:
-    """Each kernel is run once on a tiny problem."""
+def compile_family(family: str) -> Path:
+    """Each kernel is run once on a tiny problem. Returns the folder of the cache."""
+    from dsrbench.kernels.compiling import kernel_cache
+
     integrators: list[Integrator]
     if family == "exact":
         from dsrbench.kernels.exact.integrator import ExactIntegrator
@@ -24,6 +27,7 @@ def compile_family(family: str) -> None:
     z0, times, data = np.ones((2, 2)), np.tile(np.arange(3.0), (2, 1)), np.ones((2, 3, 2))
     for integrator in integrators:
         integrator.gradient(integrator.forced(field, z0, times, data, 1))
+    return kernel_cache()
 
 
 if __name__ == "__main__":

@@ -61,8 +61,10 @@ class Plugin:
 
     @classmethod
     def resolve(cls, given: Mapping[str, Any], suggested: Mapping[str, Any] | None = None) -> Settings:
-        """All settings. From weak to strong: inherited defaults, `suggested`, own defaults, `given`."""
-        own = vars(cls).get("defaults", {})
+        """All settings. From weak to strong: the base classes' defaults, `suggested`, the plugin's own, `given`."""
+        own: Settings = {}
+        for ancestor in reversed(cls.__mro__):
+            own |= {} if ancestor.__module__.startswith("dsrbench.") else vars(ancestor).get("defaults", {})
         return cls.inherited("defaults") | cls.applicable(suggested or {}) | own | cls.checked(given)
 
 

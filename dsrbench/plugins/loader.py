@@ -11,10 +11,10 @@ from typing import Any
 
 from dsrbench.errors import InputError, Unavailable, unknown
 from dsrbench.locations import BUNDLED
-from dsrbench.module_files import source_of
-from dsrbench.plugins.base import Plugin
+from dsrbench.plugins.base import Plugin, Settings
 from dsrbench.plugins.method import Method, TrainedMethod
 from dsrbench.plugins.metric import Metric
+from dsrbench.plugins.module_files import source_of
 from dsrbench.plugins.neural_ode_method import NeuralOdeMethod
 from dsrbench.plugins.relu_method import ReluMethod
 from dsrbench.plugins.system import System
@@ -40,26 +40,41 @@ class PluginFile:
     module: str | None = None  # set where the file belongs to an installed package
 
     @cached_property
-    def problem(self) -> str | None:
-        """Why the declaration cannot be read, if so."""
+    def _declaration(self) -> tuple[Any, str | None]:
         try:
-            self._read_declaration()
+            return self._read_declaration(), None
         except InputError as error:
-            return str(error)
-        return None
+            return CONTRACTS[self.kind], str(error)
 
-    @cached_property
+    @property
     def declared(self) -> Any:
         """A class with the plugin's attributes but none of its code; the bare contract if it has a problem."""
-        return CONTRACTS[self.kind] if self.problem else self._read_declaration()
+        return self._declaration[0]
+
+    @property
+    def problem(self) -> str | None:
+        """Why the declaration cannot be read, if so."""
+        return self._declaration[1]
+
+    @property
+    def parent(self) -> "PluginFile | None":
+        """The bundled plugin that this one derives from, if any."""
+        return getattr(self.declared.__base__, "_file", None)
 
     @property
     def label(self) -> str:
-        return self.declared.label or self.name
+        return vars(self.declared).get("label") or self.name  # a parent's label would give two rows one name
 
     @property
     def summary(self) -> str:
         return f"broken: {self.problem}" if self.problem else (self.declared.__doc__ or "").split("\n")[0]
+
+    def checked(self, settings: Settings) -> Settings:
+        """A broken file declares nothing. Its jobs fail with the cause, and cost no other."""
+        try:
+            return settings if self.problem else self.declared.checked(settings)
+        except InputError as error:
+            raise InputError(f"{self.kind.title()} {self.name}: {error}") from None
 
     def check_requirements(self) -> None:
         for package in self.declared.requires:
@@ -90,11 +105,13 @@ class PluginFile:
         if len(found) != 1:
             raise InputError(
                 f"{self.path.name} must hold exactly one class that derives directly from "
-                f"dsrbench.{contract.__name__} or another of dsrbench's {self.kind} classes; it has {len(found)}."
+                f"dsrbench.{contract.__name__}, another of dsrbench's {self.kind} classes, or "
+                f'dsrbench.builtin("NAME"); it has {len(found)}.'
             )
         node, base = found[0]
         description = ast.get_docstring(tree) or ast.get_docstring(node)
-        return type(node.name, (base,), {"__doc__": description, **self._literals(node, base)})
+        attributes = {"__doc__": description, "__module__": self.name, "_file": self, **self._literals(node, base)}
+        return type(node.name, (base,), attributes)
 
     def _literals(self, node: ast.ClassDef, base: type) -> dict[str, Any]:
         attributes = {}
@@ -114,15 +131,52 @@ class PluginFile:
         return attributes
 
 
+@dataclass(frozen=True)
+class _ClassInMemory(PluginFile):
+    given: Any = None
+
+    def _read_declaration(self) -> type:
+        return self.given
+
+    def load(self) -> Any:
+        self.check_requirements()
+        return self.given
+
+
+_IN_MEMORY: dict[tuple[str, str], PluginFile] = {}
+
+
+def method_name(method: str | type[Method]) -> str:
+    """The name by which `find` knows the method. A class without a file, as in a notebook, is known from now on."""
+    if isinstance(method, str):
+        return find("method", method).name
+    if not (isinstance(method, type) and issubclass(method, Method)):
+        raise InputError(f"A method must be a name, or a class that derives from dsrbench.Method; got {method!r}.")
+    files = available("method")
+    for plugin in files.values():
+        if method.__module__ in (plugin.module, _private_name(plugin.path)) and plugin.load() is method:
+            return plugin.name
+    name = method.__name__ + "_" * (method.__name__ in files)
+    _IN_MEMORY["method", name] = _ClassInMemory("method", name, Path(), given=method)
+    return name
+
+
 def _engine_class(expression: ast.expr) -> type | None:
+    match expression:
+        case ast.Call(func=ast.Name(id="builtin") | ast.Attribute(attr="builtin"), args=[ast.Constant(value=name)]):
+            return _bundled(str(name)).declared
     name = ast.unparse(expression).rpartition(".")[2]
     return next((base for base in BASE_CLASSES if base.__name__ == name), None)
 
 
+def _private_name(path: Path) -> str:
+    """So that `methods/sindy.py` shadows no package."""
+    return f"_dsrbench_{path.parent.name}_{path.stem}"
+
+
 @cache
 def import_file(path: Path) -> Any:
-    """Import a file under a private name, so that `methods/sindy.py` shadows no package."""
-    name = f"_dsrbench_{path.parent.name}_{path.stem}"
+    name = _private_name(path)
     specification = importlib.util.spec_from_file_location(name, path)
     if specification is None or specification.loader is None:
         raise InputError(f"{path} is not a Python file.")
@@ -140,9 +194,21 @@ def find(kind: str, name: str) -> PluginFile:
     # A plan looks names up thousands of times, so no folder is listed unless the name is unknown.
     if name.isidentifier() or name in available(kind):
         own, bundled = (root / f"{kind}s" / f"{name}.py" for root in (Path.cwd(), BUNDLED))
-        if plugin := _at(kind, own) or _installed(kind).get(name) or _at(kind, bundled):
+        if plugin := _at(kind, own) or _installed(kind).get(name) or _at(kind, bundled) or _IN_MEMORY.get((kind, name)):
             return plugin
     raise unknown(kind, name, available(kind))
+
+
+def builtin(name: str) -> Any:
+    """The class of a bundled method, system or metric, to derive from: `class Mine(dsrbench.builtin("plrnn"))`."""
+    return _bundled(name).load()
+
+
+def _bundled(name: str) -> PluginFile:
+    plugins = {key: plugin for kind in CONTRACTS for key, plugin in _in_folder(kind, BUNDLED).items()}
+    if name not in plugins:
+        raise unknown("bundled plugin", name, plugins)
+    return plugins[name]
 
 
 def _at(kind: str, path: Path) -> PluginFile | None:

@@ -62,6 +62,10 @@ class Method(Plugin):
         """The inverse of `state`. By default each array becomes the attribute of its name."""
         vars(self).update(state)
 
+    def running_freely(self) -> "Method | None":
+        """For a fitted `data_driven` method: the same model fed with its own output, which is scored as well."""
+        return None
+
 
 class TrainedMethod(Method):
     """A method that the shared trainer fits: windows, noise, schedule, clipping, RAdam and checkpoints.

@@ -35,6 +35,7 @@ class Evaluation:
     whole: Series | None = None
     paired: bool = True
     notes: dict[str, float] = field(default_factory=dict)
+    _forecasts: dict[tuple[int, int], np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def errors(self) -> np.ndarray | None:
         """Roll-out minus truth (T, N) over their common length; None unless they are paired."""
@@ -52,8 +53,9 @@ class Evaluation:
         if self.forecast is None or n_steps < 1:
             return None
         starts = np.unique(np.linspace(first, len(whole) - n_steps - 1, n_starts).astype(int))
-        truth = whole.values[starts[:, None] + np.arange(1, n_steps + 1)]
-        return self.forecast(starts, n_steps)[:, 1:] - truth
+        if (n_steps, n_starts) not in self._forecasts:
+            self._forecasts[n_steps, n_starts] = self.forecast(starts, n_steps)[:, 1:]
+        return self._forecasts[n_steps, n_starts] - whole.values[starts[:, None] + np.arange(1, n_steps + 1)]
 
 
 class Metric(Plugin):
@@ -65,5 +67,5 @@ class Metric(Plugin):
     higher_is_better: ClassVar[bool | None] = False
 
     def score(self, evaluation: Evaluation) -> float | None:
-        """The value, or None where the metric does not apply."""
+        """The value, or None where the metric does not apply. One that is not finite ranks last."""
         raise NotImplementedError(f"{type(self).__name__} must define score(evaluation).")

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from dsrbench import storage
 from dsrbench.errors import InputError
-from dsrbench.reporting.results import MANIFEST, Results
+from dsrbench.evidence.results import Results
+from dsrbench.library.data import MANIFEST
 from dsrbench.runs import record
 
 PUBLISHED = "published"
@@ -24,7 +25,7 @@ def kept_files(results: Results) -> Iterator[Path]:
             yield results.folder / "studies" / f"{name}.json"
     for _, row, run in results.all_runs():
         yield run.folder / record.RECORD
-        if run.record["training_status"] == "ok" and run not in row.candidates:
+        if run not in row.candidates and (run.folder / record.WEIGHTS).is_file():
             yield run.folder / record.WEIGHTS
 
 

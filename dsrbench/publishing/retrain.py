@@ -1,27 +1,28 @@
 """Train runs again from their records, and compare: `python -m dsrbench.publishing.retrain RUN...`."""
 
 import sys
-import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from dsrbench.errors import InputError
-from dsrbench.reporting.results import experiment_of
-from dsrbench.runs import fitting, record, scoring
+from dsrbench.library import runs
+from dsrbench.library.data import dataset_of_run
+from dsrbench.planning.rows import SEARCH_SEED
+from dsrbench.plugins import loader
+from dsrbench.runs import record
 from dsrbench.runs.record import Record
-from dsrbench.workflow.rows import SEARCH_SEED
 
 
 def retrain(folder: Path) -> Record:
     """The new record. The stored run is left as it is."""
-    stored, experiment = record.read(folder), experiment_of(folder)
-    if (dataset := experiment.dataset) is None:
-        raise InputError(f"The data of {experiment.name} is not here; see docs/reproducing.md.")
-    method, seed = stored["method"], stored["seed"]
-    description = fitting.describe_run(method, dataset, stored["settings"], seed, fitting.method_code(method))
-    metrics = [name for name in experiment.metrics if name in stored["metrics"]]
-    with tempfile.TemporaryDirectory() as scratch:
-        fitting.fit(Path(scratch), description, dataset, {})
-        return scoring.score_run(Path(scratch), dataset, metrics, validating=seed == SEARCH_SEED)
+    stored = record.read(folder)
+    if (dataset := dataset_of_run(folder)) is None:
+        raise InputError(f"{folder} is not in its place among a workflow's results, so its data are unknown.")
+    if stored["seed"] == SEARCH_SEED and dataset.validation:
+        dataset = replace(dataset, reference=dataset.validation)
+    metrics = [name for name in stored["metrics"] if name in loader.available("metric")]
+    run = runs.describe_run(stored["method"], dataset, stored["settings"], stored["seed"])
+    return runs.train_and_score(run, dataset, metrics)
 
 
 def differences(stored: Record, again: Record) -> list[str]:

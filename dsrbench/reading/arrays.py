@@ -152,13 +152,13 @@ def _columns(arrays: Arrays, options: ReadOptions) -> list[Column]:
             stem = name if len(oriented) > 1 else ""
             vectors += [(stem and f"{stem}{index + 1}", vector) for index, vector in enumerate(array.T)]
     names = distinct_names([name for name, _ in vectors])
-    columns = [_column(name, vector, options) for name, (_, vector) in zip(names, vectors, strict=True)]
+    columns = [to_column(name, vector, options) for name, (_, vector) in zip(names, vectors, strict=True)]
     for column, (name, _) in zip(columns, vectors, strict=True):
         column.is_named = bool(name)
     return columns
 
 
-def _column(name: str, vector: np.ndarray, options: ReadOptions) -> Column:
+def to_column(name: str, vector: np.ndarray, options: ReadOptions) -> Column:
     kind = vector.dtype.kind
     if kind in "Mm":
         zero: Any = np.datetime64(0, "us") if kind == "M" else np.timedelta64(0, "us")

@@ -48,10 +48,6 @@ class ReadOptions:
             raise InputError(f"The option {name} must be {expected}; got {value!r}.")
 
     @classmethod
-    def from_arguments(cls, namespace: argparse.Namespace) -> "ReadOptions":
-        return cls.from_config({field.name: getattr(namespace, field.name, None) for field in fields(cls)})
-
-    @classmethod
     def from_config(cls, mapping: Mapping[str, Any]) -> "ReadOptions":
         names = [field.name for field in fields(cls)]
         for key in mapping:
@@ -63,6 +59,11 @@ class ReadOptions:
         """The options that are set, as JSON data."""
         given = {name: value for name, value in asdict(self).items() if value not in (None, ())}
         return {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
+
+
+def given_options(namespace: argparse.Namespace) -> dict[str, Any]:
+    """The reading options among the arguments of a command."""
+    return ReadOptions(**{field.name: getattr(namespace, field.name) for field in fields(ReadOptions)}).to_config()
 
 
 def _as_texts(name: str, value: Any) -> tuple[str, ...]:

@@ -52,7 +52,10 @@ def to_dataset(recording: Recording, options: ReadOptions, held_out: float) -> D
     units = Units(names, offset.tolist() * dimension, scale.tolist() * dimension, step, origin)
     training, training_on_grid = defaults.training_settings(trials)
     facts |= {"spectrum_smoothing": defaults.spectrum_smoothing(len(reference)), "notes": notes}
-    return Dataset(trials, reference, units, training=training, training_on_grid=training_on_grid, facts=facts)
+    # The floor is true data too: the end of the longest training trial, if that is as long as the reference.
+    longest = max(trials, key=len)
+    floor = longest[-len(reference) :] if held_out and len(longest) >= 0.9 * len(reference) else None
+    return Dataset(trials, reference, units, floor, training=training, training_on_grid=training_on_grid, facts=facts)
 
 
 def _unbroken(trials: list[Series], notes: list[str]) -> list[Series]:

@@ -24,7 +24,7 @@ from dsrbench.reading.time_column import find_time
 _TRIAL_NAME = re.compile(r"(trial|sweep|trajectory)[ _.]?(id|no|nr|number|index)?", re.I)
 
 
-@dataclass
+@dataclass(repr=False)
 class Recording:
     """trials: the complete samples by increasing time. Dates count in seconds; without time, rows count.
     statistics: of each column's values, those in incomplete rows included.
@@ -38,6 +38,20 @@ class Recording:
     n_rows: int
     statistics: dict[str, dict[str, Any]]
     notes: list[str]
+    options: ReadOptions
+
+    def __repr__(self) -> str:
+        return self.describe()
+
+    @property
+    def times(self) -> np.ndarray:
+        """(T,), one trial after another."""
+        return np.concatenate([trial.times for trial in self.trials])
+
+    @property
+    def values(self) -> np.ndarray:
+        """(T, N), one trial after another."""
+        return np.concatenate([trial.values for trial in self.trials])
 
     @property
     def n_samples(self) -> int:
@@ -92,22 +106,25 @@ class Recording:
 def read(path: Path | str, options: ReadOptions | None = None) -> Recording:
     path, options = Path(path), options or ReadOptions()
     with naming(path):
-        table = _load(path, options)
-        options = replace(options, columns=_rejoined(options.columns, table))
-        trial_column, groups = _trials(table, options)
-        if trial_column:
-            trial_column.values = None  # neither time nor data
-        time, timelike = find_time(table, max(groups, key=len), options)
-        columns = _data_columns(table, time, timelike, trial_column, options)
-        values = np.column_stack([column.numbers() for column in columns])
-        trials = [_series(table, rows, time, values, options) for rows in groups]
-        statistics = _statistics(columns)
-        if not any(map(len, trials)):
-            emptiest = columns[np.isnan(values).sum(axis=0).argmax()].name
-            raise InputError(f"no row is complete; '{emptiest}' lacks most values. Choose with --columns.")
-        if n_incomplete := int(np.isnan(values).any(axis=1).sum()):
-            table.notes.append(f"{n_incomplete} of {len(values)} rows lack a value and become gaps.")
-        remarks = [remark for column in columns for remark in remarks_on(column, time is not None)]
+        return from_table(_load(path, options), path, options)
+
+
+def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
+    options = replace(options, columns=_rejoined(options.columns, table))
+    trial_column, groups = _trials(table, options)
+    if trial_column:
+        trial_column.values = None  # neither time nor data
+    time, timelike = find_time(table, max(groups, key=len), options)
+    columns = _data_columns(table, time, timelike, trial_column, options)
+    values = np.column_stack([column.numbers() for column in columns])
+    trials = [_series(table, rows, time, values, options) for rows in groups]
+    statistics = _statistics(columns)
+    if not any(map(len, trials)):
+        emptiest = columns[np.isnan(values).sum(axis=0).argmax()].name
+        raise InputError(f"no row is complete; '{emptiest}' lacks most values. Choose with --columns.")
+    if n_incomplete := int(np.isnan(values).any(axis=1).sum()):
+        table.notes.append(f"{n_incomplete} of {len(values)} rows lack a value and become gaps.")
+    remarks = [remark for column in columns for remark in remarks_on(column, time is not None)]
     return Recording(
         path,
         [trial for trial in trials if len(trial)],
@@ -117,6 +134,7 @@ def read(path: Path | str, options: ReadOptions | None = None) -> Recording:
         len(values),
         statistics,
         list(dict.fromkeys(table.notes + remarks)),
+        options,
     )
 
 

@@ -10,16 +10,26 @@ import time
 from pathlib import Path
 from typing import Any
 
-import dsrbench
-from dsrbench.locations import BUNDLED
+from threadpoolctl import threadpool_info
+
+from dsrbench.locations import BUNDLED, VERSION
 
 LIBRARIES = ("numpy", "scipy", "numba", "torch", "torchdiffeq", "torchcde", "pysindy", "reservoirpy")
 
 
 def describe() -> dict[str, Any]:
-    versions = {"dsrbench": dsrbench.__version__, "python": platform.python_version()}
+    versions = {"dsrbench": VERSION, "python": platform.python_version()}
     versions |= {name: importlib.metadata.version(name) for name in LIBRARIES if name in sys.modules}
-    return {"versions": versions, "commit": _commit(), "cpu": cpu_name()}
+    pools = threadpool_info()
+    blas = {f"{pool['internal_api']} {pool.get('architecture', '')}" for pool in pools if pool["user_api"] == "blas"}
+    machine = {"threads": max((pool["num_threads"] for pool in pools), default=1), "blas": sorted(map(str.strip, blas))}
+    return {"versions": versions, "commit": _commit(), "cpu": cpu_name(), **machine}
+
+
+def n_threads() -> int:
+    """One is fastest on these small matrices, and keeps results the same. OMP_NUM_THREADS asks for more."""
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, int(asked)) if asked.isdecimal() else 1
 
 
 def cpu_seconds() -> float:
@@ -42,16 +52,7 @@ def _commit() -> str | None:
     """Of the checkout, marked where tracked files differ from it; None for an installed wheel."""
     if not (BUNDLED / ".git").exists():
         return None
-    command = [
-        "git",
-        "--no-optional-locks",
-        "-C",
-        str(BUNDLED),
-        "describe",
-        "--always",
-        "--dirty",
-        "--abbrev=12",
-    ]
+    command = ["git", "--no-optional-locks", "-C", str(BUNDLED), "describe", "--always", "--dirty", "--abbrev=12"]
     with contextlib.suppress(OSError, subprocess.SubprocessError):
         return subprocess.run(command, capture_output=True, text=True, timeout=10, check=True).stdout.strip()
     return None

@@ -44,6 +44,10 @@ def start_of(method: Method, reference: Series) -> Series:
     return reference if method.data_driven else reference[: max(1, min(method.context, len(reference) // 4))]
 
 
+def stored_start(method: Method, reference: Series) -> Series | None:
+    return None if method.data_driven else start_of(method, reference)
+
+
 def roll_out(method: Method, reference: Series) -> np.ndarray:
     """Values (T, N) at the reference's times."""
     return generate(method, start_of(method, reference).values[None], reference.times[None])[0]

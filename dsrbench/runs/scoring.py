@@ -3,68 +3,55 @@
 import math
 import traceback
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from dsrbench import storage
-from dsrbench.data.dataset import Dataset, Series
+from dsrbench.data.dataset import Series
+from dsrbench.errors import cause
 from dsrbench.plugins import loader
+from dsrbench.plugins.method import Method
 from dsrbench.plugins.metric import Evaluation
-from dsrbench.runs import fitting, provenance, record, rollout
+from dsrbench.runs import provenance, rollout
 from dsrbench.runs.record import Record
-from dsrbench.runs.supervision import time_limit
-
-PREVIEW_SAMPLES = 6000
-METRIC_SECONDS = 120.0
+from dsrbench.runs.supervision import METRIC_SECONDS, within
 
 
-def apply_metrics(evaluation: Evaluation, names: list[str], seconds: float = METRIC_SECONDS) -> dict[str, Any]:
-    """`metrics`, and `metric_errors` for those that raise or hang, which cost the others nothing."""
+def apply_metrics(evaluation: Evaluation, names: list[str], seconds: float = METRIC_SECONDS) -> Record:
+    """`metrics`; the names of those that are `not_finite`; and `metric_errors` for those that raise or hang."""
+
+    def score(name: str) -> float | None:
+        with np.errstate(all="ignore"):
+            value = loader.find("metric", name).load()().score(evaluation)
+        return None if value is None else float(value)
+
     values, errors = {}, {}
     for name in names:
         try:
-            with time_limit(seconds), np.errstate(all="ignore"):
-                value = loader.find("metric", name).load()().score(evaluation)
-            if value is not None and math.isfinite(value):
-                values[name] = float(value)
+            values[name] = within(seconds, partial(score, name))
         except (Exception, SystemExit) as error:
             traceback.print_exc()
-            errors[name] = record.cause(error)
-    return {"metrics": values | evaluation.notes, "metric_errors": errors}
+            errors[name] = cause(error)
+    finite = {name: value for name, value in values.items() if value is not None and math.isfinite(value)}
+    not_finite = [name for name, value in values.items() if value is not None and name not in finite]
+    return {"metrics": finite | evaluation.notes, "not_finite": not_finite, "metric_errors": errors}
 
 
-def score_run(
-    folder: Path,
-    dataset: Dataset,
-    names: list[str],
-    validating: bool = False,
-    seconds: float = METRIC_SECONDS,
-) -> Record:
-    """The run's record with its scores; `validating` scores on the validation series."""
-    found, started = record.read(folder), provenance.cpu_seconds()
-    if found["training_status"] != "ok":
-        return found
-    reference = dataset.validation if validating else dataset.reference
-    assert reference is not None
-    method = fitting.load(folder)
-    values = rollout.roll_out(method, reference)
-    with np.errstate(over="ignore"):
-        storage.write_arrays(folder / record.PREVIEW, {"values": values[:PREVIEW_SAMPLES].astype(np.float32)})
-    finite = (np.abs(values) <= np.finfo(np.float32).max).all(axis=1)  # one limit for both precisions
+def evaluate(
+    method: Method, reference: Series, facts: dict[str, Any], names: list[str], seconds: float = METRIC_SECONDS
+) -> tuple[Record, np.ndarray]:
+    """The part of a run's record that scoring makes, and the roll-out (T, N)."""
+    started = provenance.cpu_seconds()
+    with threadpool_limits(provenance.n_threads()):
+        values = rollout.roll_out(method, reference)
+        finite = (np.abs(values) <= np.finfo(np.float32).max).all(axis=1)  # one limit for both precisions
+        scored = slice(0 if method.data_driven else len(rollout.start_of(method, reference)) - 1, None)
+        generated, forecast = Series(reference.times, values), partial(rollout.forecast, method, reference)
+        evaluation = Evaluation(reference[scored], generated[scored], facts, forecast, method, whole=reference)
+        scores = {"status": "ok", "message": "", **apply_metrics(evaluation, names if finite.all() else [], seconds)}
     if not finite.all():
-        message = f"The roll-out is not finite from sample {finite.argmin()} on."
-        return found | {"status": "diverged", "message": message, "metrics": {}, "metric_errors": {}}
-    forecast = partial(rollout.forecast, method, reference)
-    scored = slice(0 if method.data_driven else len(rollout.start_of(method, reference)) - 1, None)
-    generated = Series(reference.times, values)
-    evaluation = Evaluation(reference[scored], generated[scored], dataset.facts, forecast, method, whole=reference)
-    scores = apply_metrics(evaluation, names, seconds)
-    return found | {"status": "ok", "message": "", **scores, "scoring_seconds": provenance.cpu_seconds() - started}
-
-
-def score_floor(dataset: Dataset, names: list[str], seconds: float = METRIC_SECONDS) -> dict[str, Any]:
-    if dataset.floor is None:
-        return {"metrics": {}, "metric_errors": {}}
-    return apply_metrics(Evaluation(dataset.reference, dataset.floor, dataset.facts, paired=False), names, seconds)
+        scores |= {"status": "diverged", "message": f"The roll-out is not finite from sample {finite.argmin()} on."}
+    if method.data_driven and (free := method.running_freely()):
+        scores["running_freely"] = evaluate(free, reference, facts, names, seconds)[0]
+    return scores | {"scoring_seconds": provenance.cpu_seconds() - started}, values

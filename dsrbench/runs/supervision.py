@@ -1,17 +1,20 @@
-"""Run other people's code so that a hang or a crash ends in a message."""
+"""Run other people's code so that a hang or a crash ends in a message. Neither `fork` nor signals are used."""
 
+import ctypes
 import multiprocessing
 import os
-import signal
 import threading
+import time
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from concurrent.futures import Future
 from multiprocessing.connection import Connection
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from dsrbench.errors import InputError, Unavailable
-from dsrbench.runs.record import cause
+from dsrbench.errors import InputError, Unavailable, cause
+
+METRIC_SECONDS = 120.0
+LONGEST_WAIT = 3600.0  # of one system call; longer ones overflow
 
 
 class Outcome(NamedTuple):
@@ -20,24 +23,26 @@ class Outcome(NamedTuple):
 
 
 Task = Callable[[], Any]
+Result = TypeVar("Result")
 
 
-def supervise(task: Task, seconds: float, afterwards: tuple[Task, float] = (lambda: None, 5)) -> Outcome:
-    """Run `task` in a child process, which ends with this one.
+def supervise(task: Task, seconds: float, afterwards: Task | None = None, seconds_afterwards: float = 5) -> Outcome:
+    """Run `task` in a new process, which ends with this one. Tasks must be picklable.
 
-    `afterwards` is a task with its own time limit, for the same child if the first succeeds. Its outcome is ignored.
+    `afterwards` runs in the same process if the first succeeds. Its outcome is ignored.
     """
     receiver, sender = multiprocessing.Pipe(duplex=False)
-    child = multiprocessing.get_context("fork").Process(target=_attempt, args=(task, afterwards[0], sender))
+    child = multiprocessing.get_context("spawn").Process(target=_attempt, args=(task, afterwards, sender))
     child.start()
     sender.close()
     try:
-        if not receiver.poll(seconds):
-            return Outcome(
-                "timeout", f"No result after {seconds:g} s. The configuration key `timeout` sets this limit."
-            )
+        receiver.recv()  # the time to start Python does not count
+        deadline = time.monotonic() + seconds
+        while not receiver.poll(max(0, min(deadline - time.monotonic(), LONGEST_WAIT))):
+            if time.monotonic() >= deadline:
+                return Outcome("timeout", f"No result after {seconds:g} s. The key `timeout` sets this limit.")
         outcome = receiver.recv()
-        child.join(afterwards[1])
+        child.join(min(seconds_afterwards, LONGEST_WAIT))
         return outcome
     except EOFError:
         child.join()
@@ -47,8 +52,9 @@ def supervise(task: Task, seconds: float, afterwards: tuple[Task, float] = (lamb
         child.join()
 
 
-def _attempt(task: Task, afterwards: Task, sender: Connection) -> None:
+def _attempt(task: Task, afterwards: Task | None, sender: Connection) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    sender.send(None)
     try:
         task()
     except Unavailable as error:
@@ -59,7 +65,8 @@ def _attempt(task: Task, afterwards: Task, sender: Connection) -> None:
         sender.send(Outcome("error", cause(error)))
     else:
         sender.send(Outcome("ok"))
-        afterwards()
+        if afterwards:
+            afterwards()
 
 
 def _exit_with_parent() -> None:
@@ -68,17 +75,23 @@ def _exit_with_parent() -> None:
         os._exit(1)
 
 
-@contextmanager
-def time_limit(seconds: float) -> Iterator[None]:
-    """Raise `TimeoutError` in Python code that runs too long. Main thread only."""
+def within(seconds: float, work: Callable[[], Result]) -> Result:
+    """The result of `work`, or `TimeoutError`. It runs in a thread, which is abandoned if it takes too long."""
+    result: Future[Result] = Future()
 
-    def interrupt(_signal: int, _frame: Any) -> None:
-        raise TimeoutError(f"no result after {seconds:g} s")
+    def attempt() -> None:
+        try:
+            result.set_result(work())
+        except BaseException as error:
+            result.set_exception(error)
 
-    previous = signal.signal(signal.SIGALRM, interrupt)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
+    thread = threading.Thread(target=attempt, daemon=True)
+    thread.start()
     try:
-        yield
+        thread.join(min(seconds, LONGEST_WAIT))
+        if not result.done():
+            raise TimeoutError(f"no result after {seconds:g} s")
     finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, previous)
+        if not result.done():  # an endless loop would otherwise keep a core busy
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit))
+    return result.result()

@@ -2,12 +2,12 @@
 
 import math
 
-from dsrbench.plugins.method import TrainedMethod
+from dsrbench.training.trainer import Trainable
 
 MOST_EPOCHS = 100
 
 
-def fit_schedule_to_effort(method: TrainedMethod, length: int, batches_at_full_effort: float) -> None:
+def fit_schedule_to_effort(method: Trainable, length: int, batches_at_full_effort: float) -> None:
     """Set the window, and as many batches as the setting `effort` pays for; the settings' own number is a limit."""
     settings = method.settings
     affordable = max(1, int(settings["effort"] * batches_at_full_effort))

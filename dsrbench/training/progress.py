@@ -1,4 +1,4 @@
-"""A progress bar on a terminal, log lines elsewhere."""
+"""A progress bar on a terminal and in a notebook, log lines elsewhere."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -10,10 +10,11 @@ LOG_LINES = 20
 @contextmanager
 def progress(done: int, total: int) -> Iterator[Callable[[int, float], None]]:
     """Yields `report(epochs_done, loss)`."""
-    if sys.stderr.isatty():
+    in_notebook = "ipykernel" in sys.modules
+    if sys.stderr.isatty() or in_notebook:
         from tqdm import tqdm
 
-        with tqdm(initial=done, total=total, unit="epoch") as bar:
+        with tqdm(initial=done, total=total, unit="epoch", leave=not in_notebook) as bar:
 
             def advance(epoch: int, loss: float) -> None:
                 bar.set_postfix_str(f"loss {loss:.4g}", refresh=False)

@@ -5,7 +5,7 @@ import math
 import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,15 +16,26 @@ from dsrbench.training.progress import progress
 from dsrbench.training.radam import RAdam
 from dsrbench.training.windows import Batch, Windows
 
-if TYPE_CHECKING:
-    from dsrbench.plugins.method import TrainedMethod
-
 MOST_SKIPS_IN_A_ROW = 10
 CHECKPOINT_SECONDS = 5.0
 
 
+class Trainable(Protocol):
+    """What the trainer needs of a method."""
+
+    settings: dict[str, Any]
+    statistics: dict[str, Any]
+    seed: int
+    checkpoint: Path | None
+    parameters: np.ndarray
+
+    def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]: ...
+    def state(self) -> dict[str, np.ndarray]: ...
+    def load_state(self, state: dict[str, np.ndarray]) -> None: ...
+
+
 class Trainer:
-    def __init__(self, method: "TrainedMethod", trials: list[Series]) -> None:
+    def __init__(self, method: Trainable, trials: list[Series]) -> None:
         self.method = method
         self.settings = settings = method.settings
         self.windows = Windows(trials, settings["sequence_length"], settings["batch_size"], settings["noise"])
@@ -104,7 +115,7 @@ class Trainer:
         print(f"Resuming after epoch {len(self.losses)}.", file=sys.stderr)
 
 
-def train(method: "TrainedMethod", trials: list[Series]) -> None:
+def train(method: Trainable, trials: list[Series]) -> None:
     """Train to the last epoch, from `method.checkpoint` if there is one."""
     trainer = Trainer(method, trials)
     if method.checkpoint and method.checkpoint.exists():

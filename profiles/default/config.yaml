@@ -1,9 +1,12 @@
-# Jobs lock their own folders and keep their own keys, so a killed workflow restarts with the same command.
+# Jobs lock their own folders and write whole files, so a killed workflow restarts with the same command.
 nolock: true
 rerun-incomplete: true
-rerun-triggers: [mtime]
+keep-incomplete: true
+rerun-triggers: [mtime, params]
 keep-going: true
 show-failed-logs: true
 quiet: [reason]
 # The greedy scheduler keeps the order of the seeds, and is fast on thousands of jobs.
 scheduler: greedy
+# In effect no limit; see `_cancel_idle_timers` in dsrbench/planning/snakefile.py.
+max-jobs-per-timespan: 100000000/1d

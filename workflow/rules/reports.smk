@@ -1,81 +1,97 @@
 # From scored runs to studies and reports.
 
+study_jobs = Jobs(targets, "study", "{study}")
+timed_jobs = Jobs(targets, "timed_study", "{study}")
+
 
 rule study:
     """Analyse trained models."""
     input:
-        targets.needs("study"),
+        plan=study_jobs.file("plan.json"),
+        models=study_jobs.outputs_of("data", "compile", "score"),
     output:
-        targets.stamp("study"),
+        "{folder}/studies/{study}.json",
     log:
-        targets.log("study"),
-    priority: targets.priority("study")
+        "{folder}/logs/study/{study}.log",
+    wildcard_constraints:
+        study=targets.studies(alone=False),
+    conda:
+        "../envs/dsrbench.yaml"
     resources:
         mem_mb=2000,
-        runtime=60,
+        runtime=study_jobs.minutes(60),
     params:
-        job=targets.argument("study"),
+        settings=study_jobs.value("options"),
+        code=study_jobs.value("code"),
+        command=study_jobs.command,
     message:
-        "study {wildcards.name}"
+        "study {wildcards.study}"
     shell:
-        targets.command
+        "{params.command} > {log:q} 2>&1"
 
 
-rule timed_study:
-    """Measure speed, with the machine to itself."""
+# It reserves every core, so that nothing runs beside it, and uses one.
+use rule study as timed_study with:
     input:
-        targets.needs("timed_study"),
-    output:
-        targets.stamp("timed_study"),
+        plan=timed_jobs.file("plan.json"),
+        models=timed_jobs.outputs_of("data", "compile", "score"),
     log:
-        targets.log("timed_study"),
-    priority: targets.priority("timed_study")
+        "{folder}/logs/timed_study/{study}.log",
+    wildcard_constraints:
+        study=targets.studies(alone=True),
     threads: workflow.cores or 1
     resources:
         mem_mb=2000,
-        runtime=60,
+        runtime=timed_jobs.minutes(60),
+        slurm_extra="'--exclusive'",
     params:
-        job=targets.argument("timed_study"),
-    message:
-        "timed study {wildcards.name}"
-    shell:
-        targets.command
+        settings=timed_jobs.value("options"),
+        code=timed_jobs.value("code"),
+        command=timed_jobs.command,
 
 
-rule render:
-    """Make the tables, figures and page of one scale."""
-    input:
-        targets.needs("render"),
-    output:
-        targets.stamp("render"),
-    log:
-        targets.log("render"),
-    priority: targets.priority("render")
-    localrule: True
-    resources:
-        mem_mb=2000,
-        runtime=10,
-    params:
-        job=targets.argument("render"),
-    message:
-        "render {wildcards.name}"
-    shell:
-        targets.command
+# The tables and figures differ by scale, so each scale has a rule of its own.
+for scale in targets.scales:
+    render_job = Jobs(targets, "render", "", targets.folders[scale])
 
-
-rule published:
-    """Render the published results again from their records. Trains nothing."""
-    localrule: True
-    params:
-        results=str(targets.results / "published"),
-    shell:
-        PYTHON + " -m dsrbench.reporting.render {params.results:q}"
+    rule:
+        name:
+            f"render_{scale}"
+        input:
+            plan=render_job.file("plan.json"),
+            results=render_job.outputs_of("data", "floor", "score", "study", "timed_study"),
+        output:
+            [report(path, category=f"{scale}: {kind}") if kind else path for path, kind in targets.report_files(scale)],
+        log:
+            f"{targets.folders[scale]}/logs/render/report.log",
+        localrule: True
+        conda:
+            "../envs/dsrbench.yaml"
+        params:
+            code=render_job.value("code"),
+            command=render_job.command,
+        message:
+            f"render {scale}"
+        shell:
+            "{params.command} > {log:q} 2>&1"
 
 
 rule report:
-    """Make the tables, figures and pages again from the stored runs. Trains nothing."""
+    """Make the tables, figures and pages again from the stored runs, whatever the configuration. Trains nothing."""
+    log:
+        f"{targets.results}/logs/report.log",
     localrule: True
+    conda:
+        "../envs/dsrbench.yaml"
     params:
-        results=str(targets.results),
+        python=targets.python,
+        results=lambda _: targets.results,
     shell:
-        PYTHON + " -m dsrbench.reporting.render {params.results:q}"
+        "{params.python} -m dsrbench.rendering.render {params.results:q} 2>&1 | tee {log:q} >&2"
+
+
+use rule report as published with:
+    log:
+        f"{targets.results}/logs/published.log",
+    params:
+        results=lambda _: f"{targets.results}/published",

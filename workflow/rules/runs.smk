@@ -1,109 +1,60 @@
-# From data to scored runs.
+# From data to scored runs. Their files are marked `update`, so Snakemake deletes none before a job.
 
-
-rule compile:
-    """Compile the solver kernels once, into the cache that all jobs share."""
-    input:
-        targets.needs("compile"),
-    output:
-        targets.stamp("compile"),
-    log:
-        targets.log("compile"),
-    priority: targets.priority("compile")
-    resources:
-        mem_mb=2000,
-        runtime=10,
-    params:
-        job=targets.argument("compile"),
-    message:
-        "compile {wildcards.name}"
-    shell:
-        targets.command
-
-
-rule data:
-    """Simulate or read one experiment's data set."""
-    input:
-        targets.needs("data"),
-    output:
-        targets.stamp("data"),
-    log:
-        targets.log("data"),
-    priority: targets.priority("data")
-    group:
-        targets.bundle("data")
-    resources:
-        mem_mb=2000,
-        runtime=10,
-    params:
-        job=targets.argument("data"),
-    message:
-        "data {wildcards.name}"
-    shell:
-        targets.command
-
-
-rule floor:
-    """Score a second true trajectory like a model."""
-    input:
-        targets.needs("floor"),
-    output:
-        targets.stamp("floor"),
-    log:
-        targets.log("floor"),
-    priority: targets.priority("floor")
-    group:
-        targets.bundle("floor")
-    resources:
-        mem_mb=1000,
-        runtime=targets.minutes("floor"),
-    params:
-        job=targets.argument("floor"),
-    message:
-        "floor {wildcards.name}"
-    shell:
-        targets.command
+train_jobs = Jobs(targets, "train", "{experiment}/{row}/{seed}")
+score_jobs = Jobs(targets, "score", "{experiment}/{row}/{seed}")
 
 
 rule train:
-    """Fit one method with one seed; a killed job resumes from its checkpoint."""
+    """Fit one method with one seed. A killed job resumes, and a run that is replaced is kept under earlier/."""
     input:
-        targets.needs("train"),
+        plan=train_jobs.file("plan.json"),
+        data=train_jobs.file("data/{experiment}.npz"),
+        kernels=train_jobs.outputs_of("compile"),
+        candidates=train_jobs.outputs_of("score"),
     output:
-        targets.stamp("train"),
+        update("{folder}/runs/{experiment}/{row}/{seed}/weights.npz"),
     log:
-        targets.log("train"),
-    priority: targets.priority("train")
+        "{folder}/logs/train/{experiment}/{row}/{seed}.log",
+    priority: train_jobs.value("priority")
     group:
-        targets.bundle("train")
+        train_jobs.bundle
+    conda:
+        "../envs/dsrbench.yaml"
     resources:
         mem_mb=2000,
-        runtime=targets.minutes("train"),
+        runtime=train_jobs.minutes(2),
     params:
-        job=targets.argument("train"),
+        settings=train_jobs.value("settings"),
+        code=train_jobs.value("code"),
+        command=train_jobs.command,
     message:
-        "train {wildcards.name}"
+        "train {wildcards.experiment}/{wildcards.row}/{wildcards.seed}"
     shell:
-        targets.command
+        "{params.command} > {log:q} 2>&1"
 
 
 rule score:
-    """Roll one model out and apply the metrics."""
+    """Roll one model out, apply the metrics, and complete its record."""
     input:
-        targets.needs("score"),
+        plan=score_jobs.file("plan.json"),
+        data=score_jobs.file("data/{experiment}.npz"),
+        weights=score_jobs.file("runs/{experiment}/{row}/{seed}/weights.npz"),
     output:
-        targets.stamp("score"),
+        update("{folder}/runs/{experiment}/{row}/{seed}/run.json"),
     log:
-        targets.log("score"),
-    priority: targets.priority("score")
+        "{folder}/logs/score/{experiment}/{row}/{seed}.log",
+    priority: score_jobs.value("priority")
     group:
-        targets.bundle("score")
+        score_jobs.bundle
+    conda:
+        "../envs/dsrbench.yaml"
     resources:
         mem_mb=2000,
-        runtime=targets.minutes("score"),
+        runtime=score_jobs.minutes(2),
     params:
-        job=targets.argument("score"),
+        code=score_jobs.value("code"),
+        command=score_jobs.command,
     message:
-        "score {wildcards.name}"
+        "score {wildcards.experiment}/{wildcards.row}/{wildcards.seed}"
     shell:
-        targets.command
+        "{params.command} > {log:q} 2>&1"

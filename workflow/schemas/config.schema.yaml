@@ -10,7 +10,10 @@ properties:
   only_experiments: *names
   only_methods: *names
   seeds: &count {type: integer, minimum: 1}
-  timeout: &positive {type: number, exclusiveMinimum: 0}
+  references: *names
+  paper_metrics: *names
+  timeout: &timeout {type: number, minimum: 0}
+  slowdown: &positive {type: number, exclusiveMinimum: 0, default: 1}
   grid: {enum: [sample, full], default: sample}
   run_studies: {type: boolean, default: true}
   settings: &settings {type: object, default: {}}
@@ -34,6 +37,8 @@ properties:
         for_each: *lists
         methods: *names
         vary: *lists
+        varies: {type: string}
+        grid: *lists
         metrics: *names
         settings: *settings
         method_settings: *settings_by_name
@@ -60,7 +65,9 @@ properties:
         seeds: *count
         sample: *count
         grid_size: {<<: *count, default: 8}
-        timeout: {<<: *positive, default: 14400}
+        search_size: *count
+        folder: {type: string}
+        timeout: {<<: *timeout, default: 14400}
         tune_on: *names
         settings: *settings
         method_settings: *settings_by_name

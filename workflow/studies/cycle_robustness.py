@@ -6,9 +6,9 @@ import numpy as np
 
 from dsrbench import CPLRNN
 from dsrbench.analysis.robustness import KINDS, detection_rates
+from dsrbench.evidence.results import Results, Run
 from dsrbench.plugins.relu_method import ReluMethod
-from dsrbench.reporting.results import Results, Run
-from dsrbench.runs import fitting
+from dsrbench.runs import folders
 
 PAPER_REGIONS = 22
 SIGMAS = [0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0]
@@ -29,7 +29,7 @@ def run(results: Results, study: dict[str, Any]) -> dict[str, Any]:
 
 def _test_one_cycle(run: Run, start: np.ndarray, tries: int) -> dict[str, Any] | None:
     """The cycle whose number of regions is nearest the paper's."""
-    method, seed = fitting.load(run.folder), run.record["seed"]
+    method, seed = folders.load(run.folder), run.record["seed"]
     assert isinstance(method, ReluMethod)
     model = CPLRNN(*method.field)
     cycles = model.limit_cycles(method.first_state(start), 20_000)
@@ -37,4 +37,7 @@ def _test_one_cycle(run: Run, start: np.ndarray, tries: int) -> dict[str, Any] |
         return None
     cycle = min(cycles, key=lambda c: abs(len(c.flight_times) - PAPER_REGIONS))
     about = {"seed": seed, "type": cycle.type, "period": cycle.period, "n_regions": len(cycle.flight_times)}
-    return about | {kind: detection_rates(model, cycle, kind, SIGMAS, tries, seed) for kind in KINDS}
+    rates = {kind: detection_rates(model, cycle, kind, SIGMAS, tries, seed) for kind in KINDS}
+    # In the paper's test of the crossings the flight times stay true, and they are all that the solver is given.
+    rates["crossings_alone"] = detection_rates(model, cycle, "flight_times", [0.0], 1).repeat(len(SIGMAS))
+    return about | rates

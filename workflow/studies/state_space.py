@@ -6,9 +6,9 @@ import numpy as np
 
 from dsrbench import CPLRNN
 from dsrbench.analysis.summary import summarize
+from dsrbench.evidence.results import Experiment, Results
 from dsrbench.plugins.relu_method import ReluMethod
-from dsrbench.reporting.results import Experiment, Results
-from dsrbench.runs import fitting
+from dsrbench.runs import folders
 
 N_STEPS, TRACE_STEPS, ORBIT_POINTS = 10_000, 5000, 600
 CYCLES_OF = "cplrnn"
@@ -42,7 +42,7 @@ def run(results: Results, study: dict[str, Any]) -> dict[str, list[dict[str, Any
         is_chaotic = "lyapunov_exponent" in experiment.facts
         for method in study["methods"] if is_chaotic else [CYCLES_OF]:
             if (row := experiment.row(method)) and (typical := row.typical("d_stsp")):
-                model = fitting.load(typical.folder)
+                model = folders.load(typical.folder)
                 assert isinstance(model, ReluMethod)
                 identity = {"method": method, "label": row.label, "seed": model.seed}
                 findings.setdefault(experiment.name, []).append(identity | examine(experiment, model, not is_chaotic))

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from dsrbench.reporting.results import Results
-from dsrbench.runs import fitting
-from dsrbench.training.stopwatch import BATCHES_PER_EPOCH, seconds_per_epoch, trainer_at
+from dsrbench.evidence.results import Results
+from dsrbench.runs import folders
+from dsrbench.runs.stopwatch import BATCHES_PER_EPOCH, seconds_per_epoch, trainer_at
 
 
 def run(results: Results, study: dict[str, Any]) -> list[dict[str, Any]]:
@@ -14,7 +14,7 @@ def run(results: Results, study: dict[str, Any]) -> list[dict[str, Any]]:
         trained = [run for run in row.runs if run.record["training_status"] == "ok"]
         if row.method not in study["methods"] or not trained or not experiment.dataset:
             continue
-        model = fitting.load(trained[0].folder)
+        model = folders.load(trained[0].folder)
         sizes = {key: model.settings[key] for key in ("latent_dim", "n_relu")}  # all else is the paper's, at any scale
         variants: list[tuple[str, dict[str, str], int]] = [("compiled", {}, BATCHES_PER_EPOCH)]
         if "backend" in model.settings:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from dsrbench import Diverged
+from dsrbench.evidence.results import Results
 from dsrbench.kernels.exact.integrator import ExactIntegrator
 from dsrbench.kernels.integrator import Integrator
 from dsrbench.kernels.lanes.integrators import EulerIntegrator, runge_kutta_integrator, series_integrator
 from dsrbench.plugins.relu_method import ReluMethod
-from dsrbench.reporting.results import Results
-from dsrbench.runs import fitting
+from dsrbench.runs import fitting, folders
 from dsrbench.training.windows import Windows
 
 
@@ -34,7 +34,7 @@ def run(results: Results, study: dict[str, Any]) -> list[dict[str, Any]]:
     row = experiment.row(study["methods"][0])
     if not row or not experiment.dataset or not (typical := row.typical("d_stsp")):
         return []
-    model = fitting.load(typical.folder)
+    model = folders.load(typical.folder)
     assert isinstance(model, ReluMethod)
     settings = fitting.resolve_settings(row.method, experiment.dataset, {})  # the paper's batch, at any scale
     windows = Windows(experiment.dataset.trials, settings["sequence_length"], settings["batch_size"], settings["noise"])

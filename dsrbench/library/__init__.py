@@ -1,0 +1,1 @@
+"""What users call: read, fit, load, score and compare."""

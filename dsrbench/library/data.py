@@ -1,0 +1,118 @@
+"""From what users have, be it a file, arrays or a system's name, to a data set."""
+
+import operator
+import zipfile
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dsrbench import storage
+from dsrbench.data.dataset import Dataset
+from dsrbench.errors import InputError, unknown
+from dsrbench.plugins import loader
+from dsrbench.plugins.base import Settings
+from dsrbench.reading.options import ReadOptions
+
+if TYPE_CHECKING:  # the reader imports pandas, which jobs on systems can do without
+    from dsrbench.reading.recording import Recording
+
+MANIFEST = "plan.json"
+SYSTEM_PREFIX = "system."
+
+
+def read(source: Any, times: Any = None, **options: Any) -> "Recording":
+    """A recording in its own units, with `columns`, `times` (T,), `values` (T, N) and `trials`.
+
+    `source` is a file's path, an array (T,) or (T, N), a DataFrame, or a list of arrays or DataFrames, one per
+    trial. NaN marks a missing value. `times` are those of the arrays' rows. The `options` are those of the
+    command line, such as `time="t"` and `columns=["V"]`.
+    """
+    from dsrbench.reading import memory, recording
+
+    if isinstance(source, recording.Recording | str | PathLike) and times is not None:
+        raise InputError("`times` goes with arrays. A file has its own; name their column with `time`.")
+    if isinstance(source, recording.Recording) and not options:
+        return source
+    if isinstance(source, str | PathLike):
+        return recording.read(Path(source), ReadOptions.from_config(options))
+    return memory.read(source, times, ReadOptions.from_config(options))
+
+
+def load_system(name: str, settings: Settings) -> Dataset:
+    plugin = loader.find("system", name)
+    system = plugin.load()
+    dataset = system(system.resolve(plugin.checked(settings))).load()
+    if not isinstance(dataset, Dataset):
+        raise InputError(f"load of {name} returned {type(dataset).__name__}, not a dsrbench.Dataset.")
+    return dataset
+
+
+def prepare(recording: "Recording", held_out: float, own_settings: Settings) -> Dataset:
+    from dsrbench.reading.prepare import to_dataset
+
+    dataset = to_dataset(recording, recording.options, held_out)
+    dataset.training |= own_settings
+    return dataset
+
+
+def load_dataset(source: dict[str, Any], own_settings: Settings) -> Dataset:
+    """`source` has `system` and `settings`; or `file`, `options` and `held_out`. A file suggests `own_settings`."""
+    if "system" in source:
+        return load_system(source["system"], source["settings"])
+    return prepare(read(source["file"], **source["options"]), source["held_out"], own_settings)
+
+
+def dataset_of(experiment: dict[str, Any], folder: Path) -> Dataset | None:
+    """The data of an experiment of the plan in `folder`. Published results hold none, so a system is loaded again."""
+    path, source = folder / "data" / f"{experiment['name']}.npz", experiment.get("source", {})
+    if storage.read_json_if_sound(path.with_suffix(".json")).get("status") != "ok":
+        return None
+    if zipfile.is_zipfile(path):
+        return Dataset.load(path)
+    return load_dataset(source, {}) if "system" in source else None
+
+
+def dataset_of_run(folder: Path) -> Dataset | None:
+    """The data of the run in SCALE/runs/EXPERIMENT/ROW/SEED."""
+    place = folder.resolve().parent.parent
+    scale = place.parent.parent
+    experiments = storage.read_json_if_sound(scale / MANIFEST).get("experiments", [])
+    return next((dataset_of(entry, scale) for entry in experiments if entry["name"] == place.name), None)
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    if not hasattr(value, "__index__") or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return operator.index(value)
+
+
+def split_settings(settings: Settings) -> tuple[Settings, Settings]:
+    """Those of the method, and those of the system, which are written `system.KEY`."""
+    of_system = {key.removeprefix(SYSTEM_PREFIX): v for key, v in settings.items() if key.startswith(SYSTEM_PREFIX)}
+    return {key: value for key, value in settings.items() if not key.startswith(SYSTEM_PREFIX)}, of_system
+
+
+def is_system(data: Any) -> bool:
+    """Whether `data` names a system. A word that is neither a system nor a file is refused."""
+    if not isinstance(data, str):
+        return False
+    systems = loader.available("system")
+    if data not in systems and not Path(data).suffix and not Path(data).exists():
+        raise unknown("system or file", data, systems)
+    return data in systems
+
+
+def open_data(
+    data: Any, times: Any, of_system: Settings, config: dict[str, Any], held_out: float = 0.0
+) -> tuple[Dataset, str, list[str]]:
+    """The data set, its name, and the metrics that suit it. A system has its own reference, so nothing is held out."""
+    own = config["own_data"]
+    if is_system(data) and times is None:
+        suited = loader.find("system", data).declared.metrics or own["metrics"]
+        return load_system(data, of_system), data, suited + config["add_metrics"]
+    if of_system:
+        raise InputError("Settings of the form system.KEY apply to a system, not to a file or an array.")
+    if isinstance(data, Dataset):
+        return data, "data", own["metrics"] + config["add_metrics"]
+    recording = read(data, times)
+    return prepare(recording, held_out, own["settings"]), recording.path.name, own["metrics"] + config["add_metrics"]

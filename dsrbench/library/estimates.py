@@ -1,0 +1,95 @@
+"""Forecasts from a history with gaps, and the signal behind noisy values. All is in scaled units, at step 1."""
+
+import re
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from dsrbench.errors import InputError
+from dsrbench.plugins.method import Method
+from dsrbench.runs import rollout
+
+N_LEADS = 16  # how many earlier samples each vote on a value
+STARTS_AT_ONCE = 2048
+SMOOTHING_WIDTHS = 0.25 * 1.5 ** np.arange(13)  # samples
+
+
+def _delays(method: Method, n_columns: int) -> np.ndarray:
+    """The delay of each block of the method's columns. Their names, such as `V(t+12)`, are what a run stores."""
+    later = method.units.columns[n_columns::n_columns]
+    return np.array([0, *(int(re.findall(r"\d+", name)[-1]) for name in later)])
+
+
+def history_needed(method: Method, n_columns: int) -> int:
+    """The samples that fill the method's delay coordinates and its warm-up."""
+    return int(_delays(method, n_columns)[-1]) + method.context
+
+
+def _filled(values: np.ndarray) -> np.ndarray:
+    """With linear interpolation in place of NaN."""
+    steps = np.arange(len(values))
+    return np.column_stack([np.interp(steps, steps[~np.isnan(x)], x[~np.isnan(x)]) for x in values.T])
+
+
+class Predictor:
+    """Forecasts from within `values` (T, N). They set out from the samples in `starts`, which lack no value."""
+
+    def __init__(self, method: Method, values: np.ndarray) -> None:
+        self.method, self.filled, self.delays = method, _filled(values), _delays(method, values.shape[1])
+        span = self.delays[-1]
+        if len(values) <= span:
+            raise InputError(f"The model's delay coordinates need at least {span + 1} samples; got {len(values)}.")
+        later, is_complete = np.arange(span, len(values)), np.isfinite(values[span:]).all(axis=1)
+        self.starts = later[is_complete] if is_complete.any() else later
+
+    def after(self, starts: np.ndarray, n: int) -> np.ndarray:
+        """The `n` samples (S, n, N) after each of the ascending `starts` (S,)."""
+        span, n_columns = self.delays[-1], self.filled.shape[1]
+        n_shown = min(self.method.context, starts[-1] - span + 1)
+        rows = (starts[:, None] - span + np.arange(1 - n_shown, 1)).clip(0)
+        shown = self.filled[rows[..., None] + self.delays].reshape(len(starts), n_shown, -1)
+        times = np.tile(np.arange(float(n_shown + n)), (len(starts), 1))
+        return rollout.generate(self.method, shown, times)[:, n_shown:, -n_columns:]  # the block that is ahead
+
+    def following(self, n: int) -> np.ndarray:
+        """The `n` samples (n, N) after the last of the values."""
+        return self.after(self.starts[-1:], len(self.filled) - 1 - self.starts[-1] + n)[0, -n:]
+
+
+def reconstruct(method: Method, values: np.ndarray) -> np.ndarray:
+    """The mean of forecasts from earlier samples, whose noise cancels, plus the smooth part of what they miss."""
+    predicted = _consensus(Predictor(method, values), values)
+    return predicted + np.column_stack([_smooth_part(misses) for misses in (values - predicted).T])
+
+
+def _consensus(predictor: Predictor, values: np.ndarray) -> np.ndarray:
+    """Each lead counts by the inverse of its squared error. A long gap is bridged by one free run."""
+    sums, weights = np.zeros((2, len(values) + N_LEADS, values.shape[1]))
+    padded = np.pad(values, ((0, N_LEADS), (0, 0)), constant_values=np.nan)
+    for starts in np.array_split(predictor.starts, -(-len(predictor.starts) // STARTS_AT_ONCE)):
+        forecasts, targets = predictor.after(starts, N_LEADS), starts[:, None] + np.arange(1, N_LEADS + 1)
+        with np.errstate(all="ignore"):
+            squares = np.ma.masked_invalid((forecasts - padded[targets]) ** 2)
+        weight = np.isfinite(forecasts) / (squares.mean(axis=0).filled(1.0) + 1e-12)
+        np.add.at(sums, targets, np.where(weight > 0, weight * np.nan_to_num(forecasts), 0))
+        np.add.at(weights, targets, weight)
+    sums, weights = sums[: len(values)], weights[: len(values)]
+    predicted = np.divide(sums, weights, out=predictor.filled.copy(), where=weights > 0)
+    for start, end in zip(predictor.starts, [*predictor.starts[1:], len(values) - 1], strict=True):
+        if end - start > N_LEADS and np.isfinite(bridge := predictor.after(np.array([start]), end - start)[0]).all():
+            predicted[start + N_LEADS + 1 : end + 1] = bridge[N_LEADS:]
+    return predicted
+
+
+def _smooth_part(misses: np.ndarray) -> np.ndarray:
+    """A Gaussian-weighted mean of `misses` (T,), of the width that best predicts each one from the others."""
+    seen, known = np.isfinite(misses), np.nan_to_num(misses)
+
+    def smoothed(width: float) -> tuple[float, np.ndarray]:
+        total, weight = (gaussian_filter1d(x, width, mode="constant") for x in (known, seen.astype(float)))
+        own = gaussian_filter1d(np.ones(1), width, mode="constant")[0]
+        from_others = (total - own * known) / np.maximum(weight - own, 1e-12)
+        mean = np.divide(total, weight, out=np.full(len(misses), np.nan), where=weight > 1e-12)
+        return float(((from_others - known)[seen] ** 2).mean()), mean
+
+    return _filled(min(map(smoothed, SMOOTHING_WIDTHS), key=lambda pair: pair[0])[1][:, None])[:, 0]

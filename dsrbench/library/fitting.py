@@ -1,0 +1,60 @@
+"""Fit a model, or load one."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsrbench import storage
+from dsrbench.config import load_config
+from dsrbench.data.dataset import Series, Units
+from dsrbench.errors import Diverged, InputError
+from dsrbench.library.data import open_data, split_settings, whole_number
+from dsrbench.library.model import Model
+from dsrbench.plugins import loader
+from dsrbench.plugins.method import Method
+from dsrbench.runs import fitting, folders, record, rollout
+
+
+def fit(method: str | type[Method], data: Any, *, times: Any = None, seed: int = 0, **settings: Any) -> Model:
+    """Train a method, given by name or as a class, on all of `data`.
+
+    `data` is a system's name, the result of `read`, or anything that `read` takes, with its `times`.
+    The keywords are the method's settings. Raises `dsrbench.Diverged` if training leaves the finite numbers.
+    """
+    name, (given, of_system) = loader.method_name(method), split_settings(settings)
+    given, seed = loader.find("method", name).checked(given), whole_number("seed", seed, 0)
+    dataset, system, metrics = open_data(data, times, of_system, load_config())
+    fitted, found = fitting.train({"system": system} | fitting.describe_run(name, dataset, given, seed), dataset)
+    if found["status"] != "ok":
+        raise Diverged(f"Training diverged: {found['message']}. A lower `lr` may help.")
+    return Model(fitted, found, rollout.stored_start(fitted, dataset.reference), dataset, metrics)
+
+
+def load(folder: str | PathLike[str], method: str | type[Method] | None = None) -> Model:
+    """The model in a run's folder. If its class has no file, as one from a notebook, pass that class as `method`."""
+    folder, found = Path(folder), record.read(Path(folder))
+    try:
+        name = loader.method_name(method or found["method"])
+    except InputError as error:
+        advice = (
+            f"If it was defined in a notebook, pass its class to `load`, or put it in methods/{found['method']}.py."
+        )
+        raise InputError(f"{error} {advice}") from None
+    fitted, start = folders.load(folder, name), None
+    if (folder / record.START).is_file():
+        start = Series(**storage.read_arrays(folder / record.START))
+    return Model(fitted, found, start, folder=folder)
+
+
+def load_julia(path: Path, n_relu: int | None) -> Model:
+    """A checkpoint of the authors' code. It holds no data, so it starts from the origin."""
+    from dsrbench.analysis.julia import read_checkpoint
+
+    weights, n_relu = read_checkpoint(path, n_relu)
+    n_channels, spectral = weights["L"].shape[1], loader.builtin("cplrnn")
+    settings = spectral.resolve({"latent_dim": len(weights["A"]), "n_relu": n_relu})
+    method = spectral(settings, Units.unscaled([f"x{k + 1}" for k in range(n_channels)]), seed=0)
+    method.load_state(weights)
+    return Model(method, {"n_observed": n_channels}, Series.regular(np.zeros((1, n_channels))))

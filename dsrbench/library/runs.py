@@ -1,0 +1,64 @@
+"""Training and scoring in a run's folder, where both can be interrupted and taken up again."""
+
+from pathlib import Path
+
+from dsrbench.data.dataset import Dataset
+from dsrbench.errors import InputError
+from dsrbench.plugins import loader
+from dsrbench.plugins.metric import Evaluation
+from dsrbench.runs import fitting, folders, record, rollout, scoring
+from dsrbench.runs.fitting import describe_run as describe_run
+from dsrbench.runs.record import Record
+from dsrbench.runs.supervision import METRIC_SECONDS
+
+REFERENCE_SEEDS = 3
+
+
+def train_into(folder: Path, run: Record, dataset: Dataset, labels: Record, again: bool = False) -> Record:
+    """Train `run`, from `describe_run`, unless it is there already and not wanted `again`. `labels` join its record."""
+    (folder / record.FAILURE).unlink(missing_ok=True)
+    if not again and (found := folders.recover(folder, run)):
+        record.write(folder, found | labels)
+        return found | labels
+    method, found = fitting.train(labels | run, dataset, folder / f"checkpoint-{run['training_key']}.npz")
+    folders.store(folder, found, method, rollout.stored_start(method, dataset.reference))
+    return found
+
+
+def score_into(
+    folder: Path, dataset: Dataset, metrics: list[str], seconds: float = METRIC_SECONDS, **labels: str
+) -> Record:
+    """Score the run in `folder` on the reference of `dataset`, and store that in its record."""
+    found = record.read(folder) | labels
+    if found["training_status"] == "ok":
+        if found["data_hash"] != dataset.training_hash():
+            raise InputError("The data differ from those that this run was trained on.")
+        scores, values = scoring.evaluate(folders.load(folder), dataset.reference, dataset.facts, metrics, seconds)
+        record.write_preview(folder, values)
+        found |= scores
+    record.write(folder, found)
+    return found
+
+
+def train_and_score(run: Record, dataset: Dataset, metrics: list[str], seconds: float = METRIC_SECONDS) -> Record:
+    """The record of a run of which nothing else is kept."""
+    method, found = fitting.train(run, dataset)
+    if found["status"] != "ok":
+        return found
+    return found | scoring.evaluate(method, dataset.reference, dataset.facts, metrics, seconds)[0]
+
+
+def score_floor(dataset: Dataset, metrics: list[str], seconds: float = METRIC_SECONDS) -> Record:
+    """The scores of a second true trajectory, and whether the models are scored on what they were trained on."""
+    applying = metrics if dataset.floor else []
+    evaluation = Evaluation(dataset.reference, dataset.floor or dataset.reference, dataset.facts, paired=False)
+    return scoring.apply_metrics(evaluation, applying, seconds) | {"on_training_series": dataset.is_scored_in_sample}
+
+
+def score_reference(name: str, dataset: Dataset, metrics: list[str], seconds: float = METRIC_SECONDS) -> Record:
+    """A reference's row of a table. Its weights are not kept, since some hold the data."""
+    plugin = loader.find("method", name)
+    seeds = range(1 if plugin.declared.deterministic else REFERENCE_SEEDS)
+    runs = [train_and_score(describe_run(name, dataset, {}, seed), dataset, metrics, seconds) for seed in seeds]
+    kept = ("seed", "status", "message", "metrics", "not_finite", "metric_errors")
+    return {"method": name, "label": plugin.label, "runs": [{k: run[k] for k in kept if k in run} for run in runs]}

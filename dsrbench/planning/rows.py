@@ -1,0 +1,79 @@
+"""The rows of an experiment's table, and the runs behind each."""
+
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from dsrbench.config import Config
+from dsrbench.errors import InputError
+from dsrbench.planning.experiments import Experiment, check_settings, combinations
+from dsrbench.plugins import loader
+from dsrbench.plugins.base import Settings
+from dsrbench.runs.record import slug
+
+SEARCH_SEED = 1000  # apart from the seeds that are reported
+
+
+@dataclass
+class Run:
+    name: str
+    seed: int
+    settings: Settings
+
+
+@dataclass
+class Row:
+    """`summary` says how a cell is made: the "median" over seeds, or the "best" of a grid."""
+
+    method: str
+    variant: Settings
+    summary: str
+    runs: list[Run]
+    candidates: list[Run] = field(default_factory=list)  # of the tuning, whose winner the runs take over
+
+    @property
+    def name(self) -> str:
+        return "-".join([self.method, *(f"{key}{slug(value)}" for key, value in self.variant.items())])
+
+
+def rows_of(config: Config, scale: Config, experiment: Experiment) -> Iterator[Row]:
+    n_seeds = config.get("seeds") or scale["experiment_seeds"].get(experiment.group, scale["seeds"])
+    for method in experiment.methods:
+        declared = loader.find("method", method).declared
+        base = _layered_settings(config, scale, experiment, method)
+        if points := _grid(config, scale, experiment, method):
+            runs = [Run(f"seed{k}", k, base | check_settings("method", method, p)) for k, p in enumerate(points)]
+            yield Row(method, {}, "best", runs)
+            continue
+        axes = {k: v for k, v in experiment.entry.get("vary", {}).items() if k in declared.inherited("defaults")}
+        for point in combinations(axes):
+            variant = check_settings("method", method, point)
+            runs = [Run(f"seed{k}", k, base | variant) for k in range(1 if declared.deterministic else n_seeds)]
+            search = [check_settings("method", method, c) for c in declared.search] if scale["tune_on"] else []
+            candidates = [Run(f"search{k}", SEARCH_SEED, base | variant | c) for k, c in enumerate(search)]
+            yield Row(method, variant, "median", runs, candidates)
+
+
+def _grid(config: Config, scale: Config, experiment: Experiment, method: str) -> list[Settings]:
+    """The best of a grid is picked on the scores themselves. That is for the paper's tables only."""
+    own = experiment.entry.get("grid")
+    axes = own or config["grids"].get(method)
+    if not axes or not experiment.entry or scale["tune_on"]:
+        return []
+    points = list(combinations(axes))
+    random.Random(0).shuffle(points)  # one order, so that a larger sample extends a smaller one
+    return points if config["grid"] == "full" else points[: scale.get("search_size" if own else "grid_size")]
+
+
+def _layered_settings(config: Config, scale: Config, experiment: Experiment, method: str) -> Settings:
+    """From weak to strong: the experiment, the scale, the scale on this experiment, the user."""
+    by_experiment = {"settings": scale["experiment_settings"].get(experiment.entry.get("varies", experiment.group), {})}
+    declared = loader.find("method", method).declared
+    settings: Settings = {}
+    for layer in (experiment.entry, scale, by_experiment, config):
+        try:
+            settings |= declared.applicable(layer.get("settings", {}))
+        except InputError as error:
+            raise InputError(f"Method {method}: {error}") from None
+        settings |= check_settings("method", method, layer.get("method_settings", {}).get(method, {}))
+    return settings

@@ -1,0 +1,1 @@
+"""Tables, figures and the page as files. What they say is decided in `report/`."""

@@ -1,0 +1,22 @@
+"""Choose settings by their scores on the validation series."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsrbench.plugins import loader
+from dsrbench.plugins.base import Settings
+from dsrbench.runs import record
+
+
+def best_candidate(candidates: list[dict[str, Any]]) -> Settings:
+    """The `settings` with the best mean rank over the metrics. Failures rank last; the first wins a tie."""
+    scores = [record.read_latest(Path(candidate["folder"])).get("metrics", {}) for candidate in candidates]
+    metrics = loader.available("metric")
+    beaten_by = np.zeros(len(candidates))
+    for name in {name for score in scores for name in score} & metrics.keys():
+        sign = -1 if metrics[name].declared.higher_is_better else 1
+        losses = np.array([sign * score[name] if name in score else np.inf for score in scores])
+        beaten_by += (losses[None, :] < losses[:, None]).sum(axis=1)
+    return candidates[int(beaten_by.argmin())]["settings"]

@@ -1,1 +1,0 @@
-"""What the Snakefile calls: configuration, plan and jobs."""

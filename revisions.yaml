@@ -1,0 +1,49 @@
+# The revisions of the bundled numerical code. Raise one when, and only when, its numbers change: all runs that
+# depend on it are then made again. tests/plugins/test_revisions.py fails if numbers change and the revision does not.
+engine: 1  # what users' plugins stand on: base classes, trainer and kernels
+reading: 1  # from a user's file to the series that methods train on
+scoring: 2  # roll-outs, forecasts and references
+
+methods/analogue: 1
+methods/cplrnn: 1
+methods/cplrnn_series: 1
+methods/latent_ode: 1
+methods/mean: 1
+methods/neural_cde: 1
+methods/node_euler: 1
+methods/node_rk4: 1
+methods/node_tsit5: 1
+methods/persistence: 1
+methods/phase_surrogate: 1
+methods/plrnn: 1
+methods/reservoir: 1
+methods/shplrnn: 1
+methods/sindy: 1
+methods/white_noise: 1
+
+systems/dysts: 1
+systems/heartbeat: 1
+systems/izhikevich: 1
+systems/lif: 1
+systems/lif_authors: 1
+systems/lorenz63: 1
+systems/membrane: 1
+
+metrics/d_h: 1
+metrics/d_stsp: 2
+metrics/d_stsp_paper: 1
+metrics/fixed_point_distance: 1
+metrics/lyapunov: 1
+metrics/mae: 1
+metrics/mae_20: 1
+metrics/mse: 1
+metrics/vpt: 1
+metrics/vpt_paper: 1
+
+studies/bistability: 1
+studies/cycle_robustness: 2
+studies/scaling: 1
+studies/sequential_timing: 1
+studies/state_space: 2
+studies/timing: 1
+studies/work_precision: 1

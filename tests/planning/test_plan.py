@@ -1,0 +1,181 @@
+"""What is planned, and what a change makes stale."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+from dsrbench.planning.tuning import best_candidate
+from workspace import ROOT, Workspace, documented_example
+
+from dsrbench import fingerprints, storage
+from dsrbench.config import load_config
+from dsrbench.errors import InputError
+from dsrbench.planning.plan import Plan
+from dsrbench.plugins import loader
+
+
+@pytest.fixture(autouse=True)
+def space(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Workspace(tmp_path)
+
+
+def keys(scale="quick", **overrides):
+    return {name: job.key for name, job in Plan(load_config(overrides), scale).jobs.items()}
+
+
+def changed(before, after, kind="train"):
+    return {name.rpartition("/")[0] for (k, name), key in after.items() if k == kind and before.get((k, name)) != key}
+
+
+def test_the_paper_scale_is_the_papers_protocol():
+    plan = Plan(load_config(), "paper")
+    runs = [job for job in plan.jobs.values() if job.kind == "train"]
+    lorenz = [job.task for job in runs if "lorenz/cplrnn-n_relu5/" in job.task["folder"]]
+    assert [(task["seed"], task["settings"]) for task in lorenz] == [(seed, {"n_relu": 5}) for seed in range(10)]
+    assert sum("lorenz/latent_ode/" in job.task["folder"] for job in runs) == 8
+    by_priority = sorted(runs, key=lambda job: -job.priority)
+    assert [job.task["seed"] for job in by_priority] == sorted(job.task["seed"] for job in runs)
+
+
+def test_the_full_grid_extends_the_sample():
+    only = {"only_experiments": ["lif"], "only_methods": ["latent_ode"]}
+    sample, full = (keys("paper", grid=grid, **only) for grid in ("sample", "full"))
+    assert sum(kind == "train" for kind, _ in full) == 768
+    assert all(full[name] == key for name, key in sample.items() if name[0] == "train")
+
+
+def test_a_changed_setting_affects_only_its_method():
+    before, after = keys(), keys(method_settings={"node_rk4": {"rtol": "1e-4"}})
+    assert changed(before, after) == {name for name in changed({}, before) if "node_rk4" in name} != set()
+
+
+def test_a_new_metric_scores_again_and_trains_nothing():
+    before, after = keys(), keys(add_metrics=["mse"])
+    assert changed(before, after) == set() and "lif/plrnn" in changed(before, after, "score")
+
+
+def test_changed_data_affects_only_its_experiment(space):
+    space.write("mine.csv", "a,b\n1,2\n")
+    before = keys(add_systems=["mine.csv"])
+    space.write("mine.csv", "a,b\n1,3\n")
+    assert {name.partition("/")[0] for name in changed(before, keys(add_systems=["mine.csv"]))} == {"mine"}
+
+
+@pytest.mark.parametrize(
+    ("file", "addition", "affected"),
+    [
+        ("kernels/exact/first_switch.py", "SLOW = 1.9", {"cplrnn"}),
+        ("kernels/lanes/field.py", "TILE = 10", {"cplrnn_series", "plrnn"}),
+        ("training/radam.py", "BETA1 = 0.8", {"cplrnn", "cplrnn_series", "plrnn"}),
+        ("training/radam.py", "# a comment\n'''and a docstring'''", set()),
+        ("reporting/plots.py", "WIDTH = 3", set()),
+        ("training/progress.py", "LOG_LINES = 3", set()),
+    ],
+)
+def test_changed_code_affects_only_the_methods_that_use_it(tmp_path, monkeypatch, file, addition, affected):
+    package = shutil.copytree(ROOT / "dsrbench", tmp_path / "package", ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(fingerprints, "PACKAGE", package)
+    fingerprints._parse.cache_clear()
+    paths = {name: loader.find("method", name).path for name in ("cplrnn", "cplrnn_series", "plrnn")}
+    before = {name: fingerprints.code_hash(path) for name, path in paths.items()}
+    (package / file).write_text((package / file).read_text() + addition)
+    assert {name for name, path in paths.items() if fingerprints.code_hash(path) != before[name]} == affected
+    fingerprints._parse.cache_clear()
+
+
+@pytest.mark.parametrize(
+    ("plugin", "statement", "helper", "counts"),
+    [
+        ("methods/own.py", "import layers", "layers.py", True),
+        ("methods/own.py", "from lab.nets import Net", "lab/nets.py", True),
+        ("methods/own.py", "from lab import nets", "editable/lab/nets.py", True),
+        ("methods/own.py", "import layers", "unused.py", False),
+        ("methods/own.py", "import lab.nets", "site-packages/lab/nets.py", False),
+        ("site-packages/lab/own.py", "import lab.nets", "site-packages/lab/nets.py", True),
+        ("site-packages/lab/own.py", "from . import nets", "site-packages/lab/nets.py", True),
+        ("site-packages/lab/methods/own.py", "from ..nets import Net", "site-packages/lab/nets.py", True),
+    ],
+)
+def test_a_plugins_own_modules_count_as_its_code(tmp_path, monkeypatch, plugin, statement, helper, counts):
+    storage.write_bytes(tmp_path / plugin, statement.encode())
+    storage.write_bytes(tmp_path / helper, b"raise SystemExit('planning must not run this')")
+    for folder in ("editable", "site-packages"):
+        monkeypatch.syspath_prepend(tmp_path / folder)
+    before = fingerprints.code_hash(tmp_path / plugin)
+    (tmp_path / helper).write_text("WIDTH = 3")
+    fingerprints._parse.cache_clear()
+    assert (fingerprints.code_hash(tmp_path / plugin) != before) == counts
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"add_method": ["x"]}, "Did you mean 'add_methods'"),
+        ({"add_methods": ["plrn"]}, "Did you mean 'plrnn'"),
+        ({"add_metrics": "mase"}, "Unknown metric 'mase'"),
+        ({"add_systems": ["lorenz"]}, "Did you mean 'lorenz63'"),
+        ({"add_systems": ["absent.csv"]}, "no file absent.csv"),
+        ({"only_experiments": ["lif10"]}, "Did you mean 'lif_10'"),
+        ({"grid": "ful"}, "Did you mean 'full'"),
+        ({"seeds": 0}, "at seeds"),
+        ({"seeds": "many"}, "at seeds"),
+        ({"settings": {"lr": "fast"}}, "lr must be a number"),
+        ({"settings": {"epochs": 1.5}}, "whole number"),
+        ({"method_settings": {"node_rk4": {"backend": "torchdifeq"}}}, "Did you mean 'torchdiffeq'"),
+        ({"method_settings": {"plrnn": {"rtol": 1}}}, "Method plrnn: Unknown setting 'rtol'"),
+        ({"experiments": {"lif": {"metods": []}}}, "under experiments.lif: 'metods'. Did you mean 'methods'"),
+        ({"experiments": {"lif": {"system_settings": {"shar": 1}}}}, "Did you mean 'share'"),
+        ({"scales": {"quick": {"studies": {"timeing": {}}}}}, "Did you mean 'timing'"),
+    ],
+)
+def test_a_wrong_configuration_is_named(overrides, message):
+    with pytest.raises(InputError, match=message):
+        keys(**overrides)
+
+
+def test_listing_and_planning_import_neither_torch_nor_numba(space):
+    space.write("methods/tanh_rnn.py", documented_example("methods/tanh_rnn.py"))
+    script = """
+import sys
+from dsrbench.cli import main
+from dsrbench.config import load_config
+from dsrbench.planning.targets import Plan
+main(["list"])
+Plan(load_config({"add_methods": ["tanh_rnn"]}), "paper")
+print(sorted({"torch", "numba", "matplotlib", "scipy"} & sys.modules.keys()))
+"""
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert "tanh_rnn" in printed and printed.endswith("[]\n")
+
+
+def test_a_plugin_from_an_installed_package_is_found_without_importing_it(space, monkeypatch):
+    space.write("site/lab/__init__.py", "")
+    space.write("site/lab/rnn.py", documented_example("methods/tanh_rnn.py"))
+    space.write("site/lab-1.dist-info/METADATA", "Name: lab\nVersion: 1\n")
+    space.write("site/lab-1.dist-info/entry_points.txt", "[dsrbench.methods]\nlab_rnn = lab.rnn\n")
+    monkeypatch.syspath_prepend(space.folder / "site")
+    loader._installed.cache_clear()
+    try:
+        assert ("train", "lif/lab_rnn/seed0") in keys(add_methods=["lab_rnn"]) and "lab" not in sys.modules
+        assert loader.find("method", "lab_rnn").load().label == "Tanh RNN"
+    finally:
+        loader._installed.cache_clear()
+
+
+def test_tuning_validates_its_candidates_and_tests_only_the_winner():
+    jobs = Plan(load_config({"only_experiments": ["tuned_lorenz"]}), "extended").jobs
+    final = jobs["train", "tuned_lorenz/cplrnn_series/seed9"]
+    candidates = [need for need in final.needs if need.kind == "score"]
+    assert len(candidates) == 6 and all(job.task["validating"] for job in candidates)
+    assert not final.task["validating"]
+    rivals = load_config()["experiments"]["regular"]["methods"]
+    assert {len(loader.find("method", name).declared.search) for name in rivals} == {6}
+
+
+def test_the_best_mean_rank_wins_the_tuning(tmp_path):
+    scores = [{}, {"d_stsp": 0.1, "vpt": 1}, {"d_stsp": 0.2, "vpt": 9}, {"d_stsp": 0.3, "vpt": 2}]
+    for k, metrics in enumerate(scores):
+        storage.write_json(tmp_path / str(k) / "run.json", {"metrics": metrics})
+    assert best_candidate([{"folder": tmp_path / str(k), "settings": k} for k in range(4)]) == 2

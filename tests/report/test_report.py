@@ -1,0 +1,165 @@
+"""Tables from made-up records, whose right cells are known."""
+
+import re
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from dsrbench.library.sources import load_dataset
+from dsrbench.planning.launch import write_manifest
+
+from dsrbench import storage
+from dsrbench.config import load_config
+from dsrbench.evidence.results import Results
+from dsrbench.planning.plan import Plan
+from dsrbench.plugins.loader import import_file
+from dsrbench.rendering.comparison import Block, compare
+from dsrbench.rendering.render import REPORT, render_report
+
+
+@pytest.fixture
+def results_with(tmp_path, monkeypatch):
+    """Takes D_stsp by run; None for a run that diverged."""
+    monkeypatch.chdir(tmp_path)
+
+    def make(values, scale="paper", **overrides):
+        plan = Plan(load_config(overrides), scale)
+        write_manifest(plan)
+        for row, by_seed in values.items():
+            for seed, value in enumerate(by_seed):
+                task = plan.jobs["train", f"{row}/seed{seed}"].task
+                outcome = (
+                    {"status": "ok", "metrics": {"d_stsp": value, "d_h": value}}
+                    if value
+                    else {"status": "diverged", "metrics": {}}
+                )
+                identity = task["labels"] | {key: task[key] for key in ("method", "seed", "settings")}
+                record = identity | outcome | {"message": "", "metric_errors": {}, "training_seconds": 1.0}
+                storage.write_json(tmp_path / task["folder"] / "run.json", record)
+        return Results(plan.folder)
+
+    return make
+
+
+def lines_of(results, experiment):
+    table = compare(results, "table", "", [Block.main(results.experiments[experiment])], ["d_stsp"])[0]
+    return {line[0].text: [(cell.text, cell.style) for cell in line[1:]] for line in table.lines}
+
+
+def test_cells_show_median_mad_counts_ranks_and_the_papers_value(results_with):
+    values = {"lif/cplrnn": [1, 2, 4, None], "lif/plrnn": [3] * 10, "lif/latent_ode": [9, 7], "lif/neural_cde": [0.1]}
+    lines = lines_of(results_with(values), "lif")
+    assert lines["cPLRNN"] == [("n = 3 (1 diverged, 6 to do)", ""), ("2.00 ± 1.0", "best"), ("3.5 ± 0.5", "paper")]
+    assert lines["PLRNN"][:2] == [("n = 10", ""), ("3.00 ± 0", "second")]
+    assert lines["Latent ODE"][:2] == [("best of 2 (6 to do)", ""), ("7.00", "")]
+    assert lines["Neural CDE (data-driven)"][1] == ("0.100", "")
+    assert lines["SINDy"] == [("n = 0 (1 to do)", ""), ("–", ""), ("∞", "paper")]
+
+
+def test_a_run_of_other_settings_is_not_shown(results_with):
+    results_with({"lif/plrnn": [3, 3]})
+    assert lines_of(results_with({}, settings={"lr": 0.5}), "lif")["PLRNN"][0] == ("n = 0 (10 to do)", "")
+
+
+@pytest.mark.parametrize(
+    ("by_size", "expected"),
+    [((20, 10, 1), "holds"), ((1, 10, 20), "does not hold"), ((20, 10, 10), "undecided")],
+)
+def test_a_claims_verdict_follows_the_runs(results_with, by_size, expected):
+    values = {
+        f"lorenz/cplrnn-n_relu{p}": [low + 0.1 * k for k in range(6)]
+        for p, low in zip((2, 5, 10), by_size, strict=True)
+    }
+    claims = import_file(REPORT / "claims.py")
+    assert claims.verdict(list(claims.more_relus(results_with(values)))) == expected
+
+
+@pytest.mark.parametrize(("shares", "holds"), [([0.1, 0.9, 0.8], True), ([0.9, 0.2, 0.1], False)])
+def test_cycle_detection_is_judged_on_all_cycles_together(shares, holds):
+    found = {"sigmas": [0.1, 0.3], "cycles": [{"crossings": [1, 1], "flight_times": [1, share]} for share in shares]}
+    results = SimpleNamespace(findings={"cycle_robustness": found}.get)
+    *_, on_flight_times = import_file(REPORT / "claims.py").robustness(results)
+    assert on_flight_times.holds == holds
+    assert "n = 3 cycles, from 10% to 90%" in on_flight_times.evidence
+
+
+def test_the_leaderboard_ranks_diverged_runs_last(results_with):
+    pytest.importorskip("dysts")
+    scores = {"cplrnn_series": [2, 2, 2], "plrnn": [0.1, None, None], "shplrnn": [1, 1, None]}
+    values = {f"regular_{flow}/{method}": own for flow in ("Chua", "Qi", "Lorenz") for method, own in scores.items()}
+    (section,) = import_file(REPORT / "leaderboard.py").sections(results_with(values, "extended"))
+    ranks = [(line[0].text, line[1].text) for line in section.items[0].lines[1:4]]
+    assert ranks == [("shPLRNN (GTF)", "1.00"), ("cPLRNN (series)", "2.00"), ("PLRNN", "3.00")]
+
+
+@pytest.mark.parametrize("scale", ["paper", "extended"])
+def test_a_report_without_any_run_renders_and_needs_no_other_file(results_with, scale):
+    results = results_with({}, scale)
+    render_report(results.folder)
+    page = (results.folder / "report.html").read_text()
+    assert re.search(r"0 of \d+ runs have ended", page) and not re.search(r'(src|href)="(?!data:|#)', page)
+
+
+def test_shortfalls_name_the_cells_beyond_three_of_the_papers_mads(results_with):
+    # The paper's D_stsp on LIF: cPLRNN 3.5 ± 0.5, PLRNN 3.3 ± 0.6, RK4 4.1 ± 0.8.
+    results = results_with({"lif/cplrnn": [5.1], "lif/plrnn": [5.0], "lif/node_rk4": [1.0], "lif/node_tsit5": [None]})
+    (section,) = import_file(REPORT / "shortfalls.py").sections(results)
+    lines = [[cell.text for cell in line] for line in section.items[0].lines[1:]]
+    found = {line[0]: line[-1] for line in lines if line[2] == "D_stsp"}
+    assert found == {"cPLRNN": "3.2", "Neural ODE (Tsit5)": "no finite run"}
+    assert "1 are better" in section.items[0].caption
+
+
+def test_changed_settings_are_named(results_with):
+    results = results_with({}, settings={"lr": 0.5}, method_settings={"plrnn": {"noise": 0.1}}, seeds=3)
+    assert results.note == "Changed by the configuration: lr = 0.5, plrnn: noise = 0.1, seeds = 3."
+
+
+def test_the_cost_is_given_for_each_type_of_cpu():
+    runs = [("old", 3600), ("new", 60), ("old", 1800), ("newer", 114)]
+    records = [{"cpu": cpu, "training_seconds": seconds, "scoring_seconds": 6} for cpu, seconds in runs]
+    text = import_file(REPORT / "overview.py").cost([*records, {"status": "error"}])
+    assert (
+        text == "Training and scoring took 1.6 core-hours: "
+        "1.1 core-minutes on new, 2.0 core-minutes on newer and 1.5 core-hours on old."
+    )
+
+
+@pytest.mark.parametrize("axis", range(3))
+@pytest.mark.parametrize("distance", [-40, -5, -2, 2, 5, 40])
+def test_a_fixed_point_is_either_in_the_picture_or_counted_in_its_title(axis, distance):
+    dataset = load_dataset({"system": "lorenz63", "settings": {"n_steps": 2000}}, {})
+    state = distance * np.eye(3)[axis]
+    model = {"label": "model", "fixed_points": [{"state": state}], "trace": dataset.reference.values}
+    results = SimpleNamespace(
+        findings=lambda _: {"lorenz": [model]}, experiments={"lorenz": SimpleNamespace(dataset=dataset)}
+    )
+    (section,) = import_file(REPORT / "lorenz_fixed_points.py").sections(results)
+    (axes,) = section.items[0].figure.axes
+    low, high = np.reshape(axes.get_w_lims(), (3, 2)).T
+    drawn = np.transpose(next(line for line in axes.lines if line.get_label() == "found ones").get_data_3d())
+    assert ((drawn >= low) & (drawn <= high)).all()
+    assert len(drawn) + ("1 more" in axes.get_title()) == 1
+
+
+def seeds_figure(results, blocks):
+    return compare(results, "table", "", blocks, ["d_stsp"])[1].figure
+
+
+@pytest.mark.parametrize(("ours", "at_the_edge"), [(3, ""), (0.01, "paper: 3.5 →"), (900, "")])
+def test_the_seed_plot_names_the_papers_value_and_counts_diverged_runs(results_with, ours, at_the_edge):
+    results = results_with({"lif/cplrnn": [ours, 1.1 * ours, None]})
+    lif = results.experiments["lif"]
+    figure = seeds_figure(results, [Block(lif, [lif.row("cplrnn")])])
+    (axes,) = figure.axes
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["cPLRNN, 1 diverged"]
+    assert "".join(text.get_text() for text in axes.texts) == at_the_edge
+    assert ("the paper's value" in [text.get_text() for text in figure.legends[0].texts]) == (not at_the_edge)
+
+
+def test_the_seed_plot_shows_all_variants_on_one_scale(results_with):
+    results = results_with({"lorenz/plrnn-n_relu2": [8, 9], "lorenz/plrnn-n_relu10": [0.2, 0.3]})
+    lorenz = results.experiments["lorenz"]
+    figure = seeds_figure(results, [Block(lorenz, [lorenz.row("plrnn", n_relu=size)]) for size in (2, 10)])
+    ((low, high),) = {axes.get_xlim() for axes in figure.axes}
+    assert 0 < low < 0.2 and high > 9
