@@ -48,6 +48,22 @@ class Series:
         """Linear interpolation, constant beyond the ends."""
         return Series(times, np.column_stack([np.interp(times, self.times, x) for x in self.values.T]))
 
+    @property
+    def has_gaps(self) -> bool:
+        """Whether a channel is missing, as NaN, at a sample where another is not."""
+        return bool(np.isnan(self.values).any())
+
+    def filled(self) -> "Series":
+        """With each channel's gaps interpolated linearly. A channel without any value is 0, its mean once scaled."""
+        if not self.has_gaps:
+            return self
+        seen = ~np.isnan(self.values.T)
+        columns = (
+            np.interp(self.times, self.times[k], x[k]) if k.any() else np.zeros(len(x))
+            for x, k in zip(self.values.T, seen, strict=True)
+        )
+        return Series(self.times, np.column_stack(list(columns)))
+
     def on_grid(self) -> "Series":
         """The series interpolated linearly to step 1."""
         if self.is_regular:
@@ -97,7 +113,7 @@ class Units:
 class Dataset:
     """What a system provides. All series are scaled alike; see `Units`.
 
-    trials: what methods train on. They see nothing else.
+    trials: what methods train on. They see nothing else. NaN marks a channel that is missing at a sample.
     reference: what the roll-out is scored against.
     floor: a second true trajectory, scored like a model.
     validation: replaces `reference` while settings are being tuned.
@@ -124,7 +140,8 @@ class Dataset:
                     f"Series '{name}' has {series.values.shape[1]} columns, "
                     f"but the units name {len(self.units.columns)}."
                 )
-            if not np.isfinite(series.values).all():
+            is_gap = np.isnan(series.values) & np.isfinite(series.values).any(axis=1, keepdims=True)
+            if not (np.isfinite(series.values) | is_gap & name.startswith("trial")).all():
                 raise InputError(f"Series '{name}' holds values that are not finite.")
 
     @property
@@ -134,7 +151,9 @@ class Dataset:
     @property
     def is_scored_in_sample(self) -> bool:
         """Whether the training samples are samples of the reference."""
-        return any(np.array_equal(self.reference.at(trial.times).values, trial.values) for trial in self.trials)
+        return any(
+            np.array_equal(self.reference.at(trial.times).values, trial.filled().values) for trial in self.trials
+        )
 
     def training_hash(self) -> str:
         """Identifies all that a method can learn from."""

@@ -8,7 +8,8 @@ from dsrbench.plugins.method import Method
 
 
 def training_trials(method: Method, dataset: Dataset) -> list[Series]:
-    return [trial.on_grid() for trial in dataset.trials] if method.irregular == "interpolate" else dataset.trials
+    trials = [trial.filled() for trial in dataset.trials]
+    return [trial.on_grid() for trial in trials] if method.irregular == "interpolate" else trials
 
 
 def generate(method: Method, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
