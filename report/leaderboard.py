@@ -14,8 +14,11 @@ from dsrbench.rendering.tables import Cell, Table, number
 
 def losses(experiments: list[Experiment], methods: list[str], metric: str) -> np.ndarray:
     """(systems, methods), over the systems on which every method has ended a run."""
-    lines = [[(row := e.row(method)) and row.standing(metric) for method in methods] for e in experiments]
-    return np.array([line for line in lines if None not in line], dtype=float).reshape(-1, len(methods))
+    lines = [[e.row(method) for method in methods] for e in experiments]
+    standings = [
+        [row.standing(metric) for row in line if row] for line in lines if all(row and row.runs for row in line)
+    ]
+    return np.nan_to_num(np.array(standings, dtype=float), nan=np.inf, posinf=np.inf).reshape(-1, len(methods))
 
 
 def draw_critical_difference(axes: plots.Axes, ranking: Ranking, labels: list[str], title: str) -> None:
@@ -141,7 +144,7 @@ def sections(results: Results) -> Iterator[Section]:
     grid = figure.subplots(len(metrics), len(suites), squeeze=False)
     for column, (title, members) in zip(grid.T, suites.items(), strict=True):
         matrices = {metric: losses(members, list(labels), metric) for metric in metrics}
-        if min(map(len, matrices.values())) < 2:
+        if len(matrices[metrics[0]]) < 2:
             continue
         rankings = {metric: rank_methods(matrix) for metric, matrix in matrices.items()}
         table.add_heading(f"{title} ({len(matrices[metrics[0]])} systems)")

@@ -16,8 +16,8 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """The longest file starts first, so that no core is left waiting for it."""
-    items.sort(key=lambda item: item.path.name != "test_workflow.py")
+    """The longest files start first, so that no core is left waiting for them."""
+    items.sort(key=lambda item: item.path.parent.name != "workflow")
 
 
 @pytest.fixture(scope="session")

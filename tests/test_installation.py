@@ -34,5 +34,5 @@ def test_the_wheel_runs_the_workflow_in_an_empty_folder(tmp_path):
 def test_the_kernels_pass_without_avx512():
     # The name alone is not enough: numba would still add the host's features.
     avx2 = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
-    files = (ROOT / "tests" / f"test_{name}.py" for name in ("exact_solvers", "exact_gradients", "lanes"))
+    files = (ROOT / "tests" / "kernels" / f"test_{name}.py" for name in ("exact_solvers", "exact_gradients", "lanes"))
     run(sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files, env=avx2)

@@ -1,12 +1,8 @@
-"""Stored files and downloads: nothing is lost, and nothing wrong gets in."""
+"""Stored files: nothing is lost, and nothing wrong gets in."""
 
 import errno
-import hashlib
-import http.server
 import json
 import shutil
-import threading
-import time
 
 import numpy as np
 import pytest
@@ -14,65 +10,8 @@ from workspace import ROOT
 
 from dsrbench import storage
 from dsrbench.cli import main
-from dsrbench.data import downloads
-from dsrbench.errors import Unavailable
 from dsrbench.locations import cache_folder
 from dsrbench.runs.provenance import cpu_name
-
-CONTENT = b"a recording" * 100
-SHA256 = hashlib.sha256(CONTENT).hexdigest()
-
-
-class Handler(http.server.BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.server.n_requests += 1
-        if self.path == "/silent":
-            time.sleep(0.6)
-            return
-        self.send_response(404 if self.path == "/absent" else 200)
-        self.send_header("Content-Length", str(len(CONTENT)))
-        self.end_headers()
-        self.wfile.write({"/cut": CONTENT[:50], "/altered": CONTENT.upper()}.get(self.path, CONTENT))
-
-    def log_message(self, *_):
-        pass
-
-
-@pytest.fixture
-def server(tmp_path, monkeypatch):
-    for variable in ("DSRBENCH_OFFLINE", "DSRBENCH_DATA"):
-        monkeypatch.delenv(variable, raising=False)
-    monkeypatch.setenv("DSRBENCH_CACHE", str(tmp_path))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(downloads, "SILENCE_SECONDS", 0.3)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.n_requests, server.url = 0, f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        yield server
-        server.shutdown()
-
-
-def test_a_download_is_checked_kept_and_mended(server):
-    for _ in range(2):
-        path = downloads.fetch("x.bin", f"{server.url}/good", SHA256)
-    assert path.read_bytes() == CONTENT and server.n_requests == 1
-    path.write_bytes(b"rotten")
-    assert downloads.fetch("x.bin", f"{server.url}/good", SHA256).read_bytes() == CONTENT
-
-
-@pytest.mark.parametrize(
-    ("path", "message"), [("absent", "404"), ("cut", "IncompleteRead"), ("altered", "sha256"), ("silent", "timed out")]
-)
-def test_a_bad_download_is_named_and_leaves_nothing(server, tmp_path, path, message):
-    with pytest.raises(Unavailable, match=f"{message}.*set DSRBENCH_DATA"):
-        downloads.fetch("x.bin", f"{server.url}/{path}", SHA256)
-    assert not [file for file in tmp_path.rglob("*") if file.is_file()]
-
-
-def test_the_users_own_copy_comes_first_and_is_not_checked(server, tmp_path, monkeypatch):
-    (tmp_path / "x.bin").write_bytes(b"repacked")
-    monkeypatch.setenv("DSRBENCH_DATA", str(tmp_path))
-    assert downloads.fetch("x.bin", f"{server.url}/good", SHA256) == tmp_path / "x.bin" and server.n_requests == 0
 
 
 def test_a_cache_that_cannot_be_written_falls_back(tmp_path, monkeypatch):

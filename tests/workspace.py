@@ -16,6 +16,7 @@ TINY = {
     "only_methods": ["plrnn"],
     "seeds": 1,
     "run_studies": False,
+    "references": ["mean"],
     "settings": {"epochs": 2, "batches_per_epoch": 3},
 }
 

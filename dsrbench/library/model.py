@@ -86,6 +86,8 @@ class Model:
             raise InputError(f"times must have the shape (T,); got {np.shape(times)}.")
         else:
             steps = (np.asarray(times, dtype=float) - np.asarray(times, dtype=float)[0]) / self.time_step
+        if not (np.diff(steps) > 0).all():
+            raise InputError("times must be finite and strictly increasing.")
         # A method that warms up is shown its samples at their own times, wherever the others fall.
         method, start = self._free_method, self._start
         seen = start.times - start.times[0]

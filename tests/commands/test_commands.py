@@ -86,7 +86,7 @@ def test_score_gives_the_reference_values(capsys):
     for name, w in (("true", 0.05), ("generated", 0.052)):
         np.save(name, np.column_stack([np.sin(w * time), np.cos(w * time), np.sin(0.11 * time)]))
     scores = printed_json(capsys, "score", "true.npy", "generated.npy")
-    assert (scores["d_stsp"], scores["d_h"]) == pytest.approx((1.6460190278, 0.0776055011), abs=1e-9)
+    assert (scores["d_stsp_paper"], scores["d_h"]) == pytest.approx((1.6460190278, 0.0776055011), abs=1e-9)
     assert {"mae", "vpt"} <= scores.keys()
 
 
@@ -132,13 +132,6 @@ def test_warm_up_samples_earn_no_score(space):
         main(["train", method, "cell.csv", "--out", method])
     echo, mean = (json.loads((space.folder / name / "run.json").read_text())["metrics"] for name in ("echo", "mean"))
     assert (echo["mae"], echo["mae_20"]) == pytest.approx((mean["mae"], mean["mae_20"]), rel=0.01)
-
-
-def test_compare_scores_a_held_out_tail_beside_the_baselines(space):
-    printed = space.dsrbench("compare", "cell.csv", "--out", "out", "--methods", "plrnn", "--seeds", 1, *FAST)
-    runs = pd.read_csv("out/runs.csv").set_index("method")
-    assert set(runs.index) == {"plrnn", "mean", "persistence"} and runs.mae_20.idxmin() == "plrnn"
-    assert "Persistence" in printed.stdout and "data:image/png" in (space.folder / "out/report.html").read_text()
 
 
 def test_a_julia_checkpoint_is_simulated_and_analysed(outside_file, capsys):

@@ -1,18 +1,18 @@
 """What is planned, and what a change makes stale."""
 
-import shutil
 import subprocess
 import sys
 
 import pytest
-from dsrbench.planning.tuning import best_candidate
 from workspace import ROOT, Workspace, documented_example
 
-from dsrbench import fingerprints, storage
+from dsrbench import storage
 from dsrbench.config import load_config
 from dsrbench.errors import InputError
 from dsrbench.planning.plan import Plan
-from dsrbench.plugins import loader
+from dsrbench.plugins import loader, revisions
+from dsrbench.runs.supervision import supervise, within
+from dsrbench.runs.tuning import best_candidate
 
 
 @pytest.fixture(autouse=True)
@@ -22,7 +22,7 @@ def space(tmp_path, monkeypatch):
 
 
 def keys(scale="quick", **overrides):
-    return {name: job.key for name, job in Plan(load_config(overrides), scale).jobs.items()}
+    return {(job.kind, job.name): job.key for job in Plan(load_config(overrides), scale).jobs.values()}
 
 
 def changed(before, after, kind="train"):
@@ -32,9 +32,9 @@ def changed(before, after, kind="train"):
 def test_the_paper_scale_is_the_papers_protocol():
     plan = Plan(load_config(), "paper")
     runs = [job for job in plan.jobs.values() if job.kind == "train"]
-    lorenz = [job.task for job in runs if "lorenz/cplrnn-n_relu5/" in job.task["folder"]]
+    lorenz = [job.task for job in runs if "lorenz/cplrnn-n_relu5/" in job.name]
     assert [(task["seed"], task["settings"]) for task in lorenz] == [(seed, {"n_relu": 5}) for seed in range(10)]
-    assert sum("lorenz/latent_ode/" in job.task["folder"] for job in runs) == 8
+    assert sum("lorenz/latent_ode/" in job.name for job in runs) == 8
     by_priority = sorted(runs, key=lambda job: -job.priority)
     assert [job.task["seed"] for job in by_priority] == sorted(job.task["seed"] for job in runs)
 
@@ -64,25 +64,30 @@ def test_changed_data_affects_only_its_experiment(space):
 
 
 @pytest.mark.parametrize(
-    ("file", "addition", "affected"),
+    ("entry", "affected"),
     [
-        ("kernels/exact/first_switch.py", "SLOW = 1.9", {"cplrnn"}),
-        ("kernels/lanes/field.py", "TILE = 10", {"cplrnn_series", "plrnn"}),
-        ("training/radam.py", "BETA1 = 0.8", {"cplrnn", "cplrnn_series", "plrnn"}),
-        ("training/radam.py", "# a comment\n'''and a docstring'''", set()),
-        ("reporting/plots.py", "WIDTH = 3", set()),
-        ("training/progress.py", "LOG_LINES = 3", set()),
+        ("methods/plrnn", {"plrnn", "child"}),
+        ("engine", {"tanh_rnn", "child"}),
+        ("metrics/d_h", set()),
+        ("scoring", set()),
     ],
 )
-def test_changed_code_affects_only_the_methods_that_use_it(tmp_path, monkeypatch, file, addition, affected):
-    package = shutil.copytree(ROOT / "dsrbench", tmp_path / "package", ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(fingerprints, "PACKAGE", package)
-    fingerprints._parse.cache_clear()
-    paths = {name: loader.find("method", name).path for name in ("cplrnn", "cplrnn_series", "plrnn")}
-    before = {name: fingerprints.code_hash(path) for name, path in paths.items()}
-    (package / file).write_text((package / file).read_text() + addition)
-    assert {name for name, path in paths.items() if fingerprints.code_hash(path) != before[name]} == affected
-    fingerprints._parse.cache_clear()
+def test_a_raised_revision_retrains_only_what_stands_on_it(space, monkeypatch, entry, affected):
+    space.write("methods/tanh_rnn.py", documented_example("methods/tanh_rnn.py"))
+    space.write("methods/child.py", "import dsrbench\nclass Child(dsrbench.builtin('plrnn')): pass")
+    overrides = {"add_methods": ["tanh_rnn", "child"], "only_experiments": ["lif"]}
+    before = keys(**overrides)
+    monkeypatch.setitem(revisions.DECLARED, entry, 99)
+    assert changed(before, keys(**overrides)) == {f"lif/{name}" for name in affected}
+    assert changed(before, keys(**overrides), "score") >= {f"lif/{name}" for name in affected or ["cplrnn"]}
+
+
+@pytest.mark.parametrize(("addition", "counts"), [("WIDTH = 3", True), ("# a comment\n'and a docstring'", False)])
+def test_a_users_file_counts_by_its_source_even_under_a_bundled_name(space, addition, counts):
+    source = (ROOT / "methods" / "plrnn.py").read_text()
+    before = keys(only_experiments=["lif"])
+    space.write("methods/plrnn.py", source + addition)
+    assert changed(before, keys(only_experiments=["lif"])) == ({"lif/plrnn"} if counts else set())
 
 
 @pytest.mark.parametrize(
@@ -103,10 +108,10 @@ def test_a_plugins_own_modules_count_as_its_code(tmp_path, monkeypatch, plugin, 
     storage.write_bytes(tmp_path / helper, b"raise SystemExit('planning must not run this')")
     for folder in ("editable", "site-packages"):
         monkeypatch.syspath_prepend(tmp_path / folder)
-    before = fingerprints.code_hash(tmp_path / plugin)
+    before = revisions.source_hash(tmp_path / plugin)
     (tmp_path / helper).write_text("WIDTH = 3")
-    fingerprints._parse.cache_clear()
-    assert (fingerprints.code_hash(tmp_path / plugin) != before) == counts
+    revisions._parse.cache_clear()
+    assert (revisions.source_hash(tmp_path / plugin) != before) == counts
 
 
 @pytest.mark.parametrize(
@@ -141,7 +146,7 @@ def test_listing_and_planning_import_neither_torch_nor_numba(space):
 import sys
 from dsrbench.cli import main
 from dsrbench.config import load_config
-from dsrbench.planning.targets import Plan
+from dsrbench.planning.snakefile import Plan
 main(["list"])
 Plan(load_config({"add_methods": ["tanh_rnn"]}), "paper")
 print(sorted({"torch", "numba", "matplotlib", "scipy"} & sys.modules.keys()))
@@ -166,8 +171,8 @@ def test_a_plugin_from_an_installed_package_is_found_without_importing_it(space,
 
 def test_tuning_validates_its_candidates_and_tests_only_the_winner():
     jobs = Plan(load_config({"only_experiments": ["tuned_lorenz"]}), "extended").jobs
-    final = jobs["train", "tuned_lorenz/cplrnn_series/seed9"]
-    candidates = [need for need in final.needs if need.kind == "score"]
+    final = jobs["train tuned_lorenz/cplrnn_series/seed9"]
+    candidates = [jobs[need] for need in final.needs if need.startswith("score")]
     assert len(candidates) == 6 and all(job.task["validating"] for job in candidates)
     assert not final.task["validating"]
     rivals = load_config()["experiments"]["regular"]["methods"]
@@ -179,3 +184,16 @@ def test_the_best_mean_rank_wins_the_tuning(tmp_path):
     for k, metrics in enumerate(scores):
         storage.write_json(tmp_path / str(k) / "run.json", {"metrics": metrics})
     assert best_candidate([{"folder": tmp_path / str(k), "settings": k} for k in range(4)]) == 2
+
+
+@pytest.mark.parametrize("timeout", [9999999, "1e300", 0, "off", False, float("inf")])
+def test_any_timeout_works(timeout):
+    limit = Plan(load_config({"timeout": timeout, "only_experiments": ["lif"]}), "quick").timeout
+    assert limit >= 9999999 and supervise(int, limit, int, limit).status == "ok" and within(limit, int) == 0
+
+
+def test_an_experiment_that_varies_another_takes_its_budget_and_no_added_method():
+    jobs = Plan(load_config({"add_methods": ["shplrnn"]}), "quick").jobs
+    plain, clipped = (jobs[f"train {name}/plrnn/seed0"].task["settings"] for name in ("membrane", "membrane_clipped"))
+    assert clipped == plain | {"clip_norm": 10}
+    assert "train membrane/shplrnn/seed0" in jobs and "train membrane_clipped/shplrnn/seed0" not in jobs

@@ -9,8 +9,12 @@ import sys
 import pytest
 from workspace import ROOT, Workspace
 
+from dsrbench.config import load_config
 from dsrbench.evidence.results import Results
-from dsrbench.runs import fitting, scoring
+from dsrbench.library.runs import score_into
+from dsrbench.planning.plan import Plan
+from dsrbench.rendering.render import NOTHING
+from dsrbench.runs import folders
 
 PUBLISHED = ROOT / "results" / "published"
 SCALES = sorted(path.parent.name for path in PUBLISHED.glob("*/plan.json"))
@@ -41,7 +45,7 @@ def test_they_fit_in_30_megabytes_and_hold_no_data():
 @pytest.mark.parametrize("scale", SCALES)
 def test_every_reported_model_opens(scale):
     runs = [run for e in Results(PUBLISHED / scale).experiments.values() for row in e.rows for run in row.runs]
-    models = [fitting.load(run.folder) for run in runs if run.record["training_status"] == "ok"]
+    models = [folders.load(run.folder) for run in runs if run.record["training_status"] == "ok"]
     assert models and all(model.n_channels > 0 for model in models)
 
 
@@ -53,7 +57,7 @@ def test_the_weights_give_the_recorded_forecast_error(scale, tmp_path):
     assert len(runs) >= 5
     for run in runs:
         copy = shutil.copytree(run.folder, tmp_path / run.record["method"])
-        again = scoring.score_run(copy, lorenz.dataset, ["mae_20"])
+        again = score_into(copy, lorenz.dataset, ["mae_20"])
         assert again["metrics"]["mae_20"] == pytest.approx(run.value("mae_20"), rel=1e-2)
 
 
@@ -65,3 +69,25 @@ def test_retraining_gives_the_published_numbers():
     # OpenBLAS picks its kernels by CPU as it loads. These round as that run's did, on any CPU with AVX2.
     done = subprocess.run(command, env=os.environ | {"OPENBLAS_CORETYPE": "Haswell"}, capture_output=True, text=True)
     assert done.returncode == 0 and "the same numbers" in done.stdout, done.stdout + done.stderr[-500:]
+
+
+@pytest.mark.parametrize("scale", SCALES)
+def test_the_workflow_names_exactly_the_files_of_the_report(scale):
+    folder = PUBLISHED / scale
+    written = {
+        f"{path.parent.name}/{path.name}" for kind in ("tables", "figures") for path in (folder / kind).iterdir()
+    }
+    declared = {name for name in Results(folder).manifest["files"] if "/" in name}
+    assert {name for name in declared ^ written if not name.endswith(".pdf")} == set()
+    assert [path.name for path in folder.glob("tables/*.md") if NOTHING in path.read_text()] == []
+
+
+def test_a_copy_of_the_papers_runs_retrains_nothing(tmp_path, monkeypatch, outside_file):
+    outside_file("set-a.tar.gz")
+    shutil.copytree(PUBLISHED / "paper", tmp_path / "results" / "paper")
+    monkeypatch.chdir(tmp_path)
+    pending = Plan(load_config(), "paper").pending().values()
+    again = [
+        job.name for job in pending if job.kind in ("train", "score") and (PUBLISHED / "paper/runs" / job.name).exists()
+    ]
+    assert again == []

@@ -1,59 +1,48 @@
 """Tables from made-up records, whose right cells are known."""
 
+import io
 import re
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
-from dsrbench.library.sources import load_dataset
-from dsrbench.planning.launch import write_manifest
 
-from dsrbench import storage
-from dsrbench.config import load_config
-from dsrbench.evidence.results import Results
-from dsrbench.planning.plan import Plan
+from dsrbench import Evaluation, Series
+from dsrbench.library.data import load_dataset
 from dsrbench.plugins.loader import import_file
-from dsrbench.rendering.comparison import Block, compare
-from dsrbench.rendering.render import REPORT, render_report
+from dsrbench.rendering.comparison import Block, cell_text, comparison_table
+from dsrbench.rendering.render import REPORT, render_report, runs_csv
+from dsrbench.rendering.sections import compare
+from dsrbench.rendering.seed_plot import seeds_picture
+from dsrbench.runs.scoring import apply_metrics
 
 
-@pytest.fixture
-def results_with(tmp_path, monkeypatch):
-    """Takes D_stsp by run; None for a run that diverged."""
-    monkeypatch.chdir(tmp_path)
-
-    def make(values, scale="paper", **overrides):
-        plan = Plan(load_config(overrides), scale)
-        write_manifest(plan)
-        for row, by_seed in values.items():
-            for seed, value in enumerate(by_seed):
-                task = plan.jobs["train", f"{row}/seed{seed}"].task
-                outcome = (
-                    {"status": "ok", "metrics": {"d_stsp": value, "d_h": value}}
-                    if value
-                    else {"status": "diverged", "metrics": {}}
-                )
-                identity = task["labels"] | {key: task[key] for key in ("method", "seed", "settings")}
-                record = identity | outcome | {"message": "", "metric_errors": {}, "training_seconds": 1.0}
-                storage.write_json(tmp_path / task["folder"] / "run.json", record)
-        return Results(plan.folder)
-
-    return make
+def table_of(results, experiment):
+    return comparison_table(
+        results, "table", "", [Block.main(results.experiments[experiment])], ["d_stsp", "d_stsp_paper"]
+    )
 
 
 def lines_of(results, experiment):
-    table = compare(results, "table", "", [Block.main(results.experiments[experiment])], ["d_stsp"])[0]
-    return {line[0].text: [(cell.text, cell.style) for cell in line[1:]] for line in table.lines}
+    return {
+        line[0].text: [(cell.text, cell.style) for cell in line[1:]] for line in table_of(results, experiment).lines
+    }
 
 
 def test_cells_show_median_mad_counts_ranks_and_the_papers_value(results_with):
-    values = {"lif/cplrnn": [1, 2, 4, None], "lif/plrnn": [3] * 10, "lif/latent_ode": [9, 7], "lif/neural_cde": [0.1]}
+    values = {"lif/cplrnn": [1, 2, 4, None], "lif/plrnn": [3.5] * 10, "lif/latent_ode": [9, 7], "lif/neural_cde": [0.1]}
     lines = lines_of(results_with(values), "lif")
-    assert lines["cPLRNN"] == [("n = 3 (1 diverged, 6 to do)", ""), ("2.00 ± 1.0", "best"), ("3.5 ± 0.5", "paper")]
-    assert lines["PLRNN"][:2] == [("n = 10", ""), ("3.00 ± 0", "second")]
+    assert lines["cPLRNN"] == [
+        ("n = 3 (1 diverged, 6 to do)", ""),
+        ("2.00 ± 1.0", "best"),
+        ("2.00 ± 1.0", ""),
+        ("3.5 ± 0.5", "paper"),
+    ]
+    assert lines["PLRNN"][:2] == [("n = 10", ""), ("3.50 ± 0", "second")]
     assert lines["Latent ODE"][:2] == [("best of 2 (6 to do)", ""), ("7.00", "")]
     assert lines["Neural CDE (data-driven)"][1] == ("0.100", "")
-    assert lines["SINDy"] == [("n = 0 (1 to do)", ""), ("–", ""), ("∞", "paper")]
+    assert lines["SINDy"] == [("n = 0 (1 to do)", ""), ("–", ""), ("–", ""), ("∞", "paper")]
 
 
 def test_a_run_of_other_settings_is_not_shown(results_with):
@@ -61,26 +50,44 @@ def test_a_run_of_other_settings_is_not_shown(results_with):
     assert lines_of(results_with({}, settings={"lr": 0.5}), "lif")["PLRNN"][0] == ("n = 0 (10 to do)", "")
 
 
-@pytest.mark.parametrize(
-    ("by_size", "expected"),
-    [((20, 10, 1), "holds"), ((1, 10, 20), "does not hold"), ((20, 10, 10), "undecided")],
-)
-def test_a_claims_verdict_follows_the_runs(results_with, by_size, expected):
-    values = {
-        f"lorenz/cplrnn-n_relu{p}": [low + 0.1 * k for k in range(6)]
-        for p, low in zip((2, 5, 10), by_size, strict=True)
+def test_a_value_that_does_not_beat_white_noise_is_not_bold_and_the_table_says_so(results_with):
+    results = results_with(
+        {"lif/cplrnn": [2, 2], "lif/plrnn": [5, 5], "lif_10/cplrnn": [4, 4], "lif_10/plrnn": [5, 5]}, noise=4
+    )
+    lines = lines_of(results, "lif")
+    assert [lines[name][1][1] for name in ("cPLRNN", "PLRNN", "White noise")] == ["best", "", ""]
+    assert lines_of(results, "lif_10")["cPLRNN"][1] == ("4.00 ± 0", "")
+    captions = [table_of(results, name).caption for name in ("lif", "lif_10")]
+    assert ["No method beats white noise in D_stsp" in caption for caption in captions] == [False, True]
+    assert "a replay of that series would be perfect" in captions[0]
+
+
+def test_a_method_cannot_win_by_diverging(results_with):
+    results = results_with({"lif/cplrnn": [1, 1] + [None] * 8, "lif/plrnn": [3] * 10})
+    assert [lines_of(results, "lif")[name][1][1] for name in ("cPLRNN", "PLRNN")] == ["", "best"]
+    tests = compare(results, "table", "", [Block.main(results.experiments["lif"])])[-1]
+    assert [cell.text for cell in tests.lines[1]][3:] == [
+        "10, 10",
+        "2",
+        "0.011",
+        "0.011",
+        "0.60",
+    ]  # p = 2 (66 + 960) / C(20, 10)
+
+
+def test_a_metric_that_is_not_finite_is_told_from_one_that_does_not_apply(results_with):
+    wave = Series.regular(np.sin(np.arange(300.0))[:, None])
+    blown_up = Evaluation(wave, wave, forecast=lambda starts, n: np.full((len(starts), n + 1, 1), np.nan))
+    scores = apply_metrics(blown_up, ["mae_20", "lyapunov", "mae"])
+    assert (scores["metrics"], scores["not_finite"]) == ({"mae": 0}, ["mae_20"])
+    results = results_with({"lif/sindy": [scores], "lif/plrnn": [{"metrics": {}, "not_finite": []}]})
+    sindy, plrnn = (results.row("lif", method) for method in ("sindy", "plrnn"))
+    assert (cell_text(sindy, "mae_20"), sindy.standing("mae_20")) == ("not finite", np.inf)
+    assert (cell_text(plrnn, "mae_20"), plrnn.standing("mae_20")) == ("–", None)
+    assert pd.read_csv(io.StringIO(runs_csv(results))).set_index("method").mae_20.fillna(-1).to_dict() == {
+        "sindy": np.inf,
+        "plrnn": -1,
     }
-    claims = import_file(REPORT / "claims.py")
-    assert claims.verdict(list(claims.more_relus(results_with(values)))) == expected
-
-
-@pytest.mark.parametrize(("shares", "holds"), [([0.1, 0.9, 0.8], True), ([0.9, 0.2, 0.1], False)])
-def test_cycle_detection_is_judged_on_all_cycles_together(shares, holds):
-    found = {"sigmas": [0.1, 0.3], "cycles": [{"crossings": [1, 1], "flight_times": [1, share]} for share in shares]}
-    results = SimpleNamespace(findings={"cycle_robustness": found}.get)
-    *_, on_flight_times = import_file(REPORT / "claims.py").robustness(results)
-    assert on_flight_times.holds == holds
-    assert "n = 3 cycles, from 10% to 90%" in on_flight_times.evidence
 
 
 def test_the_leaderboard_ranks_diverged_runs_last(results_with):
@@ -89,7 +96,7 @@ def test_the_leaderboard_ranks_diverged_runs_last(results_with):
     values = {f"regular_{flow}/{method}": own for flow in ("Chua", "Qi", "Lorenz") for method, own in scores.items()}
     (section,) = import_file(REPORT / "leaderboard.py").sections(results_with(values, "extended"))
     ranks = [(line[0].text, line[1].text) for line in section.items[0].lines[1:4]]
-    assert ranks == [("shPLRNN (GTF)", "1.00"), ("cPLRNN (series)", "2.00"), ("PLRNN", "3.00")]
+    assert ranks == [("shPLRNN (GTF)", "1.00 (1.00)"), ("cPLRNN (series)", "2.00 (2.00)"), ("PLRNN", "3.00 (inf)")]
 
 
 @pytest.mark.parametrize("scale", ["paper", "extended"])
@@ -105,9 +112,18 @@ def test_shortfalls_name_the_cells_beyond_three_of_the_papers_mads(results_with)
     results = results_with({"lif/cplrnn": [5.1], "lif/plrnn": [5.0], "lif/node_rk4": [1.0], "lif/node_tsit5": [None]})
     (section,) = import_file(REPORT / "shortfalls.py").sections(results)
     lines = [[cell.text for cell in line] for line in section.items[0].lines[1:]]
-    found = {line[0]: line[-1] for line in lines if line[2] == "D_stsp"}
+    found = {line[0]: line[-2] for line in lines if line[2].startswith("D_stsp")}
     assert found == {"cPLRNN": "3.2", "Neural ODE (Tsit5)": "no finite run"}
     assert "1 are better" in section.items[0].caption
+
+
+@pytest.mark.parametrize(
+    ("clipped", "cause"), [([4.0] * 10, "Confirmed"), ([4.0], "Likely"), ([9.0] * 10, "Unknown:"), ([], "Unknown.")]
+)
+def test_a_cause_is_confirmed_only_by_runs_that_reach_the_papers_range(results_with, clipped, cause):
+    results = results_with({"membrane/plrnn": [10] * 10, "membrane_clipped/plrnn": clipped})
+    (section,) = import_file(REPORT / "shortfalls.py").sections(results)
+    assert section.items[0].lines[1][-1].text.startswith(cause)
 
 
 def test_changed_settings_are_named(results_with):
@@ -143,7 +159,7 @@ def test_a_fixed_point_is_either_in_the_picture_or_counted_in_its_title(axis, di
 
 
 def seeds_figure(results, blocks):
-    return compare(results, "table", "", blocks, ["d_stsp"])[1].figure
+    return seeds_picture(results, "table", blocks, ["d_stsp_paper"]).figure
 
 
 @pytest.mark.parametrize(("ours", "at_the_edge"), [(3, ""), (0.01, "paper: 3.5 →"), (900, "")])

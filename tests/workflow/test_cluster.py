@@ -27,7 +27,7 @@ def test_a_workflow_through_slurm_gives_the_local_numbers(tmp_path):
     command = [sys.executable, "-m", "dsrbench", "run", "quick", "--profile", "slurm"]
     without_accounting = ["--slurm-status-command", "squeue", "--slurm-no-account"]
     impatient = ["--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "2"]
-    script = [ROOT / "tests" / "one_node_slurm.sh", tmp_path / "slurm"]
+    script = [ROOT / "tests" / "workflow" / "one_node_slurm.sh", tmp_path / "slurm"]
     done = subprocess.run(
         [*isolated, *script, *command, *without_accounting, *impatient],
         cwd=cluster.folder, capture_output=True, text=True, timeout=900,

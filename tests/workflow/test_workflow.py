@@ -74,7 +74,7 @@ def test_faulty_plugins_cost_their_own_cells_and_are_tried_again(tmp_path):
     space.write("metrics/faulty.py", "import dsrbench\nclass M(dsrbench.Metric):\n def score(self, e): return 1 / 0")
     space.write("systems/faulty.py", "import dsrbench\nclass S(dsrbench.System):\n def load(self): raise KeyError('x')")
     added = [*faults, "unimportable", "garbled"]
-    common = {"timeout": 4, "only_methods": ["mean", *added], "add_methods": ["mean", *added]}
+    common = {"timeout": 4, "references": [], "only_methods": ["mean", *added], "add_methods": ["mean", *added]}
     space.configure(**common, add_metrics=["faulty"], add_systems=["faulty"], only_experiments=["lif", "faulty"])
 
     assert "Some jobs failed" in space.quick(succeeds=False).stderr
@@ -147,9 +147,22 @@ def test_missing_outside_data_leaves_one_experiment_out(tmp_path, monkeypatch):
     monkeypatch.setenv("DSRBENCH_CACHE", str(tmp_path / "cache"))
     space = Workspace(tmp_path)
     space.configure(only_experiments=["lif", "membrane"], add_methods=["mean"], only_methods=["mean"])
-    assert "Left out: spikes.npy" in space.quick().stderr
+    assert "Left out: spikes.npy" in space.quick().stderr.rpartition("Report: ")[2]
     assert space.runs().experiment.tolist() == ["lif"]
     assert "set DSRBENCH_DATA to that folder" in (space.results / "report.html").read_text()
+
+
+def test_outside_data_that_go_missing_remove_no_result(tmp_path, monkeypatch):
+    np.save(tmp_path / "spikes.npy", np.random.default_rng(0).normal(size=(500, 6)))
+    monkeypatch.setenv("DSRBENCH_DATA", str(tmp_path))
+    space = Workspace(tmp_path)
+    space.configure(only_experiments=["membrane"])
+    space.quick()
+    kept = [space.results / name for name in ("runs.csv", "tables/membrane.md", "figures/membrane_reconstructions.png")]
+    before = [path.read_bytes() for path in kept]
+    (tmp_path / "spikes.npy").unlink()
+    assert "Left out: spikes.npy" in space.quick().stderr
+    assert [path.read_bytes() for path in kept] == before and len(space.runs()) == 1
 
 
 def test_a_dry_run_of_the_paper_states_its_cost_and_writes_nothing(tmp_path):

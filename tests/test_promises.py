@@ -1,0 +1,78 @@
+"""What users wrote for release 0.1.0, or stored with it, goes on working."""
+
+import io
+import shutil
+import subprocess
+import tarfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from workspace import ROOT, Workspace
+
+import dsrbench
+from dsrbench.commands.conformance import generates_the_right_shapes, scores_repeatably
+from dsrbench.plugins import loader, revisions
+
+RELEASE = "464405c"
+
+
+@pytest.fixture
+def space(tmp_path, monkeypatch):
+    """A working folder as that commit left it, with a method, a recording and the results of its own."""
+    shutil.copytree(ROOT / "tests" / "stored" / "release_0_1", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return Workspace(tmp_path)
+
+
+def test_its_results_folder_is_scored_again_and_nothing_is_retrained(space):
+    before, weights = space.runs(), space.weight_times()
+    assert "0 of 6 runs to do" in space.quick().stderr
+    after = space.runs()
+    assert weights.items() <= space.weight_times().items()
+    unchanged = ["experiment", "method", "status", "training_seconds", "d_h", "mae"]
+    pd.testing.assert_frame_equal(after[unchanged], before[unchanged], rtol=1e-3)
+    on_lif = before.experiment == "lif"
+    np.testing.assert_allclose(after.d_stsp_paper[on_lif], before.d_stsp[on_lif], rtol=1e-3)
+    assert "release 0.1.0" not in (space.results / "report.html").read_text()
+
+
+def test_its_results_folder_renders_as_it_is_and_says_how_it_was_scored(space):
+    before = space.runs()
+    space.dsrbench("run", "report")
+    pd.testing.assert_frame_equal(space.runs(), before, check_like=True)
+    assert "scored by release 0.1.0" in (space.results / "tables" / "lif.md").read_text()
+
+
+@pytest.mark.parametrize("method", ["plrnn", "tanh_rnn", "sindy"])
+def test_its_runs_load_and_give_their_roll_outs(space, method):
+    folder = space.results / "runs" / "cell" / method / "seed0"
+    model = dsrbench.load(folder)
+    stored = (
+        np.load(folder / "preview.npz")["values"][:20] * model.record["units"]["scale"]
+        + model.record["units"]["offset"]
+    )
+    np.testing.assert_allclose(model.simulate(20), stored, atol=1e-4)
+
+
+def test_its_bundled_plugins_work_as_a_users_own_and_keep_their_hashes(tmp_path, monkeypatch):
+    if not shutil.which("git"):
+        pytest.skip("needs git")
+    archive = subprocess.run(
+        ["git", "archive", RELEASE, "methods", "systems", "metrics"], cwd=ROOT, capture_output=True
+    )
+    if archive.returncode:
+        pytest.skip("needs the repository's history")
+    for member in (files := tarfile.open(fileobj=io.BytesIO(archive.stdout))):  # noqa: SIM115
+        if member.isfile():
+            Workspace(tmp_path).write(member.name, files.extractfile(member).read().decode())
+    monkeypatch.chdir(tmp_path)
+    for kind, check in (
+        ("method", generates_the_right_shapes),
+        ("system", loader.PluginFile.load),
+        ("metric", scores_repeatably),
+    ):
+        for path in (tmp_path / f"{kind}s").glob("*.py"):
+            check(plugin := loader.find(kind, path.stem))
+            if kind != "metric":
+                assert revisions.of_plugin(plugin) == revisions.FIRST_RELEASE["declared"][f"{kind}s/{path.stem}"]

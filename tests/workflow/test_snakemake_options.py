@@ -1,0 +1,124 @@
+"""Snakemake's own options do what its users expect."""
+
+import json
+import os
+import re
+import shutil
+import zipfile
+
+import pytest
+from workspace import Workspace
+
+RUN = "results/quick/runs/lif/plrnn/seed0"
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    space = Workspace(tmp_path_factory.mktemp("finished"))
+    space.configure()
+    space.quick()
+    return space.folder
+
+
+@pytest.fixture
+def space(finished, tmp_path):
+    shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
+    return Workspace(tmp_path)
+
+
+def files(space):
+    paths = (path for path in (space.folder / "results").rglob("*") if path.is_file())
+    return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in paths}
+
+
+def rules_run(done):
+    return set(re.findall(r"\(Rule: (\w+)\)", done.stderr))
+
+
+def test_a_deleted_table_or_figure_is_made_again_and_nothing_is_retrained(space):
+    lost = {
+        path: path.read_bytes() for path in (space.results / "tables/lif.tex", space.results / "figures/lif_seeds.png")
+    }
+    for path in lost:
+        path.unlink()
+    assert rules_run(space.quick()) <= {"plan", "render_quick", "quick"}
+    assert {path: path.read_bytes() for path in lost} == lost
+
+
+def test_a_file_is_named_as_the_target_and_only_what_it_needs_is_made(space):
+    space.configure(seeds=3)
+    space.dsrbench("run", RUN.replace("seed0", "seed2/run.json"))
+    assert space.record("lif/plrnn/seed2")["status"] == "ok" and not (space.results / "runs/lif/plrnn/seed1").exists()
+    space.dsrbench("run", "results/quick/tables/lif.md")
+    assert "| PLRNN | n = 3 |" in (space.results / "tables/lif.md").read_text()
+    assert (
+        "has no job 'score lif/plrnn/seed7'"
+        in space.dsrbench("run", RUN.replace("0", "7/run.json"), succeeds=False).stderr
+    )
+
+
+def test_a_dry_run_shows_the_work_and_changes_no_file(space):
+    before = files(space)
+    done = space.quick("--dry-run", "--config", "settings={lr: 0.02}")
+    assert "1 of 1 runs to do" in done.stderr and "train lif/plrnn/seed0" in done.stdout + done.stderr
+    assert files(space) == before
+    assert "Nothing to be done" in space.quick().stderr
+
+
+@pytest.mark.parametrize("options", [["--forceall"], ["--forcerun", "train"], ["--forcerun", f"{RUN}/weights.npz"]])
+def test_forcing_trains_again_and_keeps_the_replaced_run(space, options):
+    before = space.record("lif/plrnn/seed0")
+    assert "1 of 1 runs to do" in space.quick(*options).stderr
+    after = space.record("lif/plrnn/seed0")
+    assert after["training_seconds"] != before["training_seconds"] and after["metrics"] == before["metrics"]
+    (kept,) = (space.folder / RUN / "earlier").iterdir()
+    assert json.loads((kept / "run.json").read_text()) == before and zipfile.is_zipfile(kept / "weights.npz")
+
+
+def test_forcing_the_scores_trains_nothing(space):
+    before = space.record("lif/plrnn/seed0")
+    space.quick("--forcerun", "score")
+    after = space.record("lif/plrnn/seed0")
+    assert (
+        after["training_seconds"] == before["training_seconds"]
+        and after["scoring_seconds"] != before["scoring_seconds"]
+    )
+
+
+def test_neither_the_age_of_files_nor_snakemakes_notes_decide_a_training(space):
+    shutil.rmtree(space.folder / ".snakemake")
+    os.utime(space.folder / RUN / "weights.npz", (1, 1))
+    assert "Nothing to be done" in _printed(space.quick("--dry-run"))
+    assert "train lif/plrnn/seed0" in _printed(space.quick("--dry-run", "--config", "settings={lr: 0.02}"))
+
+
+def _printed(done):
+    return done.stdout + done.stderr
+
+
+def test_the_graphs_and_the_summary_show_real_files(space):
+    before = files(space)
+    graph = space.quick("--rulegraph").stdout
+    numbers = {name: number for number, name in re.findall(r'(\d+)\[label = "(\w+)"', graph)}
+    for source, target in (("data", "train"), ("train", "score"), ("score", "render_quick"), ("data", "floor")):
+        assert f"{numbers[source]} -> {numbers[target]}" in graph
+    assert "row: plrnn" in space.quick("--dag").stdout
+    summary = {line.split("\t")[0]: line for line in space.quick("--summary").stdout.splitlines()}
+    for name in (
+        f"{RUN}/weights.npz",
+        f"{RUN}/run.json",
+        "results/quick/tables/lif.md",
+        "results/quick/figures/lif_seeds.png",
+    ):
+        assert summary[name].endswith("ok\tno update")
+    assert files(space) == before
+
+
+def test_the_lint_is_clean(space):
+    assert "good condition" in space.dsrbench("run", "--lint").stderr
+
+
+def test_snakemakes_report_holds_the_tables_and_figures(space):
+    space.quick("--report", "report.zip")
+    names = {name.rpartition("/")[2] for name in zipfile.ZipFile(space.folder / "report.zip").namelist()}
+    assert {"lif.csv", "claims.csv", "lif_seeds.png", "lif_reconstructions.png"} <= names
