@@ -59,7 +59,7 @@ def _squared_error(
 
 
 @inlined
-def _step_factor(log_error: float, last_log_error: float, order: int) -> float:
+def step_factor(log_error: float, last_log_error: float, order: int) -> float:
     memory = 0.4 * last_log_error if log_error <= 0.0 else 0.0
     return min(MOST_GROWTH, max(MOST_SHRINKING, SAFETY * math.exp((memory - 0.7 * log_error) / order)))
 
@@ -125,7 +125,7 @@ def integrate(
                     clock.abandon(clocks, lane)
                 elif spans[lane] > 0.0:
                     log_error = 0.5 * math.log(errors[lane] + 1e-30)
-                    proposed[lane] = spans[lane] * _step_factor(log_error, last_log_error[lane], tableau.order)
+                    proposed[lane] = spans[lane] * step_factor(log_error, last_log_error[lane], tableau.order)
                     if log_error <= 0.0:
                         last_log_error[lane] = max(log_error, LEAST_LOG_ERROR)
                     else:
