@@ -47,7 +47,7 @@ def test_gradients_match_finite_differences(solver, seed, n_relu):
 
 
 def test_gradients_hold_across_many_switches_and_a_small_cache(solver, monkeypatch):
-    monkeypatch.setattr("dsrbench.kernels.exact.layout.MOST_REGIONS", 3)
+    monkeypatch.setattr("dsrbench.kernels.exact.integrator.MOST_REGIONS", 3)
     model, z0 = random_model(2, 9, 6, gain=2)
     assert len(model.solve(z0, [0, 15]).switch_times) > 15
     check_flow(model, z0[None], np.linspace(0, 15, 7), solver)

@@ -155,7 +155,7 @@ def test_a_single_time_gives_the_start(solver):
 def test_more_regions_than_the_cache_holds(solver, monkeypatch):
     model, z0 = random_model(2, 12, 10, gain=2)
     expected = model.solve(z0, np.arange(30), solver)
-    monkeypatch.setattr("dsrbench.kernels.exact.layout.MOST_REGIONS", 2)
+    monkeypatch.setattr("dsrbench.kernels.exact.integrator.MOST_REGIONS", 2)
     assert np.array_equal(model.solve(z0, np.arange(30), solver).states, expected.states)
 
 

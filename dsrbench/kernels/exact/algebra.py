@@ -2,23 +2,12 @@
 
 import math
 
+from dsrbench.kernels import vectors
 from dsrbench.kernels.compiling import inlined, kernel
-from dsrbench.kernels.vectors import (
-    Array,
-    Vector,
-    floor,
-    full,
-    load,
-    load_one,
-    maximum,
-    minimum,
-    power_of_two,
-    store,
-    total,
-    where,
-)
+from dsrbench.kernels.vectors import Array, Vector, floor, full, load, load_one, maximum, minimum, store, total, where
 
 WIDTH = 8
+EPSILON = 2.0**-52
 INVERSE_FACTORIALS = tuple(1 / math.factorial(k) for k in range(18))
 # Split so that the products with a whole number of up to 2**27 are exact.
 LN2_PARTS = (0.6931471803691238, 1.9082149292705877e-10)
@@ -91,6 +80,16 @@ def dot(left: Array, right: Array) -> float:
 
 
 @inlined
+def largest(row: Array) -> float:
+    """The maximum norm; infinite if a value is NaN."""
+    norm, checksum = 0.0, 0.0
+    for value in row:
+        norm = max(norm, abs(value))
+        checksum += value
+    return norm if math.isfinite(checksum) else math.inf
+
+
+@inlined
 def copy(row: Array, out: Array) -> None:
     for column in range(0, len(out), WIDTH):
         store(load(row, column), out, column)
@@ -113,15 +112,17 @@ def exp(x: Vector) -> Vector:
     for k in range(10, -1, -2):
         even = even * square + INVERSE_FACTORIALS[k]
         odd = odd * square + INVERSE_FACTORIALS[k + 1]
-    return (even + r * odd) * power_of_two(n)
+    return (even + r * odd) * vectors.power_of_two(n)
 
 
 @inlined
-def cos_sin(x: Vector) -> tuple[Vector, Vector]:
-    n = floor(x * (2 / math.pi) + 0.5)
-    r = x - n * HALF_PI_PARTS[0] - n * HALF_PI_PARTS[1] - n * HALF_PI_PARTS[2]
+def complex_exp(real: Vector, angle: Vector) -> tuple[Vector, Vector]:
+    """The real and imaginary part of `exp(real + i angle)`."""
+    size = exp(real)
+    n = floor(angle * (2 / math.pi) + 0.5)
+    r = angle - n * HALF_PI_PARTS[0] - n * HALF_PI_PARTS[1] - n * HALF_PI_PARTS[2]
     square = -r * r
-    cos, sin = full(x, INVERSE_FACTORIALS[16]), full(x, INVERSE_FACTORIALS[17])
+    cos, sin = full(r, INVERSE_FACTORIALS[16]), full(r, INVERSE_FACTORIALS[17])
     for k in range(14, -1, -2):
         cos = cos * square + INVERSE_FACTORIALS[k]
         sin = sin * square + INVERSE_FACTORIALS[k + 1]
@@ -129,4 +130,4 @@ def cos_sin(x: Vector) -> tuple[Vector, Vector]:
     quadrant = n - 4.0 * floor(0.25 * n)
     odd = (quadrant == 1.0) | (quadrant == 3.0)
     cos, sin = where(odd, -sin, cos), where(odd, cos, sin)
-    return where(quadrant >= 2.0, -cos, cos), where(quadrant >= 2.0, -sin, sin)
+    return size * where(quadrant >= 2.0, -cos, cos), size * where(quadrant >= 2.0, -sin, sin)

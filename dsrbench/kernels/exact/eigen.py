@@ -1,17 +1,133 @@
-"""The real eigendecomposition of a region's matrix, and the inverse of its eigenvectors.
+"""The real eigendecomposition of a region's matrix, after Golub and Van Loan, Matrix Computations, chapter 7.
 
-The column of an inactive unit holds only its diagonal entry, which thus is an eigenvalue with a unit vector.
-Only the block of the active units needs iterating. Their modes come first.
+Householder reduction and Francis's double-shift QR steps give the real Schur form of `matrix` (n, padded); each
+transformation of its rows is applied to those of `frame` (n, padded) too. At this size LAPACK's `dgeev` spends most
+of its time on calls; docs/performance.md has the measurement.
 """
 
 import math
 
+import numpy as np
+
 from dsrbench.kernels.compiling import inlined, kernel
-from dsrbench.kernels.exact import layout as at
-from dsrbench.kernels.exact.algebra import WIDTH, add_scaled, clear, combine, copy, dot
-from dsrbench.kernels.exact.layout import Model, Work
-from dsrbench.kernels.exact.schur import to_hessenberg, to_schur
-from dsrbench.kernels.vectors import Array, load, store
+from dsrbench.kernels.exact.algebra import EPSILON, WIDTH, add_scaled, clear, combine, copy, dot, weighted_rows
+from dsrbench.kernels.exact.records import Model, Region, Scratch
+from dsrbench.kernels.vectors import Array, load, load_one, store
+
+MOST_SWEEPS = 60  # for one eigenvalue
+
+
+@inlined
+def _reflect_rows(rows: Array, normal: Array, first: int, factor: float) -> None:
+    for column in range(0, rows.shape[1], WIDTH):
+        change = factor * weighted_rows(rows[first:], normal[first:], len(rows) - first, column)
+        for i in range(first, len(rows)):
+            store(load(rows, i, column) - load_one(normal, i) * change, rows, i, column)
+
+
+@kernel
+def _to_hessenberg(matrix: Array, frame: Array, normal: Array) -> None:
+    size = len(matrix)
+    for k in range(size - 2):
+        clear(normal)
+        tail = 0.0
+        for i in range(k + 2, size):
+            normal[i] = matrix[i, k]
+            tail += normal[i] ** 2
+        if tail > 1e-290:
+            length = math.copysign(math.sqrt(tail + matrix[k + 1, k] ** 2), matrix[k + 1, k])
+            normal[k + 1] = matrix[k + 1, k] + length
+            factor = 1.0 / (length * normal[k + 1])
+            _reflect_rows(matrix, normal, k + 1, factor)
+            _reflect_rows(frame, normal, k + 1, factor)
+            for i in range(size):
+                add_scaled(-factor * dot(matrix[i], normal), normal, matrix[i])
+        for i in range(k + 2, size):
+            matrix[i, k] = 0.0
+
+
+@inlined
+def _reflect(matrix: Array, frame: Array, k: int, three: bool, vector: tuple, last: int) -> float:
+    """Apply the reflection of rows and columns k, k + 1 and perhaps k + 2 that takes `vector` to the first axis.
+
+    Rows beyond `last` are zero in those columns. Returns the length that it gives.
+    """
+    x, y, z = vector
+    length = math.copysign(math.sqrt(x * x + y * y + z * z), x)
+    if length == 0.0:
+        return 0.0
+    factor, y, z = (x + length) / length, y / (x + length), z / (x + length)
+    # With two rows z is 0, and the second stands in for the third. Unsigned indices need no check for wrapping.
+    a, b, c = np.uint64(k), np.uint64(k + 1), np.uint64(k + 1 + three)
+    for j in range(a, np.uint64(len(matrix))):
+        p, q, r = matrix[a, j], matrix[b, j], matrix[c, j]
+        change = factor * (p + y * q + z * r)
+        matrix[a, j], matrix[c, j], matrix[b, j] = p - change, r - z * change, q - y * change
+    for i in range(np.uint64(last + 1)):
+        p, q, r = matrix[i, a], matrix[i, b], matrix[i, c]
+        change = factor * (p + y * q + z * r)
+        matrix[i, a], matrix[i, c], matrix[i, b] = p - change, r - z * change, q - y * change
+    for column in range(0, frame.shape[1], WIDTH):
+        u, v, w = load(frame, a, column), load(frame, b, column), load(frame, c, column)
+        changes = factor * (u + y * v + z * w)
+        store(u - changes, frame, a, column)
+        store(w - z * changes, frame, c, column)
+        store(v - y * changes, frame, b, column)
+    return -length
+
+
+@kernel
+def _sweep(matrix: Array, frame: Array, low: int, high: int, exceptional: bool) -> None:
+    """One implicit double-shift step on the rows `low` to `high`."""
+    a, d = matrix[high - 1, high - 1], matrix[high, high]
+    coupling = matrix[high - 1, high] * matrix[high, high - 1]
+    if exceptional:  # breaks the symmetry on which the usual shifts can stall
+        size = abs(matrix[high, high - 1]) + abs(matrix[high - 1, high - 2])
+        a, d, coupling = d + 0.75 * size, d + 0.75 * size, -0.4375 * size * size
+    corner, below = matrix[low, low], matrix[low + 1, low]
+    x = (corner - a) * (corner - d) - coupling + matrix[low, low + 1] * below
+    y, z = below * ((corner - a) + (matrix[low + 1, low + 1] - d)), below * matrix[low + 2, low + 1]
+    for k in range(low, high):
+        three = k + 2 <= high
+        if k > low:  # chase the bulge
+            x, y, z = matrix[k, k - 1], matrix[k + 1, k - 1], matrix[k + 1 + three, k - 1] * three
+        length = _reflect(matrix, frame, k, three, (x, y, z), min(k + 3, high))
+        if k > low:
+            matrix[k, k - 1], matrix[k + 1, k - 1], matrix[k + 1 + three, k - 1] = length, 0.0, 0.0
+
+
+@kernel
+def _split_if_real(matrix: Array, frame: Array, k: int) -> None:
+    """Make the 2 x 2 block at k triangular, if its eigenvalues are real."""
+    half = 0.5 * (matrix[k, k] - matrix[k + 1, k + 1])
+    discriminant = half * half + matrix[k, k + 1] * matrix[k + 1, k]
+    if discriminant >= 0.0:
+        eigenvector = (half + math.copysign(math.sqrt(discriminant), half), matrix[k + 1, k], 0.0)
+        _reflect(matrix, frame, k, False, eigenvector, k + 1)
+        matrix[k + 1, k] = 0.0
+
+
+@kernel
+def _to_schur(matrix: Array, frame: Array) -> bool:
+    """From Hessenberg form to a triangle with a 2 x 2 block per complex pair. False if it does not converge."""
+    high, sweeps = len(matrix) - 1, 0
+    while high > 0:
+        low = high
+        while low > 0:
+            if abs(matrix[low, low - 1]) <= EPSILON * (abs(matrix[low - 1, low - 1]) + abs(matrix[low, low])) + 1e-140:
+                matrix[low, low - 1] = 0.0
+                break
+            low -= 1
+        if low >= high - 1:
+            if low < high:
+                _split_if_real(matrix, frame, low)
+            high, sweeps = low - 1, 0
+        elif sweeps == MOST_SWEEPS:
+            return False
+        else:
+            sweeps += 1
+            _sweep(matrix, frame, low, high, sweeps % 10 == 0)
+    return True
 
 
 @inlined
@@ -56,12 +172,12 @@ def _schur_eigenvector(schur: Array, k: int, is_pair: bool, real: Array, imagina
 
 
 @inlined
-def _complete(model: Model, inactive: Array, value: complex, real: Array, imaginary: Array, rows: Array) -> None:
+def _complete(model: Model, inactive: Array, value: complex, real: Array, imaginary: Array, scratch: Scratch) -> None:
     """Add the inactive units, which the active ones drive, to an eigenvector; then scale it to length 1."""
-    combine(real, model.matrices[at.WEIGHTS_T], rows[at.SPARE])
-    combine(imaginary, model.matrices[at.WEIGHTS_T], rows[at.SPARE_2])
+    combine(real, model.weights_t, scratch.row)
+    combine(imaginary, model.weights_t, scratch.other_row)
     for i in inactive:
-        entry = _divide(complex(rows[at.SPARE, i], rows[at.SPARE_2, i]), value - model.vectors[at.DIAGONAL, i])
+        entry = _divide(complex(scratch.row[i], scratch.other_row[i]), value - model.diagonal[i])
         real[i], imaginary[i] = entry.real, entry.imag
     scale = 1.0 / math.sqrt(dot(real, real) + dot(imaginary, imaginary))
     for column in range(0, len(real), WIDTH):
@@ -70,41 +186,45 @@ def _complete(model: Model, inactive: Array, value: complex, real: Array, imagin
 
 
 @kernel
-def eigenvectors(model: Model, work: Work, growth: Array, frequency: Array, basis_t: Array) -> bool:
-    """The eigenvalues in the region of MASK, and its unit eigenvectors as rows of `basis_t`."""
-    size, rows, units = len(basis_t), work.rows, work.units
-    n_active, n_inactive = 0, 0
+def eigenvectors(model: Model, region: Region, scratch: Scratch) -> bool:
+    """Set the region's eigenvalues, and its unit eigenvectors as the rows of `basis_t`. False if that fails.
+
+    The column of an inactive unit holds only its diagonal entry, which thus is an eigenvalue with a unit vector.
+    Only the block of the active units needs iterating. Their modes come first.
+    """
+    growth, frequency, basis_t, units = region.growth, region.frequency, region.basis_t, scratch.units
+    size, n_active, n_inactive = len(basis_t), 0, 0
     for i in range(size):
         clear(basis_t[i])
-        if rows[at.MASK, i]:
+        if region.mask[i]:
             units[n_active], n_active = i, n_active + 1
         else:
             units[size - 1 - n_inactive], n_inactive = i, n_inactive + 1
-    schur, frame = work.squares[0, :n_active], work.squares[1, :n_active]
+    schur, frame = scratch.squares[0, :n_active], scratch.squares[1, :n_active]
     for a in range(n_active):
         clear(schur[a])
         clear(frame[a])
         for b in range(n_active):
-            schur[a, b] = model.matrices[at.WEIGHTS, units[a], units[b]]
-        schur[a, a] += model.vectors[at.DIAGONAL, units[a]]
+            schur[a, b] = model.weights[units[a], units[b]]
+        schur[a, a] += model.diagonal[units[a]]
         frame[a, units[a]] = 1.0
-    to_hessenberg(schur, frame, rows[at.SPARE])
-    if not to_schur(schur, frame):
+    _to_hessenberg(schur, frame, scratch.row)
+    if not _to_schur(schur, frame):
         return False
 
     k = 0
     while k < n_active:
         is_pair = k + 1 < n_active and schur[k + 1, k] != 0.0
-        value = _schur_eigenvector(schur, k, is_pair, rows[at.SPARE], rows[at.SPARE_2])
-        real, imaginary = basis_t[k], basis_t[k + 1] if is_pair else work.squares[2, 0]
-        combine(rows[at.SPARE], frame[: k + 1 + is_pair], real)
-        combine(rows[at.SPARE_2], frame[: k + 1 + is_pair], imaginary)
-        _complete(model, units[n_active:], value, real, imaginary, rows)
+        value = _schur_eigenvector(schur, k, is_pair, scratch.row, scratch.other_row)
+        real, imaginary = basis_t[k], basis_t[k + 1] if is_pair else scratch.squares[2, 0]
+        combine(scratch.row, frame[: k + 1 + is_pair], real)
+        combine(scratch.other_row, frame[: k + 1 + is_pair], imaginary)
+        _complete(model, units[n_active:], value, real, imaginary, scratch)
         growth[k + is_pair], frequency[k + is_pair] = value.real, -value.imag
         growth[k], frequency[k] = value.real, value.imag
         k += 1 + is_pair
     for k in range(n_active, size):
-        growth[k], frequency[k], basis_t[k, units[k]] = model.vectors[at.DIAGONAL, units[k]], 0.0, 1.0
+        growth[k], frequency[k], basis_t[k, units[k]] = model.diagonal[units[k]], 0.0, 1.0
     return True
 
 

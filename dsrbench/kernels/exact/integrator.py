@@ -5,10 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dsrbench.errors import unknown
-from dsrbench.kernels.exact import layout as at
-from dsrbench.kernels.exact.backward import replay
-from dsrbench.kernels.exact.forward import LARGEST_STATE, follow_all
-from dsrbench.kernels.integrator import DIVERGED, OK, STATUS_NAMES, TAPE_FULL, Field, Gradient, SolverFailure
+from dsrbench.kernels.exact import records
+from dsrbench.kernels.exact.algebra import WIDTH, padded
+from dsrbench.kernels.exact.algorithm_1 import LARGEST_STATE, compute_states
+from dsrbench.kernels.exact.gradient import replay
+from dsrbench.kernels.exact.records import Batch, Cache, Constants, Model, Scratch, Series, Solver, State, Tape, Trust
+from dsrbench.kernels.exact.series import HIGHEST_ORDER
+from dsrbench.kernels.integrator import DIVERGED, OK, TAPE_FULL, Field, Gradient, SolverFailure
+from dsrbench.kernels.polynomials import bernstein_matrix
+from dsrbench.kernels.vectors import aligned_zeros
 
 SOLVERS = ("spectral", "series")
 MAX_STEPS = 5_000_000
@@ -16,7 +21,10 @@ TRAINING_STEPS_PER_SAMPLE = 200  # a model that needs more has left all sense
 # By the bytes of a weight. Near a defective matrix the gradient's error is up to 2e-17 times the amplification.
 AMPLIFICATION = {8: 1e9, 4: 1e12}
 MOST_TAPE_BYTES = 2**31
-_NO_SWITCHES = np.zeros((0, 2))
+REGION_CACHE_BYTES = 2**26
+MOST_REGIONS = 1024
+ORDERS = HIGHEST_ORDER + 1
+TO_BERNSTEIN = np.array([bernstein_matrix(order, ORDERS) for order in range(ORDERS)])
 
 
 class Trajectory(NamedTuple):
@@ -34,95 +42,91 @@ class ExactIntegrator:
         self.closed_form = solver == "spectral"
         self.max_steps = max_steps
         self.counts: dict[str, int] = {}
-        self._tape: at.Tape
+        self._tape: Tape
         self._shape: tuple[int, int] | None = None
 
     def forced(self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int) -> np.ndarray:
-        self._prepare(field)
-        self._times, self._interval = _doubles(times), interval
-        span = float((self._times[:, -1] - self._times[:, 0]).max())
-        self._slowest_rate = 1 / span if span > 0 else 1.0
+        times = _doubles(times)
+        span = float((times[:, -1] - times[:, 0]).max())
         budget = self.max_steps or int(TRAINING_STEPS_PER_SAMPLE * max(times.shape[1], span))
-        while True:
-            out, endings = self._run(self._tape, z0, self._times, _doubles(data), interval, self._slowest_rate, budget)
-            if not (endings[:, 0] == TAPE_FULL).any():
-                break
-            if 4 * self._tape.starts.nbytes > MOST_TAPE_BYTES:
+        self._prepare(field, slowest_rate=1 / span if span > 0 else 1.0)
+        self._batch = batch = _make_batch(z0, times, data, interval, budget)
+        while (self._run(batch, self._tape).endings[:, 0] == TAPE_FULL).any():
+            if 4 * self._tape.states.nbytes > MOST_TAPE_BYTES:
                 raise SolverFailure("step_limit", "The solution has too many segments to keep for a gradient.")
-            self._tape = at.make_tape(len(field.A), 4 * len(self._tape.clocks))
-        for status, time in endings[endings[:, 0] != OK]:
+            self._tape = _make_tape(len(field.A), 4 * len(self._tape.entries))
+        for status, time in batch.endings[batch.endings[:, 0] != OK]:
             raise _failure(status, time, budget)
-        return out
+        return batch.out
 
     def gradient(self, cotangent: np.ndarray) -> Gradient:
-        model, size = self._model, self._model.matrices.shape[1]
-        model.matrices[at.WEIGHT_SUM] = model.vectors[at.DIAGONAL_SUM :] = 0
-        d_z0 = np.zeros((len(cotangent), size))
-        d_z0[:, : cotangent.shape[2]] = cotangent[:, 0]
-        replay(
-            model, self._regions, self._work, self._tape, self._times, _doubles(cotangent),
-            self._interval, self._slowest_rate, d_z0,
-        )  # fmt: skip
-        d_diagonal, d_bias = model.vectors[at.DIAGONAL_SUM :, :size].copy()
-        gradient = Gradient(d_diagonal, model.matrices[at.WEIGHT_SUM, :, :size].copy(), d_bias, d_z0)
-        if not np.isfinite(d_z0.sum() + d_bias.sum() + d_diagonal.sum()):
-            self._shape = None  # overflow has reached the padding, so start from clean buffers
-        return gradient
+        size, width = self._solver.model.weights.shape
+        sums = Gradient(*(aligned_zeros((*rows, width)) for rows in ((), (size,), (), (len(cotangent),))))
+        sums.z0[:, : cotangent.shape[2]] = cotangent[:, 0]
+        replay(self._solver, self._batch, self._tape, _doubles(cotangent), sums, aligned_zeros((1 + ORDERS, width)))
+        return Gradient(*(part[..., :size].copy() for part in sums))
 
     def free(self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int) -> np.ndarray:
-        return self._free(field, z0, times, n_out, _NO_SWITCHES)[0]
+        return self._free(field, z0, times, n_out, 0).out
 
     def trajectory(self, field: Field, z0: np.ndarray, times: np.ndarray) -> Trajectory:
         """One free run from `z0` (M,) at `times` (T,), with its switches."""
-        switches = np.empty((min(self.max_steps or MAX_STEPS, MAX_STEPS), 2))
-        out, endings = self._free(field, z0[None], times[None], len(z0), switches)
-        if self.counts["switches"] > len(switches):
-            switches = np.empty((self.counts["switches"], 2))
-            out, endings = self._free(field, z0[None], times[None], len(z0), switches)
-        status, time = endings[0]
+        batch = self._free(field, z0[None], times[None], len(z0), min(self.max_steps or MAX_STEPS, MAX_STEPS))
+        if self.counts["switches"] > len(batch.switches):
+            batch = self._free(field, z0[None], times[None], len(z0), self.counts["switches"])
+        status, time = batch.endings[0]
         failure = None if status == OK else _failure(status, time, self.max_steps or MAX_STEPS)
-        return Trajectory(out[0], switches[: self.counts["switches"]].copy(), failure)
+        return Trajectory(batch.out[0], batch.switches[: self.counts["switches"]].copy(), failure)
 
-    def _free(
-        self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int, switches: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        self._prepare(field)
-        no_tape, no_data = at.make_tape(len(field.A), 0), np.zeros((len(z0), 0, n_out))
+    def _free(self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int, most_switches: int) -> Batch:
+        self._prepare(field, slowest_rate=0.0)
         budget = self.max_steps or max(MAX_STEPS, 50 * times.shape[1])
-        return self._run(no_tape, z0, _doubles(times), no_data, times.shape[1], 0.0, budget, switches)
+        batch = _make_batch(z0, times, np.zeros((len(z0), 0, n_out)), times.shape[1], budget)
+        return self._run(batch._replace(switches=np.empty((most_switches, 2))), _make_tape(len(field.A), 0))
 
-    def _prepare(self, field: Field) -> None:
-        shape = (len(field.A), field.n_relu)
-        if shape != self._shape:
-            self._shape = shape
-            self._model, self._regions = (
-                at.make_model(*shape, AMPLIFICATION[field.W.dtype.itemsize]),
-                at.make_regions(*shape),
-            )
-            self._work, self._tape = at.make_work(shape[0]), at.make_tape(shape[0], 1024)
-        at.set_weights(self._model, field)
+    def _prepare(self, field: Field, slowest_rate: float) -> None:
+        size, trust = len(field.A), Trust(self.closed_form, slowest_rate, AMPLIFICATION[field.W.dtype.itemsize])
+        if (size, field.n_relu) != self._shape:
+            self._shape = (size, field.n_relu)
+            self._solver, self._tape = _make_solver(size, field.n_relu, trust), _make_tape(size, 1024)
+        self._solver = self._solver._replace(trust=trust)
+        model = self._solver.model
+        model.diagonal[:size], model.bias[:size], model.weights[:, :size] = field.A, field.h, field.W
+        model.weights_t[:, :size], model.weight_sizes_t[:, :size] = field.W.T, abs(field.W.T)
 
-    def _run(
-        self, tape: at.Tape, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int,
-        slowest_rate: float, budget: int, switches: np.ndarray = _NO_SWITCHES,
-    ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-        counters = self._work.counters
-        counters[:] = 0
-        out, endings = np.full((*times.shape, data.shape[2]), np.nan), np.zeros((len(z0), 2))
-        follow_all(
-            self._model, self._regions, self._work, tape, _doubles(z0), times, data,
-            interval, self.closed_form, slowest_rate, budget, out, switches, endings,
-        )  # fmt: skip
-        _, regions, ill_conditioned, duplicates, segments, n_switches, series_steps = counters.tolist()
-        self.counts = {
-            "regions": regions,
-            "ill_conditioned_regions": ill_conditioned,
-            "regions_with_duplicates": duplicates,
-            "segments": segments,
-            "switches": n_switches,
-            "series_steps": series_steps,
-        }
-        return out, endings
+    def _run(self, batch: Batch, tape: Tape) -> Batch:
+        self._solver = self._solver._replace(counts=np.zeros(1, records.COUNTS)[0])
+        compute_states(self._solver, batch, tape)
+        self.counts = dict(zip(records.REPORTED, self._solver.counts.item(), strict=False))
+        return batch
+
+
+def _make_solver(size: int, n_relu: int, trust: Trust) -> Solver:
+    width = padded(size)
+    slots = min(2**n_relu, max(4, REGION_CACHE_BYTES // (7 * 8 * size * width)), MOST_REGIONS)
+    rows, matrices = aligned_zeros((27, width)), aligned_zeros((6, size, width))
+    cached = aligned_zeros((slots, 8, width)), aligned_zeros((slots, 7, size, width))
+    return Solver(
+        model=Model(rows[0], rows[1], matrices[0], matrices[1], matrices[2], n_relu),
+        trust=trust,
+        counts=None,  # each run brings its own
+        state=State(*rows[2:5]),
+        constants=Constants(*rows[5:9]),
+        cache=Cache(*cached, np.zeros((slots, size), int), np.zeros(slots, records.LABEL)),
+        series=Series(aligned_zeros((ORDERS, width + WIDTH)), aligned_zeros((2, ORDERS, WIDTH)), TO_BERNSTEIN),
+        scratch=Scratch(rows[9], rows[10], matrices[3:], np.zeros(size, int)),
+        bounds=rows[11:],
+    )
+
+
+def _make_tape(size: int, capacity: int) -> Tape:
+    return Tape(aligned_zeros((capacity, 2, padded(size))), np.zeros(capacity, records.ENTRY))
+
+
+def _make_batch(z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int, budget: int) -> Batch:
+    out, endings = np.full((*times.shape, data.shape[2]), np.nan), np.zeros((len(z0), 2))
+    out[:, 0] = z0[:, : data.shape[2]]
+    return Batch(_doubles(z0), _doubles(times), _doubles(data), interval, budget, out, endings, np.zeros((0, 2)))
 
 
 def _doubles(array: np.ndarray) -> np.ndarray:
@@ -132,10 +136,6 @@ def _doubles(array: np.ndarray) -> np.ndarray:
 
 def _failure(status: float, time: float, budget: int) -> SolverFailure:
     if status == DIVERGED:
-        message = f"The solution blows up: it exceeds {LARGEST_STATE:g} by time {time:g}."
-    else:
-        message = (
-            f"Stopped at time {time:g} after {budget} steps: the model switches too often, or is too stiff "
-            "for the series. Raise max_steps to go on."
-        )
-    return SolverFailure(STATUS_NAMES[int(status)], message)
+        return SolverFailure("diverged", f"The solution blows up: it exceeds {LARGEST_STATE:g} by time {time:g}.")
+    advice = "the model switches too often, or is too stiff for the series. Raise max_steps to go on."
+    return SolverFailure("step_limit", f"Stopped at time {time:g} after {budget} steps: {advice}")

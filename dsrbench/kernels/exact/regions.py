@@ -1,13 +1,12 @@
-"""Decompose each region once, and judge whether its closed form can be trusted."""
+"""Find the state's region, decompose each region once, and judge whether its closed form can be trusted."""
 
 import math
 
 from dsrbench.kernels.compiling import inlined, kernel
-from dsrbench.kernels.exact import layout as at
-from dsrbench.kernels.exact.algebra import WIDTH, clear, combine, copy, dot, transpose
+from dsrbench.kernels.exact import series
+from dsrbench.kernels.exact.algebra import WIDTH, combine, copy, dot, transpose
 from dsrbench.kernels.exact.eigen import eigenvectors, invert
-from dsrbench.kernels.exact.layout import Model, Regions, Work
-from dsrbench.kernels.exact.spectral_adjoint import fold_all
+from dsrbench.kernels.exact.records import Cache, Region, Solver, Sums, Trust
 from dsrbench.kernels.vectors import Array, any_lane, load
 
 WORST_CONDITION = 1e5  # of any one eigenvalue
@@ -15,118 +14,130 @@ DUPLICATE_GAP = 1e-10  # what the paper calls ill-conditioned; only counted
 
 
 @kernel
-def find_region(model: Model, regions: Regions, work: Work, slowest_rate: float) -> int:
-    """The cache slot of the region of MASK.
-
-    `slowest_rate` is 1 / (time span) where a gradient is wanted, and 0 otherwise.
-    """
-    mask, size = work.rows[at.MASK], model.matrices.shape[1]
-    key = 0
-    for i in range(size - model.n_relu, size):
-        key = 3 * key + int(mask[i])  # wraps around for many units, hence the full comparison below
-    for slot in range(work.counters[at.N_CACHED]):
-        if regions.labels[at.KEY, slot] == key and _equal(mask, regions.vectors[slot, at.ACTIVE]):
-            return slot
-    if work.counters[at.N_CACHED] == len(regions.vectors):
-        fold_all(model, regions, work)
-        work.counters[at.N_CACHED] = 0
-    slot = work.counters[at.N_CACHED]
-    usable = _decompose(
-        model, regions.matrices[slot], regions.vectors[slot], regions.partners[slot], work, slowest_rate
-    )
-    if not usable:  # what is not finite must not stay in the padding
-        for row in (at.SPARE, at.SPARE_2):
-            clear(work.rows[row])
-        for i in range(size):
-            for scratch in (work.squares[0], work.squares[1], regions.matrices[slot, at.BASIS]):
-                clear(scratch[i])
-    regions.labels[at.KEY, slot], regions.labels[at.USABLE, slot], regions.labels[at.HAS_SUMS, slot] = (
-        key,
-        usable,
-        0,
-    )
-    work.counters[at.N_CACHED] += 1
-    work.counters[at.N_DECOMPOSED] += 1
-    work.counters[at.N_ILL_CONDITIONED] += not usable
-    return slot
+def set_state(solver: Solver, values: Array) -> None:
+    """Set the first units, with their entries of D. On a boundary the first derivative that is not 0 decides."""
+    z, mask, side = solver.state
+    size = len(solver.model.weights)
+    first_relu, derivative = size - solver.model.n_relu, z
+    for i in range(len(values)):
+        z[i], mask[i] = values[i], i < first_relu
+        if i >= first_relu:
+            side[i - first_relu] = 0.0
+    for order in range(size + 2):
+        undecided = False
+        for i in range(first_relu, len(values)):
+            if side[i - first_relu] == 0.0:
+                if derivative[i] == 0.0 and order <= size:
+                    undecided = True
+                else:
+                    mask[i] = derivative[i] > 0.0
+                    side[i - first_relu] = 2.0 * mask[i] - 1.0
+        if not undecided:
+            return
+        rate, following = max(series.jacobian_norm(solver), 1e-100), solver.series.terms[order % 2]
+        series.next_term(solver, derivative, 1.0 / rate, order == 0, following)
+        derivative = following
 
 
 @inlined
-def _equal(left: Array, right: Array) -> bool:
-    differences = 0
-    for column in range(0, len(left), WIDTH):
-        differences += any_lane(abs(load(left, column) - load(right, column)) > 0.0)
-    return differences == 0
+def cross(solver: Solver, unit: int, time: float, switches: Array) -> None:
+    """Pass into the region beyond the boundary of `unit`, and note that in `switches`."""
+    solver.state.mask[unit] = 1.0 - solver.state.mask[unit]
+    solver.state.side[unit - len(solver.model.weights) + solver.model.n_relu] *= -1.0
+    if solver.counts.switches < len(switches):
+        switches[solver.counts.switches, 0], switches[solver.counts.switches, 1] = time, unit
+    solver.counts.switches += 1
+
+
+@inlined
+def region_at(cache: Cache, slot: int) -> Region:
+    r, m, usable = cache.rows[slot], cache.matrices[slot], cache.labels[slot].usable
+    partners, sums = cache.partners[slot], Sums(m[6], r[5], r[6], r[7])
+    return Region(r[0], r[1], r[2], r[3], r[4], partners, m[0], m[1], m[2], m[3], m[4], m[5], sums, slot, usable)
+
+
+@inlined
+def look_up(solver: Solver) -> tuple[int, int]:
+    """The cache slot of the state's region, or -1, and its key."""
+    mask, size, key = solver.state.mask, len(solver.model.weights), 0
+    for i in range(size - solver.model.n_relu, size):
+        key = 3 * key + int(mask[i])  # wraps around for many units, hence the full comparison below
+    for slot in range(solver.counts.cached):
+        if solver.cache.labels[slot].key == key:
+            for column in range(0, size, WIDTH):
+                if any_lane(abs(load(mask, column) - load(solver.cache.rows, slot, 0, column)) > 0.0):
+                    break
+            else:
+                return slot, key
+    return -1, key
+
+
+@inlined
+def find_region(solver: Solver) -> Region:
+    """The state's region; a full cache starts afresh. The series solver gets a blank region, which is not usable."""
+    slot, key = look_up(solver) if solver.trust.closed_form else (0, 0)
+    if slot < 0:
+        slot = solver.counts.cached % len(solver.cache.labels)
+        label = solver.cache.labels[slot]
+        label.key, label.usable = key, _decompose(solver, slot)
+        solver.counts.cached = slot + 1
+        solver.counts.regions += 1
+        solver.counts.ill_conditioned_regions += not label.usable
+    return region_at(solver.cache, slot)
 
 
 @kernel
-def _decompose(model: Model, matrices: Array, vectors: Array, partners: Array, work: Work, slowest_rate: float) -> bool:
-    size = len(partners)
-    active, growth, frequency = vectors[at.ACTIVE], vectors[at.GROWTH], vectors[at.FREQUENCY]
-    copy(work.rows[at.MASK], active)
-    if not eigenvectors(model, work, growth, frequency, matrices[at.BASIS_T]):
+def _decompose(solver: Solver, slot: int) -> bool:
+    """All of Eq. 6 that does not depend on the start. False if it cannot be trusted."""
+    model, scratch, size = solver.model, solver.scratch, len(solver.model.weights)
+    region = region_at(solver.cache, slot)
+    growth, frequency, partners, first_relu = region.growth, region.frequency, region.partners, size - model.n_relu
+    copy(solver.state.mask, region.mask)
+    if not eigenvectors(model, region, scratch):
         return False
-    work.counters[at.N_DUPLICATES] += _has_duplicates(growth, frequency, size)
     for j in range(size):
         partners[j] = j + (frequency[j] > 0) - (frequency[j] < 0)
-        vectors[at.SPEED, j] = math.sqrt(growth[j] ** 2 + frequency[j] ** 2)
-    transpose(matrices[at.BASIS_T], matrices[at.BASIS])
-    invert(matrices[at.BASIS], matrices[at.INVERSE], work.squares[0])
-    if not _well_conditioned(matrices[at.INVERSE], vectors, work.rows[at.SPARE], slowest_rate, model.amplification):
+        region.speed[j] = math.sqrt(growth[j] ** 2 + frequency[j] ** 2)
+    has_duplicates = False
+    for i in range(size):
+        for j in range(i):
+            has_duplicates |= (growth[i] - growth[j]) ** 2 + (frequency[i] - frequency[j]) ** 2 < DUPLICATE_GAP**2
+    solver.counts.regions_with_duplicates += has_duplicates
+    transpose(region.basis_t, region.basis)
+    invert(region.basis, region.inverse, scratch.squares[0])
+    if not _well_conditioned(region, solver.trust, scratch.row):
         return False
-    transpose(matrices[at.INVERSE], matrices[at.INVERSE_T])
-    _place_equilibrium(model.vectors[at.BIAS], matrices, vectors, partners, work.rows)
-    first_relu = size - model.n_relu
+    transpose(region.inverse, region.inverse_t)
+
+    drive, modes = scratch.row, scratch.other_row  # Eq. 13: z* = -P diag(lambda)^-1 P^-1 h
+    combine(model.bias, region.inverse_t, drive)
     for j in range(size):
-        for unit in range(model.n_relu):
-            own, other = (
-                matrices[at.BASIS_T, j, first_relu + unit],
-                matrices[at.BASIS_T, partners[j], first_relu + unit],
-            )
-            matrices[at.RELU_BASIS, j, unit] = own
+        modes[j] = (frequency[j] * drive[partners[j]] - growth[j] * drive[j]) / region.speed[j] ** 2
+    combine(modes, region.basis_t, region.equilibrium)
+
+    for j in range(size):
+        for k in range(model.n_relu):
+            own, other = region.basis_t[j, first_relu + k], region.basis_t[partners[j], first_relu + k]
+            region.relu_basis[j, k] = own
             # The two modes of a pair share one bound: half of it goes to each.
-            matrices[at.RELU_REACH, j, unit] = abs(own) if partners[j] == j else 0.5 * math.sqrt(own**2 + other**2)
+            region.relu_reach[j, k] = abs(own) if partners[j] == j else 0.5 * math.sqrt(own**2 + other**2)
     return True
 
 
-@kernel
-def _has_duplicates(growth: Array, frequency: Array, size: int) -> bool:
-    found = False
-    for i in range(size):
-        for j in range(i):
-            found |= (growth[i] - growth[j]) ** 2 + (frequency[i] - frequency[j]) ** 2 < DUPLICATE_GAP**2
-    return found
-
-
-@kernel
-def _well_conditioned(
-    inverse: Array, vectors: Array, conditions: Array, slowest_rate: float, amplification: float
-) -> bool:
-    size = len(inverse)
-    growth, frequency, speed = vectors[at.GROWTH], vectors[at.FREQUENCY], vectors[at.SPEED]
-    for i in range(size):
-        conditions[i] = math.sqrt(dot(inverse[i], inverse[i]))
+@inlined
+def _well_conditioned(region: Region, trust: Trust, conditions: Array) -> bool:
+    growth, frequency, speed = region.growth, region.frequency, region.speed
+    for i in range(len(region.inverse)):
+        conditions[i] = math.sqrt(dot(region.inverse[i], region.inverse[i]))
         if not (conditions[i] < WORST_CONDITION and 1e-100 < speed[i] < 1e60):
             return False
-    if slowest_rate == 0.0:
-        return True
-    # The gradient divides by the gaps between eigenvalues, and twice by each eigenvalue.
-    for i in range(size):
-        if conditions[i] * slowest_rate**2 > amplification * speed[i] ** 2:
+        if trust.slowest_rate == 0.0:
+            continue
+        # The gradient divides by the gaps between eigenvalues, and twice by each eigenvalue.
+        if conditions[i] * trust.slowest_rate**2 > trust.amplification * speed[i] ** 2:
             return False
-        least = conditions[i] * max(slowest_rate, abs(growth[i])) / amplification
+        least = conditions[i] * max(trust.slowest_rate, abs(growth[i])) / trust.amplification
         for j in range(i):
             if abs(growth[i] - growth[j]) + abs(frequency[i] - frequency[j]) < least * conditions[j]:
                 return False
     return True
-
-
-@kernel
-def _place_equilibrium(bias: Array, matrices: Array, vectors: Array, partners: Array, rows: Array) -> None:
-    """`z* = -V Lambda^-1 V^-1 h`"""
-    drive, modes = rows[at.SPARE], rows[at.SPARE_2]
-    combine(bias, matrices[at.INVERSE_T], drive)
-    for j in range(len(partners)):
-        turned = vectors[at.FREQUENCY, j] * drive[partners[j]] - vectors[at.GROWTH, j] * drive[j]
-        modes[j] = turned / vectors[at.SPEED, j] ** 2
-    combine(modes, matrices[at.BASIS_T], vectors[at.EQUILIBRIUM])

@@ -1,0 +1,145 @@
+"""The gradient of Algorithm 1, from its tape read backwards.
+
+The field is continuous across a boundary, so the terms of the switching times (Eqs. 9 to 12) cancel and only
+`dJ = integral of a z' dt` and `dh = integral of a dt` remain, with the adjoint a. In the eigenbasis both
+follow from the values at the ends of each stretch. Those are summed per region and divided once, in `_fold`.
+"""
+
+from dsrbench.kernels.compiling import entry, inlined, kernel
+from dsrbench.kernels.exact import series
+from dsrbench.kernels.exact.algebra import WIDTH, add_scaled, clear, combine, complex_exp, copy, multiply
+from dsrbench.kernels.exact.algorithm_1 import parameters
+from dsrbench.kernels.exact.records import Batch, Clock, Function, Region, Solver, Tape, time_until
+from dsrbench.kernels.exact.regions import look_up, region_at
+from dsrbench.kernels.integrator import Gradient
+from dsrbench.kernels.vectors import Array, full, load, load_one, store
+
+# Rows of `waves`: the adjoint's jumps in the eigenbasis times exp(lambda t), and those times t.
+COS, SIN, TIMED_COS, TIMED_SIN = range(4)
+
+
+@entry
+def replay(solver: Solver, batch: Batch, tape: Tape, cotangent: Array, gradient: Gradient, work: Array) -> None:
+    """Add the gradient of `sum(cotangent * out)` to the padded `gradient`. `work` is (1 + orders, padded) zeros."""
+    adjoint, waves, size = work[0], work[1:5], len(gradient.W)
+    for k in range(solver.counts.segments - 1, -1, -1):
+        segment = tape.entries[k]
+        (b, first, end), clock = segment.samples, Clock(segment.clock[0], segment.clock[1])
+        copy(tape.states[k, 0], solver.state.z)
+        copy(tape.states[k, 1], solver.state.mask)
+        if end > first and (end - 1) % batch.interval == 0:
+            adjoint[: cotangent.shape[2]] = 0.0  # no gradient passes through the units that forcing replaced
+
+        if segment.step > 0.0:
+            d_terms = work[1 : 2 + series.expand(solver, segment.step, series.jacobian_norm(solver))]
+            for i in range(len(d_terms)):
+                clear(d_terms[i])
+            series.inject(d_terms, adjoint[:size], segment.duration / segment.step)
+            for n in range(first, end):
+                series.inject(d_terms, cotangent[b, n], time_until(clock, batch.times[b, n]) / segment.step)
+            series.pull_back(solver, d_terms, segment.step, gradient)
+            copy(d_terms[0], adjoint)
+        else:
+            if solver.counts.cached == len(solver.cache.labels) and look_up(solver)[0] < 0:
+                _fold(solver, gradient)  # before the cache starts afresh
+            f = Function(*parameters(solver))
+            solver.cache.labels[f.region.slot].has_sums = True
+            for i in range(len(waves)):
+                clear(waves[i])
+            _inject(f, waves, adjoint[:size], segment.duration)
+            for n in range(first, end):
+                _inject(f, waves, cotangent[b, n], time_until(clock, batch.times[b, n]))
+            _pull_back(f, waves, solver.scratch.row, adjoint)
+
+        if k == 0 or tape.entries[k - 1].samples[0] != b:
+            add_scaled(1.0, adjoint, gradient.z0[b])
+            clear(adjoint)
+    _fold(solver, gradient)
+
+
+@inlined
+def _inject(f: Function, waves: Array, cotangent: Array, time: float) -> None:
+    """Take in the `cotangent` of the state's first units, `time` into the segment."""
+    region, sums = f.region, f.region.sums
+    for i in range(len(cotangent)):
+        sums.jump[i] += cotangent[i]
+    for column in range(0, waves.shape[1], WIDTH):
+        cos, sin = complex_exp(load(region.growth, column) * time, load(region.frequency, column) * time)
+        modes = load(f.constants.real, column) * cos - load(f.constants.imaginary, column) * sin
+        adjoint = full(waves, 0.0)
+        for i in range(len(cotangent)):
+            weight = load_one(cotangent, i)
+            adjoint += weight * load(region.basis, i, column)
+            store(load(sums.boundary, i, column) + weight * modes, sums.boundary, i, column)
+        cos, sin = adjoint * cos, adjoint * sin
+        store(load(waves, COS, column) + cos, waves, COS, column)
+        store(load(waves, SIN, column) + sin, waves, SIN, column)
+        store(load(waves, TIMED_COS, column) + time * cos, waves, TIMED_COS, column)
+        store(load(waves, TIMED_SIN, column) + time * sin, waves, TIMED_SIN, column)
+
+
+@inlined
+def _pull_back(f: Function, waves: Array, start: Array, adjoint: Array) -> None:
+    """Set `adjoint` to that at the start of the segment. `start` is scratch."""
+    sums, c = f.region.sums, f.constants
+    for j, p in enumerate(f.region.partners):
+        start[j] = waves[COS, j] + waves[SIN, p]
+        # A mode resonates with its own adjoint: that integral grows with time, and has no gap to divide by.
+        real = waves[TIMED_COS, j] + waves[TIMED_SIN, p]
+        imaginary = waves[TIMED_SIN, j] + waves[TIMED_COS, p] * (p != j)
+        sums.resonant_real[j] += real * c.real[j] - imaginary * c.imaginary[j]
+        sums.resonant_imaginary[j] += real * c.imaginary[j] + imaginary * c.real[j]
+    combine(start, f.region.inverse, adjoint)
+    add_scaled(-1.0, adjoint, sums.jump)
+    for i in range(len(sums.boundary)):
+        add_scaled(-adjoint[i], c.real, sums.boundary[i])
+
+
+@kernel
+def _integrals(region: Region, ends: Array, out: Array) -> None:
+    """`out[i, j]`, the integral of adjoint mode i times mode j, from the differences `ends` of that product."""
+    growth, frequency = region.growth, region.frequency
+    for i, p in enumerate(region.partners):
+        for j, q in enumerate(region.partners):
+            ij, pj = ends[i, j], ends[p, j] * (p != i)
+            iq, pq = ends[i, q] * (q != j), ends[p, q] * (p != i and q != j)
+            gap = growth[j] - growth[i]
+            beat, overtone = frequency[j] - frequency[i], frequency[j] + frequency[i]
+            direct = ((ij + pq) * gap + (pj - iq) * beat) / (gap * gap + beat * beat)
+            conjugate = ((ij - pq) * gap - (pj + iq) * overtone) / (gap * gap + overtone * overtone)
+            if j == i:
+                direct = region.sums.resonant_real[i]
+            if j == p:
+                conjugate = direct if p == i else -region.sums.resonant_imaginary[i]
+            out[i, j] = 0.5 * (direct + conjugate)
+
+
+@kernel
+def _fold(solver: Solver, gradient: Gradient) -> None:
+    """Add the sums of each region to `gradient`, and clear them."""
+    jump, modes, squares = solver.scratch.row, solver.scratch.other_row, solver.scratch.squares
+    d_jacobian, other, d_bias = squares[0], squares[1], squares[2, 0]
+    for slot in range(solver.counts.cached):
+        region, label = region_at(solver.cache, slot), solver.cache.labels[slot]
+        if not label.has_sums:
+            continue
+        sums, label.has_sums = region.sums, False
+        combine(sums.jump, region.basis, jump)
+        for j, partner in enumerate(region.partners):
+            modes[j] = -(region.growth[j] * jump[j] + region.frequency[j] * jump[partner]) / region.speed[j] ** 2
+        combine(modes, region.inverse, d_bias)
+        add_scaled(1.0, d_bias, gradient.h)
+
+        multiply(region.basis_t, sums.boundary, other)
+        _integrals(region, other, d_jacobian)
+        multiply(d_jacobian, region.basis_t, other)
+        multiply(region.inverse_t, other, d_jacobian)
+        for i in range(len(d_jacobian)):
+            add_scaled(d_bias[i], region.equilibrium, d_jacobian[i])
+            gradient.A[i] += d_jacobian[i, i]
+            for column in range(0, len(jump), WIDTH):
+                d_weights = load(d_jacobian, i, column) * load(region.mask, column)
+                store(load(gradient.W, i, column) + d_weights, gradient.W, i, column)
+            clear(sums.boundary[i])
+        for row in (sums.jump, sums.resonant_real, sums.resonant_imaginary):
+            clear(row)
