@@ -29,27 +29,20 @@ if TYPE_CHECKING:
 __version__ = VERSION
 
 # Imported on first use, so that the command line starts without numpy or numba.
-_HOMES = {
-    "CPLRNN": "model",
-    "Dataset": "data.dataset",
-    "Diverged": "errors",
-    "Evaluation": "plugins.metric",
-    "Method": "plugins.method",
-    "Metric": "plugins.metric",
-    "Series": "data.dataset",
-    "StepMethod": "plugins.torch_method",
-    "System": "plugins.system",
-    "TorchMethod": "plugins.torch_method",
-    "TrainedMethod": "plugins.method",
-    "Units": "data.dataset",
-    "VectorFieldMethod": "plugins.torch_method",
-    "builtin": "plugins.loader",
-    "compare": "library.comparing",
-    "fit": "library.fitting",
-    "load": "library.fitting",
-    "read": "library.data",
-    "score": "library.comparing",
+_EXPORTS = {
+    "data.dataset": ["Dataset", "Series", "Units"],
+    "errors": ["Diverged"],
+    "library.comparing": ["compare", "score"],
+    "library.data": ["read"],
+    "library.fitting": ["fit", "load"],
+    "model": ["CPLRNN"],
+    "plugins.loader": ["builtin"],
+    "plugins.method": ["Method", "TrainedMethod"],
+    "plugins.metric": ["Evaluation", "Metric"],
+    "plugins.system": ["System"],
+    "plugins.torch_method": ["StepMethod", "TorchMethod", "VectorFieldMethod"],
 }
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = list(_HOMES)
 
 

@@ -41,13 +41,7 @@ def make_parser() -> argparse.ArgumentParser:
             sub.add_argument("--json", action="store_true", help="print JSON")
         if settings:
             sub.add_argument(
-                "--set",
-                type=_assignment,
-                nargs="+",
-                action="extend",
-                default=[],
-                metavar="KEY=VALUE",
-                help=settings,
+                "--set", type=_assignment, nargs="+", action="extend", default=[], metavar="KEY=VALUE", help=settings
             )
         return sub
 

@@ -49,6 +49,10 @@ def versus(
     statement = f"{where}{NAMES[first]} {verb} {NAMES[second]}"
     for metric in LONG_TERM:
         part = two_rows(statement, results.row(experiment, first), results.row(experiment, second), relation, metric)
+        noise = results.row(experiment, "white_noise")
+        own = [row.standing(metric) for name in (first, second) if (row := results.row(experiment, name))]
+        if noise and (bar := noise.standing(metric)) and own and all((value or 0) >= bar for value in own):
+            part = part._replace(evidence=f"{part.evidence} Neither beats white noise, {number(bar)}.")
         yield part._replace(beside=bool(where))
 
 

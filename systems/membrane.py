@@ -26,12 +26,6 @@ class Membrane(System):
             trials=[series],
             reference=series,
             units=Units.unscaled(columns),
-            training={
-                "latent_dim": 25,
-                "n_relu": 6,
-                "lr": 4e-3,
-                "forcing_interval": 25,
-                "sequence_length": 200,
-            },
+            training={"latent_dim": 25, "n_relu": 6, "lr": 4e-3, "forcing_interval": 25, "sequence_length": 200},
             facts={"embedding_lag": LAG},
         )

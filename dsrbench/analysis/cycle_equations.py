@@ -40,11 +40,7 @@ class Evaluation(NamedTuple):
 
 class CycleEquations:
     def __init__(self, model: Flow, route: Route) -> None:
-        self._generators, self._units, self._size = (
-            generators(model, route.regions),
-            route.units,
-            len(model.A),
-        )
+        self._generators, self._units, self._size = (generators(model, route.regions), route.units, len(model.A))
         self._free = np.delete(np.arange(self._size), route.units[-1])
         self._last: tuple[bytes, Evaluation] | None = None
 

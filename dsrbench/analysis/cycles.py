@@ -147,10 +147,7 @@ def _is_orbit(model: Flow, route: Route, states: np.ndarray) -> bool:
     k, start = _mid_flight(model, route, states)
     if not np.abs(start - states[k]).max() > SAME * size:  # a fixed point on a boundary solves them too
         return False
-    units, times = (
-        np.roll(route.units, -k),
-        np.roll(route.flight_times, -k).cumsum() - route.flight_times[k] / 2,
-    )
+    units, times = (np.roll(route.units, -k), np.roll(route.flight_times, -k).cumsum() - route.flight_times[k] / 2)
     path = follow(model, start, period, STEPS_PER_FLIGHT * n_flights)
     # Unit by unit, since units that switch at the same moment may come in any order.
     planned, taken = np.argsort(units, kind="stable"), np.argsort(path.units, kind="stable")

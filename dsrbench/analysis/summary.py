@@ -70,11 +70,7 @@ def _fixed_points(model: Flow, continuous: bool) -> Summary:
     listed = [
         vars(point) | {"state": _listed(point.state), "eigenvalues": _listed(point.eigenvalues)} for point in points
     ]
-    return {
-        "fixed_points": listed,
-        "fixed_points_complete": points.complete,
-        "fixed_points_reason": points.reason,
-    }
+    return {"fixed_points": listed, "fixed_points_complete": points.complete, "fixed_points_reason": points.reason}
 
 
 def _spectrum(model: Flow, continuous: bool, z0: ArrayLike, duration: float) -> Summary:

@@ -8,18 +8,7 @@ import math
 import numpy as np
 
 from dsrbench.kernels.compiling import inlined
-from dsrbench.kernels.vectors import (
-    Array,
-    Mask,
-    Vector,
-    any_lane,
-    full,
-    load,
-    load_one,
-    maximum,
-    store,
-    where,
-)
+from dsrbench.kernels.vectors import Array, Mask, Vector, any_lane, full, load, load_one, maximum, store, where
 
 MOST_HALVINGS = 60
 

@@ -65,10 +65,6 @@ def combinations(axes: Mapping[str, list[Any]]) -> Iterator[Settings]:
         yield point
 
 
-def check_settings(kind: str, name: str, settings: Settings) -> Settings:
-    return loader.find(kind, name).checked(settings)
-
-
 def experiments_of(config: Config, scale: str) -> dict[str, Experiment]:
     options = config["scales"][scale]
     found = [
@@ -105,7 +101,7 @@ def _configured(name: str, entry: Config, scale: Config) -> Iterator[Experiment]
             name="_".join([name, *map(slug, point.values())]),
             group=name,
             title=" ".join([title, *map(str, point.values())]).strip(),
-            source={"system": system.name, "settings": check_settings("system", system.name, given)},
+            source={"system": system.name, "settings": system.checked(given)},
             methods=entry["methods"],
             metrics=entry["metrics"] or system.declared.metrics,
             entry=entry,
@@ -148,7 +144,7 @@ def _check_overrides(config: Config, scale: Config, experiments: Iterable[Experi
             raise unknown("setting", key, settings)
     for layer in layers:
         for name, given in layer.get("method_settings", {}).items():
-            check_settings("method", name, given)
+            loader.find("method", name).checked(given)
     for name in (*config["only_experiments"], *scale["experiment_settings"], *scale["experiment_seeds"]):
         if name not in groups:
             raise unknown("experiment", name, groups)

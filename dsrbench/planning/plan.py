@@ -176,7 +176,7 @@ class Plan:
         if not self.config["run_studies"] or not data or (study["methods"] and not trainings):
             return None
         code = revisions.declared(f"studies/{name}")
-        key = digest([study, code, [job.key for job in data], [job.key for job in trainings]])
+        key = digest([study, code, [digest(job.key) for job in data], [job.key for job in trainings]])
         task = {"script": str(STUDIES / f"{name}.py"), "folder": str(self.folder), "code": code, **study}
         needs = [*data, *self._compilations(), *(self.jobs[f"score {job.name}"] for job in trainings)]
         self._add("timed_study" if study["alone"] else "study", name, key, [f"studies/{name}.json"], task, needs)

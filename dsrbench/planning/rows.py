@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from dsrbench.config import Config
 from dsrbench.errors import InputError
-from dsrbench.planning.experiments import Experiment, check_settings, combinations
+from dsrbench.planning.experiments import Experiment, combinations
 from dsrbench.plugins import loader
 from dsrbench.plugins.base import Settings
 from dsrbench.runs.record import slug
@@ -39,17 +39,17 @@ class Row:
 def rows_of(config: Config, scale: Config, experiment: Experiment) -> Iterator[Row]:
     n_seeds = config.get("seeds") or scale["experiment_seeds"].get(experiment.group, scale["seeds"])
     for method in experiment.methods:
-        declared = loader.find("method", method).declared
-        base = _layered_settings(config, scale, experiment, method)
+        plugin = loader.find("method", method)
+        declared, base = plugin.declared, _layered_settings(config, scale, experiment, method)
         if points := _grid(config, scale, experiment, method):
-            runs = [Run(f"seed{k}", k, base | check_settings("method", method, p)) for k, p in enumerate(points)]
+            runs = [Run(f"seed{k}", k, base | plugin.checked(p)) for k, p in enumerate(points)]
             yield Row(method, {}, "best", runs)
             continue
         axes = {k: v for k, v in experiment.entry.get("vary", {}).items() if k in declared.inherited("defaults")}
         for point in combinations(axes):
-            variant = check_settings("method", method, point)
+            variant = plugin.checked(point)
             runs = [Run(f"seed{k}", k, base | variant) for k in range(1 if declared.deterministic else n_seeds)]
-            search = [check_settings("method", method, c) for c in declared.search] if scale["tune_on"] else []
+            search = [plugin.checked(c) for c in declared.search] if scale["tune_on"] else []
             candidates = [Run(f"search{k}", SEARCH_SEED, base | variant | c) for k, c in enumerate(search)]
             yield Row(method, variant, "median", runs, candidates)
 
@@ -75,5 +75,5 @@ def _layered_settings(config: Config, scale: Config, experiment: Experiment, met
             settings |= declared.applicable(layer.get("settings", {}))
         except InputError as error:
             raise InputError(f"Method {method}: {error}") from None
-        settings |= check_settings("method", method, layer.get("method_settings", {}).get(method, {}))
+        settings |= loader.find("method", method).checked(layer.get("method_settings", {}).get(method, {}))
     return settings

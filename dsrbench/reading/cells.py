@@ -22,10 +22,7 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
-_TO_PYTHON = {
-    ".": str.maketrans("dD", "ee", _GROUPING + ","),
-    ",": str.maketrans("dD,", "ee.", _GROUPING + "."),
-}
+_TO_PYTHON = {".": str.maketrans("dD", "ee", _GROUPING + ","), ",": str.maketrans("dD,", "ee.", _GROUPING + ".")}
 _WITH_UNIT = re.compile(r"[-+]?\d[\d.,]*(?:[eE][-+]?\d+)?(\s?[%°]\w*|\s[^\W\d][\w/]*)")
 
 

@@ -64,12 +64,7 @@ def _transposed(rows: list[list[str]], numbers: list[int], width: int) -> list[l
 
 
 def _find_names(
-    layout: Layout,
-    rows: list[list[str]],
-    numbers: list[int],
-    comments: list[Line],
-    delimiter: str,
-    notes: list[str],
+    layout: Layout, rows: list[list[str]], numbers: list[int], comments: list[Line], delimiter: str, notes: list[str]
 ) -> tuple[int, list[str]]:
     """The index of the first row of data, and a name or '' for each column."""
     start = layout.first_data_row(rows)
@@ -127,13 +122,7 @@ def _tidy(name: str) -> str:
 
 
 def _body(
-    layout: Layout,
-    rows: list[list[str]],
-    numbers: list[int],
-    start: int,
-    width: int,
-    delimiter: str,
-    notes: list[str],
+    layout: Layout, rows: list[list[str]], numbers: list[int], start: int, width: int, delimiter: str, notes: list[str]
 ) -> tuple[list[list[str]], list[int]]:
     """The rows of data, all `width` long, and their line numbers."""
     end = len(rows)

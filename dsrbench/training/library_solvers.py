@@ -38,13 +38,7 @@ _register("rk4", [0, 1, 2, 3, 4, 5, 4])  # the library has room for one of the t
 
 
 def integrate(
-    field: Callable[[Tensor], Tensor],
-    state: Tensor,
-    times: Tensor,
-    solver: str,
-    step: float,
-    rtol: float,
-    atol: float,
+    field: Callable[[Tensor], Tensor], state: Tensor, times: Tensor, solver: str, step: float, rtol: float, atol: float
 ) -> Tensor:
     """States (B, T - 1, M) of an autonomous flow at `times[:, 1:]`, from `state` (B, M) at `times[:, 0]`.
 
@@ -58,11 +52,7 @@ def integrate(
         method, options = "euler", {"step_size": step}
     else:
         method = f"dsrbench_{solver}"
-        options = {
-            "first_step": step or 1.0,
-            "step_t": grid[-1:],
-            "max_num_steps": MOST_STEPS_BETWEEN_SAMPLES,
-        }
+        options = {"first_step": step or 1.0, "step_t": grid[-1:], "max_num_steps": MOST_STEPS_BETWEEN_SAMPLES}
         if step:
             options |= {"min_step": step, "max_step": step}
     try:

@@ -13,6 +13,7 @@ from dsrbench.kernels.vectors import Array, full, load, lowest_bit, store
 
 class Clocks(NamedTuple):
     times: Array  # (lanes in use, T), float64
+    data: Array  # (lanes in use, T, N)
     now: Array  # (lanes,), float64
     next_sample: Array  # (lanes,); T once a lane has finished or failed
     stop: Array  # (lanes,): the sample at which the lane is next forced, or ends
@@ -62,11 +63,7 @@ def advance(clocks: Clocks, read_out: Array, spans: Array, ends: Array, out: Arr
         if due == 0:
             break
         for i in range(n_out):
-            store(
-                polynomials.evaluate(read_out[i], read_out.shape[1] - 1, load(fractions, 0)),
-                clocks.scratch,
-                i,
-            )
+            store(polynomials.evaluate(read_out[i], read_out.shape[1] - 1, load(fractions, 0)), clocks.scratch, i)
         while due:
             lane = lowest_bit(due)
             due &= due - 1
@@ -80,9 +77,9 @@ def advance(clocks: Clocks, read_out: Array, spans: Array, ends: Array, out: Arr
 
 
 @inlined
-def force(clocks: Clocks, lane: int, data: Array, z: Array) -> bool:
+def force(clocks: Clocks, lane: int, z: Array) -> bool:
     """Put data into the read-out of `z` if the lane has reached its stop and goes on."""
-    stop = clocks.stop[lane]
+    stop, data = clocks.stop[lane], clocks.data
     if clocks.next_sample[lane] <= stop or not is_running(clocks, lane):
         return False
     for i in range(data.shape[2]):

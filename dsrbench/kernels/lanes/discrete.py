@@ -1,15 +1,7 @@
 """The map `z <- A z + W phi(z) + h` and its adjoint. `data`, `out` and `cotangent` are (lanes in use, T, N)."""
 
 from dsrbench.kernels.compiling import entry
-from dsrbench.kernels.lanes.field import (
-    Sums,
-    Weights,
-    activate,
-    add_weight_gradient,
-    copy,
-    evaluate,
-    pull_back,
-)
+from dsrbench.kernels.lanes.field import Sums, Weights, activate, add_weight_gradient, copy, evaluate, pull_back
 from dsrbench.kernels.vectors import Array, full, store
 
 CHUNK = 8  # steps whose weight gradient is added at once; they stay in the first-level cache

@@ -1,6 +1,6 @@
 """One vector's worth of trajectories under each scheme: its buffers, and the calls into its kernels."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,17 @@ from dsrbench.kernels.vectors import aligned_zeros, lane_count
 
 ROUNDS_PER_SAMPLE = 25  # or per unit of time; a model that needs more has left all sense
 FIRST_TAPE_ROUNDS = 256
+
+
+class Sequences(NamedTuple):
+    z0: np.ndarray  # (B, M)
+    times: np.ndarray  # (B, T)
+    data: np.ndarray  # (B, T, N): replaces the read-out at every `interval`-th sample
+    out: np.ndarray  # (B, T, N)
+    interval: int
+
+    def rows(self, chosen: slice) -> "Sequences":
+        return Sequences._make((*(array[chosen] for array in self[:-1]), self.interval))
 
 
 class Group:
@@ -31,16 +42,8 @@ class Group:
     def allocate(self, rounds: int) -> None:
         raise NotImplementedError
 
-    def forward(
-        self,
-        weights: Weights,
-        z0: np.ndarray,
-        times: np.ndarray,
-        data: np.ndarray,
-        interval: int,
-        out: np.ndarray,
-    ) -> None:
-        """Write `out[:, 1:]` from `z0` (lanes in use, M)."""
+    def forward(self, weights: Weights, run: Sequences) -> None:
+        """Write `run.out[:, 1:]`."""
         raise NotImplementedError
 
     def backward(self, weights: Weights, cotangent: np.ndarray, adjoint: np.ndarray, sums: Sums) -> None:
@@ -57,18 +60,10 @@ class MapGroup(Group):
         self.tape = self.vectors(self.shape[1] if self.record else 2, self.units)
         self.scratch = self.vectors(2, discrete.CHUNK, self.units)
 
-    def forward(
-        self,
-        weights: Weights,
-        z0: np.ndarray,
-        times: np.ndarray,
-        data: np.ndarray,
-        interval: int,
-        out: np.ndarray,
-    ) -> None:
-        self.interval, self.n_rounds = interval, self.shape[1] - 1
-        _place(z0, self.tape[0])
-        discrete.iterate(weights, data, interval, self.tape, self.scratch, out)
+    def forward(self, weights: Weights, run: Sequences) -> None:
+        self.interval, self.n_rounds = run.interval, self.shape[1] - 1
+        _place(run.z0, self.tape[0])
+        discrete.iterate(weights, run.data, run.interval, self.tape, self.scratch, run.out)
 
     def backward(self, weights: Weights, cotangent: np.ndarray, adjoint: np.ndarray, sums: Sums) -> None:
         discrete.iterate_back(weights, cotangent, self.interval, self.tape, self.scratch, adjoint, sums)
@@ -82,6 +77,7 @@ class ClockedGroup(Group):
         self.state = self.vectors(self.units)
         self.clocks = Clocks(
             times=np.zeros((n_lanes, n_samples)),
+            data=np.zeros(0),  # each run brings its own
             now=np.zeros(self.lanes),
             next_sample=np.zeros(self.lanes, np.int64),
             stop=np.zeros(self.lanes, np.int64),
@@ -91,24 +87,17 @@ class ClockedGroup(Group):
             interval=1,
         )
 
-    def integrate(self, weights: Weights, most_rounds: int, data: np.ndarray, out: np.ndarray) -> tuple[int, int]:
+    def integrate(self, weights: Weights, most_rounds: int, out: np.ndarray) -> tuple[int, int]:
         raise NotImplementedError
 
-    def forward(
-        self,
-        weights: Weights,
-        z0: np.ndarray,
-        times: np.ndarray,
-        data: np.ndarray,
-        interval: int,
-        out: np.ndarray,
-    ) -> None:
+    def forward(self, weights: Weights, run: Sequences) -> None:
+        times = run.times
         span = float((times[:, -1] - times[:, 0]).max())
         most_rounds = int(ROUNDS_PER_SAMPLE * max(times.shape[1], span * self.rounds_per_time)) + 1000
         while True:
-            self.clocks = self.clocks._replace(times=times, interval=interval)
-            _place(z0, self.state)
-            status, self.n_rounds = self.integrate(weights, most_rounds, data, out)
+            self.clocks = self.clocks._replace(times=times, data=run.data, interval=run.interval)
+            _place(run.z0, self.state)
+            status, self.n_rounds = self.integrate(weights, most_rounds, run.out)
             if status != TAPE_FULL:
                 break
             self.allocate(2 * self.n_rounds)
@@ -133,8 +122,8 @@ class SeriesGroup(ClockedGroup):
             scales=np.zeros((2, self.units), self.dtype),
         )
 
-    def integrate(self, weights: Weights, most_rounds: int, data: np.ndarray, out: np.ndarray) -> tuple[int, int]:
-        return series.integrate(weights, most_rounds, self.clocks, self.buffers, data, self.record, self.state, out)
+    def integrate(self, weights: Weights, most_rounds: int, out: np.ndarray) -> tuple[int, int]:
+        return series.integrate(weights, most_rounds, self.clocks, self.buffers, self.record, self.state, out)
 
     def backward(self, weights: Weights, cotangent: np.ndarray, adjoint: np.ndarray, sums: Sums) -> None:
         series.integrate_back(weights, self.clocks, self.buffers, self.n_rounds, cotangent, adjoint, sums)
@@ -159,10 +148,10 @@ class RungeKuttaGroup(ClockedGroup):
             doubles=np.zeros((4, self.lanes)),
         )
 
-    def integrate(self, weights: Weights, most_rounds: int, data: np.ndarray, out: np.ndarray) -> tuple[int, int]:
+    def integrate(self, weights: Weights, most_rounds: int, out: np.ndarray) -> tuple[int, int]:
         control = runge_kutta.Control(*self.control, most_rounds)
         return runge_kutta.integrate(
-            weights, self.tableau, control, self.clocks, self.buffers, data, self.record, self.state, out
+            weights, self.tableau, control, self.clocks, self.buffers, self.record, self.state, out
         )
 
     def backward(self, weights: Weights, cotangent: np.ndarray, adjoint: np.ndarray, sums: Sums) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from dsrbench.errors import InputError
 from dsrbench.kernels.integrator import Field, Gradient
 from dsrbench.kernels.lanes.field import TILE, Sums, Weights
-from dsrbench.kernels.lanes.group import Group, MapGroup, RungeKuttaGroup, SeriesGroup
+from dsrbench.kernels.lanes.group import Group, MapGroup, RungeKuttaGroup, Sequences, SeriesGroup
 from dsrbench.kernels.tableaus import TABLEAUS, Tableau
 from dsrbench.kernels.vectors import aligned_zeros, lane_count
 
@@ -28,7 +28,7 @@ class LaneIntegrator:
         if (layout := (units, data.shape)) != self._layout:
             self._layout, self._groups = layout, self._split(units, data.shape, record=True)
             self._sums = aligned_zeros((units + 3, units, self.lanes), self.dtype)
-        out = self._run(self._groups, self._weights, z0, times, np.ascontiguousarray(data, self.dtype), interval)
+        out = _run(self._groups, self._weights, self._sequences(z0, times, data, interval))
         self.counts = {"rounds": sum(group.n_rounds for _, group in self._groups)}
         return out
 
@@ -51,7 +51,7 @@ class LaneIntegrator:
     def free(self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int) -> np.ndarray:
         weights = self._padded(field)
         groups = self._split(len(weights.A), (*times.shape, n_out), record=False)
-        return self._run(groups, weights, z0, times, np.zeros((len(z0), 0, n_out), self.dtype), times.shape[1])
+        return _run(groups, weights, self._sequences(z0, times, np.zeros((len(z0), 0, n_out)), times.shape[1]))
 
     def _padded(self, field: Field) -> Weights:
         size = len(field.A)
@@ -64,17 +64,18 @@ class LaneIntegrator:
         pieces = [slice(first, min(first + self.lanes, shape[0])) for first in range(0, shape[0], self.lanes)]
         return [(p, self.make_group(units, (p.stop - p.start, *shape[1:]), self.dtype, record)) for p in pieces]
 
-    def _run(
-        self, groups: list[tuple[slice, Group]], weights: Weights, z0: np.ndarray, times: np.ndarray,
-        data: np.ndarray, interval: int,
-    ) -> np.ndarray:  # fmt: skip
+    def _sequences(self, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int) -> Sequences:
         if not (times.dtype == np.float64 and times.flags.carray):  # any other type would be compiled anew
             times = np.array(times, np.float64, order="C")
         out = np.full((*times.shape, data.shape[2]), np.nan, self.dtype)
         out[:, 0] = z0[:, : data.shape[2]]
-        for rows, group in groups:
-            group.forward(weights, z0[rows], times[rows], data[rows], interval, out[rows])
-        return out
+        return Sequences(z0, times, np.ascontiguousarray(data, self.dtype), out, interval)
+
+
+def _run(groups: list[tuple[slice, Group]], weights: Weights, run: Sequences) -> np.ndarray:
+    for rows, group in groups:
+        group.forward(weights, run.rows(rows))
+    return run.out
 
 
 def map_integrator(dtype: Any = np.float32) -> LaneIntegrator:
@@ -103,10 +104,7 @@ class EulerIntegrator:
 
     def __init__(self, step: float, dtype: Any = np.float32) -> None:
         self.step = step
-        self._as_map, self._general = (
-            map_integrator(dtype),
-            runge_kutta_integrator("euler", step, 0, 1, dtype),
-        )
+        self._as_map, self._general = (map_integrator(dtype), runge_kutta_integrator("euler", step, 0, 1, dtype))
         self.counts: dict[str, int] = {}
 
     def _choose(self, field: Field, times: np.ndarray) -> tuple[LaneIntegrator, Field]:

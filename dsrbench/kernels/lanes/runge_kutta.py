@@ -37,14 +37,7 @@ class Buffers(NamedTuple):
 
 @inlined
 def _squared_error(
-    tableau: Tableau,
-    control: Control,
-    slopes: Array,
-    step: Vector,
-    z: Array,
-    z_next: Array,
-    scratch: Array,
-    size: int,
+    tableau: Tableau, control: Control, slopes: Array, step: Vector, z: Array, z_next: Array, scratch: Array, size: int
 ) -> Vector:
     worst = full(z, 0.0)
     for weights in tableau.errors:
@@ -75,7 +68,7 @@ def _combine(weights: Array, slopes: Array, count: int, z: Array, step: Vector, 
 @entry
 def integrate(
     weights: Weights, tableau: Tableau, control: Control, clocks: Clocks, buffers: Buffers,
-    data: Array, record: bool, z: Array, out: Array,
+    record: bool, z: Array, out: Array,
 ) -> tuple[int, int]:  # fmt: skip
     """Write `out` (lanes in use, T, N) from the state `z`. Returns the status and the number of rounds."""
     slopes, scratch, z_next = buffers.stacks[0], buffers.stacks[1, 0], buffers.stacks[1, 1]
@@ -142,7 +135,7 @@ def integrate(
         for i in range(len(z)):
             store(where(load(steps, 0) > 0.0, load(z_next, i), load(z, i)), z, i)
         for lane in range(len(out)):
-            if clock.force(clocks, lane, data, z):  # the state has jumped, so the controller starts afresh
+            if clock.force(clocks, lane, z):  # the state has jumped, so the controller starts afresh
                 proposed[lane], last_log_error[lane] = first_step, LEAST_LOG_ERROR
         clock.remember(clocks, slot)
     return STEP_LIMIT, control.most_rounds

@@ -132,22 +132,10 @@ def _end_at_first_switch(weights: Weights, terms: Array, mask: Array, buffers: B
 
 @entry
 def integrate(
-    weights: Weights,
-    most_rounds: int,
-    clocks: Clocks,
-    buffers: Buffers,
-    data: Array,
-    record: bool,
-    z: Array,
-    out: Array,
+    weights: Weights, most_rounds: int, clocks: Clocks, buffers: Buffers, record: bool, z: Array, out: Array
 ) -> tuple[int, int]:
     """Write `out` (lanes in use, T, N) from the state `z`. Returns the status and the number of rounds."""
-    mask, masked, spans, ends = (
-        buffers.stacks[0, 0],
-        buffers.stacks[0, 1],
-        buffers.doubles[0],
-        buffers.doubles[1],
-    )
+    mask, masked, spans, ends = (buffers.stacks[0, 0], buffers.stacks[0, 1], buffers.doubles[0], buffers.doubles[1])
     scales = buffers.scales[0]
     longest, n_out, checksum = _longest_span(weights, scales, buffers.scales[1]), out.shape[2], buffers.vectors[-1]
     clock.start(clocks)
@@ -158,12 +146,7 @@ def integrate(
         slot = round_ if record else 0
         if slot == len(buffers.steps):
             return TAPE_FULL, round_
-        terms, span, fraction, running = (
-            buffers.terms[slot],
-            buffers.steps[slot, 0],
-            buffers.steps[slot, 1],
-            False,
-        )
+        terms, span, fraction, running = (buffers.terms[slot], buffers.steps[slot, 0], buffers.steps[slot, 1], False)
         for lane in range(len(spans)):
             running |= clock.is_running(clocks, lane)
             span[lane] = min(longest, clock.time_to_stop(clocks, lane)) if clock.is_running(clocks, lane) else 0.0
@@ -197,7 +180,7 @@ def integrate(
                 store(load(terms, k, i), buffers.read_out, i, k)
         clock.advance(clocks, buffers.read_out, spans, ends, out)
         for lane in range(len(out)):
-            if clock.force(clocks, lane, data, z):
+            if clock.force(clocks, lane, z):
                 for i in range(weights.first_relu, n_out):
                     mask[i, lane] = z[i, lane] > 0.0
         clock.remember(clocks, slot)
@@ -206,13 +189,7 @@ def integrate(
 
 @entry
 def integrate_back(
-    weights: Weights,
-    clocks: Clocks,
-    buffers: Buffers,
-    n_rounds: int,
-    cotangent: Array,
-    adjoint: Array,
-    sums: Sums,
+    weights: Weights, clocks: Clocks, buffers: Buffers, n_rounds: int, cotangent: Array, adjoint: Array, sums: Sums
 ) -> None:
     """Add to `sums`, and leave the first state's gradient in `adjoint`, which starts at zero.
 
