@@ -49,7 +49,7 @@ def make_data(task: Task) -> None:
 
     dataset = load_dataset(task["source"], task["own_settings"])
     dataset.save(Path(task["outputs"][1]))
-    _write(task, {"facts": dataset.facts, "files": task["files"], "training_hash": dataset.training_hash()})
+    _write(task, {"facts": dataset.facts, "file_hashes": task["file_hashes"], "training_hash": dataset.training_hash()})
 
 
 def score_floor(task: Task) -> None:

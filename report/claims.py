@@ -126,7 +126,7 @@ def membrane(results: Results) -> Iterator[Part]:
     relations = {"node_rk4": "better, one-sided", "node_tsit5": "better, one-sided", "plrnn": "on a par"}
     for method, relation in relations.items():
         yield from versus(results, "membrane", "cplrnn", relation, method)
-    yield on_studies.bistability(results)
+    yield from on_studies.bistability(results)
     for method, relation in relations.items():
         statement = f"With both clipped, it {'is on a par with' if method == 'plrnn' else 'beats'} {NAMES[method]}"
         rows = results.row("membrane", "cplrnn"), results.row("membrane_clipped", method)

@@ -7,7 +7,7 @@ import numpy as np
 from dsrbench.evidence import verdicts
 from dsrbench.evidence.results import Results
 from dsrbench.evidence.statistics import scaling_trend
-from dsrbench.evidence.verdicts import FAILS, HOLDS, UNDECIDED, Part, within
+from dsrbench.evidence.verdicts import HOLDS, UNDECIDED, Part, within
 
 SEVERAL_TIMES = 2.0
 ABOUT_LINEAR, FLAT = (0.7, 1.3), (-0.1, 0.1)  # exponents
@@ -15,18 +15,21 @@ VERY_RARE, TOLERATED_NOISE, MOSTLY = 1e-3, 0.3, 0.5
 NOT_MADE = "The study has not been made."
 
 
-def bistability(results: Results) -> Part:
-    """The paper shows one such model. The search for cycles is not complete, but that for fixed points is."""
-    statement = "A fitted cPLRNN has both a stable cycle and a stable fixed point"
+def bistability(results: Results) -> Iterator[Part]:
+    """The paper shows one such model. Others of ours can confirm that it exists, but cannot refute it."""
+    exists, is_typical = "A fitted cPLRNN can have both a stable cycle and a stable fixed point", "Most of them have"
     if not (models := results.findings("bistability")):
-        return Part(statement, UNDECIDED, NOT_MADE)
-    resting = [model for model in models if model["stable_points"]]
-    n_both = sum(bool(model["stable_cycles"]) for model in resting)
+        yield from (Part(exists, UNDECIDED, NOT_MADE), Part(is_typical, UNDECIDED, NOT_MADE, beside=True))
+        return
+    cycling = [model for model in models if model["stable_cycles"]]
+    n_both = sum(bool(model["stable_points"]) for model in cycling)
     evidence = (
-        f"Of {len(models)} models, {len(resting)} have a stable fixed point, and {n_both} of these a stable cycle."
+        f"Of {len(models)} models, {len(cycling)} have a stable cycle, and {n_both} of these a stable fixed point."
     )
-    is_excluded = not resting and verdicts.share(0, len(models)).high < MOSTLY
-    return Part(statement, HOLDS if n_both else FAILS if is_excluded else UNDECIDED, evidence)
+    evidence += " The paper reports it of one model, which we do not have." * (not n_both)
+    yield Part(exists, HOLDS if n_both else UNDECIDED, evidence)
+    share = verdicts.share(n_both, len(models))
+    yield Part(is_typical, within(share, low=MOSTLY), f"The share is {share:.0%}.", beside=True)
 
 
 def training_speed(results: Results) -> Iterator[Part]:

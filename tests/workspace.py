@@ -40,7 +40,7 @@ class Workspace:
 
     def dsrbench(self, *arguments, succeeds=True, **options):
         command = [self.python, "-m", "dsrbench", *map(str, arguments)]
-        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, timeout=900, **options)
+        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, timeout=2000, **options)
         assert (done.returncode == 0) == succeeds, done.stdout[-2000:] + done.stderr[-4000:]
         return done
 

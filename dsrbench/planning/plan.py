@@ -77,11 +77,15 @@ class Plan:
         name, source, data = experiment.name, experiment.source, None
         left_out = self._missing("system", source["system"]) if experiment.wanted and "system" in source else ""
         # A download that has gone missing must not disown the runs that were made from it.
-        stored = storage.read_json_if_sound(self.folder / "data" / f"{name}.json").get("files", [])
+        stored = storage.read_json_if_sound(self.folder / "data" / f"{name}.json").get("file_hashes", [])
         self._data_keys[name] = data_key = experiment.data_key(stored)
         rows = list(rows_of(self.config, self.options, experiment))
         if experiment.wanted and not left_out:
-            task = {"source": source, "own_settings": experiment.own_settings, "files": experiment.file_hashes(stored)}
+            task = {
+                "source": source,
+                "own_settings": experiment.own_settings,
+                "file_hashes": experiment.file_hashes(stored),
+            }
             data = self._add("data", name, data_key, [f"data/{name}.json", f"data/{name}.npz"], task, priority=2)
             self._add_floor(experiment, data, {row.method for row in rows if self._is_wanted(row)})
         return {

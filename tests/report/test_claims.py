@@ -101,9 +101,11 @@ def test_every_part_holds_where_the_paper_is_right(results_with):
 def test_no_part_holds_where_the_paper_is_wrong(results_with):
     found = others(verdicts(results_with(runs(1), studies=studies(False))), "does not hold")
     # A cost cannot grow too fast and too slowly at once; the test below has the other side.
+    # And no models of ours can refute that one of the authors' exists.
     assert found == {
         "Neural CDE fails on all three": "not testable",
         "And no slower: an exponent of at least 0.7": "holds",
+        "A fitted cPLRNN can have both a stable cycle and a stable fixed point": "undecided",
     }
 
 

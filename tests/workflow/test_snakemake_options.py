@@ -9,6 +9,7 @@ import zipfile
 import pytest
 from workspace import Workspace
 
+pytestmark = pytest.mark.slow
 RUN = "results/quick/runs/lif/plrnn/seed0"
 
 

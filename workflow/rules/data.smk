@@ -20,6 +20,8 @@ rule plan:
     params:
         draft=lambda wildcards, input: targets.schedule(wildcards.folder).draft,
         folder=lambda wildcards, input: wildcards.folder,
+    message:
+        "plan {wildcards.folder}"
     shell:
         "cp {params.draft:q} {params.folder:q} 2> {log:q}"
 
