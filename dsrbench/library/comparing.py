@@ -61,15 +61,29 @@ def _aligned(true_file: Recording, generated_file: Recording) -> tuple[Series, S
         )
     order = [columns.index(name) for name in wanted] if set(wanted) == set(columns) else slice(None)
     true, generated = true_file.trials[0], generated_file.trials[0]
-    values, step = generated.values[:, order], about_true["time_step"]
+    values, step = generated.filled().values[:, order], about_true["time_step"]
     steps = np.arange(len(true.times)) if about_true["regular"] else (true.times - true.times[0]) / step
     both_timed = about["time_column"] is not None and about_true["time_column"] is not None
     own_steps = (generated.times - generated.times[0]) / (step if both_timed else about["time_step"])
-    if about_true["regular"] and np.abs(own_steps - np.arange(len(values))).max() < 0.25:
+    if about_true["regular"] and not true.has_gaps and np.abs(own_steps - np.arange(len(values))).max() < 0.25:
         return Series.regular(true.values), Series.regular(values)
     if about["time_column"] is None and len(values) == len(steps):  # as from `simulate --times`
         own_steps = steps
-    return Series(steps, true.values), Series(own_steps, values).at(steps[steps <= own_steps[-1] + 1e-6])
+    true, generated = Series(steps, true.values), Series(own_steps, values).at(steps[steps <= own_steps[-1] + 1e-6])
+    if not true.has_gaps:
+        return true, generated
+    is_missing = np.isnan(true.values)
+    if (is_empty := is_missing.all(axis=0)).any():
+        raise InputError(f"The first true trial has no value of '{wanted[is_empty.argmax()]}'. Choose with --columns.")
+    is_complete = ~is_missing.any(axis=1)
+    if is_complete.sum() >= (~is_missing).sum(axis=0).min() / 2:  # then nothing needs to be made up
+        start, kept = steps[is_complete][0], generated[is_complete[: len(generated)]]
+        return Series(steps[is_complete] - start, true.values[is_complete]), Series(kept.times - start, kept.values)
+    # The channels are rarely seen together. Both series get the same gaps, so that filling them costs no score.
+    masked = Series(generated.times, np.where(is_missing[: len(generated)], np.nan, generated.values))
+    if np.isnan(masked.values).all(axis=0).any():
+        return true.filled(), generated
+    return true[: len(generated)].filled(), masked.filled()
 
 
 def compare(

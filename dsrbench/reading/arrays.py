@@ -2,18 +2,17 @@
 
 import re
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from dsrbench.errors import InputError, unknown
-from dsrbench.reading import cells
+from dsrbench.reading.names import has_time_name
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.table import Column, Table, check_orientation, check_size, distinct_names, quoted
-from dsrbench.reading.time_column import has_time_name
+from dsrbench.reading.vectors import to_column
 
 Arrays = dict[str, np.ndarray]
-_NUMBERED = re.compile(r"\{\d+\}|_?\d+$")
+_NUMBERED = re.compile(r"\{\d+\}|_?\d+$|(?:(?<=trial)|(?<=sweep)|(?<=run))_?\d+(?=\.)", re.I)
 
 
 def tabulate(arrays: Arrays, options: ReadOptions) -> Table:
@@ -63,6 +62,7 @@ def _choose(arrays: Arrays, options: ReadOptions) -> Arrays:
         return {name: array for name, array in usable.items() if array.size >= small}
     chosen: Arrays = {}
     for key in wanted:
+        key = key if key in usable else key.strip("/").replace("/", ".")  # a path in an HDF5 file
         members = [name for name in usable if re.fullmatch(rf"{re.escape(key)}([.{{].*)?", name)]
         if not members:
             raise unknown("variable", key, filter(None, usable))
@@ -133,8 +133,32 @@ def _oriented(array: np.ndarray, n_times: int | None, options: ReadOptions) -> n
     return array
 
 
+def _by_clock(arrays: Arrays, options: ReadOptions) -> list[Arrays]:
+    """Each time vector with the arrays of its group, or else of its length. Empty unless that accounts for all."""
+    devices = {name: {name: array} for name, array in arrays.items() if _is_time(name, array, options)}
+    for name in [name for name in arrays if name not in devices]:
+        owners = [clock for clock in devices if arrays[clock].size in arrays[name].shape]
+        if len(owners) > 1:
+            owners = [clock for clock in owners if clock.rpartition(".")[0] == name.rpartition(".")[0]]
+        if len(owners) != 1:
+            return []
+        devices[owners[0]][name] = arrays[name]
+    return list(devices.values()) if all(len(device) > 1 for device in devices.values()) else []
+
+
+def _side_by_side(devices: list[list[Column]]) -> list[Column]:
+    """As a text file would have them: each clock before its channels, with empty cells below the shorter ones."""
+    columns = [column for device in devices for column in device]
+    length = max(len(column.numbers()) for column in columns)
+    for column, name in zip(columns, distinct_names([column.name for column in columns]), strict=True):
+        column.name, column.values = name, np.append(column.numbers(), [np.nan] * (length - len(column.numbers())))
+    return columns
+
+
 def _columns(arrays: Arrays, options: ReadOptions) -> list[Column]:
     clocks = [array.size for name, array in arrays.items() if _is_time(name, array, options)]
+    if len(clocks) > 1 and (devices := _by_clock(arrays, options)):
+        return _side_by_side([_columns(device, options) for device in devices])
     oriented = {name: _oriented(array, clocks[0] if clocks else None, options) for name, array in arrays.items()}
     n_matrices = sum(array.ndim == 2 for array in oriented.values())
     if len({len(array) for array in oriented.values()}) > 1 or (n_matrices > 1 and not options.variable):
@@ -156,19 +180,6 @@ def _columns(arrays: Arrays, options: ReadOptions) -> list[Column]:
     for column, (name, _) in zip(columns, vectors, strict=True):
         column.is_named = bool(name)
     return columns
-
-
-def to_column(name: str, vector: np.ndarray, options: ReadOptions) -> Column:
-    kind = vector.dtype.kind
-    if kind in "Mm":
-        zero: Any = np.datetime64(0, "us") if kind == "M" else np.timedelta64(0, "us")
-        return Column(name, (vector.astype(zero.dtype) - zero) / np.timedelta64(1, "s"), is_date=True)
-    if kind == "c":
-        problem = f"column '{name}' is complex. Save the real and imaginary parts as two columns."
-        return Column(name, vector.real, problem=problem)
-    if kind in "biuf":
-        return Column(name, cells.without_marked(vector, options))
-    return Column(name, None, vector.astype(str).astype(object))
 
 
 def _content(column: Column) -> np.ndarray:

@@ -5,14 +5,18 @@ import re
 import numpy as np
 import pandas as pd
 
+from dsrbench.reading import months
+
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _YEAR_FIRST = r"\d{4}(?:[-/.]\d\d?[-/.]\d\d?|[-/]\d\d|\d{4}(?=T\d))"
 _YEAR_LAST = r"(\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d)(?!\d)"
 _DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
 _SPELT = rf"(?:[a-z]{{3,9}},? )?(?:{_DAY}[- ]{_MONTH}|{_MONTH}(?: +{_DAY})?),?[- ]\d\d(?:\d\d)?"
+# Only with the whole year, since 'Set 12' is a label.
+_TRANSLATED = rf"(?:\d\d?\.?[- ](?:de )?)?(?:{'|'.join(months.SPELLINGS)})\.?[- ](?:de )?\d{{4}}"
 _HOUR = r"(?:T\d{2,6}|(?:T|,? +)\d\d?:\d\d(?::\d\d)?)(?:[.,]\d+)?(?: ?[ap]m)?"
 _ZONE = r"(?: ?(?:Z|UTC|GMT))?(?: ?[-+]\d\d(?::?\d\d)?)?"
-DATE = re.compile(rf"(?:{_YEAR_FIRST}|{_YEAR_LAST}|{_SPELT})(?:{_HOUR}{_ZONE})?", re.I)
+DATE = re.compile(rf"(?:{_YEAR_FIRST}|{_YEAR_LAST}|{_SPELT}|(?=.*[^\W\d]{{3}}){_TRANSLATED})(?:{_HOUR}{_ZONE})?", re.I)
 CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+)? ?([ap]m)?", re.I)
 SECONDS_PER_DAY = 86_400
 
@@ -36,9 +40,17 @@ def to_seconds(cells: np.ndarray, date_order: str | None) -> np.ndarray:
     seconds = _since_epoch(dates)
     others = (dates.isna() & (texts != "")).to_numpy()
     if others.any():
-        dates = pd.to_datetime(texts[others], format="mixed", utc=True, errors="coerce")
+        dates = pd.to_datetime(texts[others].map(_in_english), format="mixed", utc=True, errors="coerce")
         seconds[others] = _since_epoch(dates)
     return seconds
+
+
+def _in_english(text: str) -> str:
+    def translated(match: re.Match[str]) -> str:
+        number = months.month_number(match[1])
+        return "JanFebMarAprMayJunJulAugSepOctNovDec"[3 * number - 3 : 3 * number] if number else match[0]
+
+    return re.sub(r"([^\W\d]{3,})\.?", translated, text.replace(" de ", " "))
 
 
 def from_parts(parts: dict[str, np.ndarray]) -> np.ndarray:

@@ -12,15 +12,13 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a spreadsheet or zip archive",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"PK\x03\x04": "a zip archive, or a spreadsheet that is not .xlsx",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted spreadsheet",
     b"\x1f\x8b": "a gzip archive",
-    b"\x89HDF": "an HDF5 file",
-    b"PAR1": "a Parquet file",
     b"\x80\x04\x95": "a pickle",
     b"\x80\x05\x95": "a pickle",
 }
-_FORMATS = "Save it as CSV, TSV, whitespace text, .npy, .npz or .mat."
+_FORMATS = "Save it as CSV, TSV, whitespace text, .xlsx, .npy, .npz, .mat, HDF5, Parquet or EDF."
 _REPLACEMENTS = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\x1a": "", "\0": "", "\u2212": "-"}
 
 

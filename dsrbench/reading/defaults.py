@@ -6,6 +6,7 @@ from dsrbench.data.dataset import Series
 
 N_RELU = 20
 MAX_SEQUENCE_LENGTH = 200
+SHORT_TRIAL = 10  # a trial is short if it has fewer samples
 _MAX_LAG = 100
 _MAX_SAMPLES = 100_000  # more would not change the estimates
 
@@ -14,7 +15,7 @@ def _on_grid(trials: list[Series]) -> list[np.ndarray]:
     """The first samples of the longest trials at step 1, around their common mean."""
     pieces: list[np.ndarray] = []
     for trial in sorted(trials, key=len, reverse=True):
-        pieces.append(trial[trial.times < trial.times[0] + _MAX_SAMPLES].on_grid().values)
+        pieces.append(trial[trial.times < trial.times[0] + _MAX_SAMPLES].filled().on_grid().values)
         if sum(map(len, pieces)) >= _MAX_SAMPLES:
             break
     mean = np.concatenate(pieces).mean(axis=0)
@@ -76,7 +77,16 @@ def propose_lag(trials: list[Series], dimension: int) -> int:
     )
 
 
-def training_settings(trials: list[Series]) -> tuple[dict[str, int], dict[str, int]]:
+def _usual(lengths: list[int]) -> int:
+    """The length of the trial that a typical sample is in."""
+    return int(np.median(np.repeat(lengths, lengths)))
+
+
+def are_mostly_short(lengths: list[int]) -> bool:
+    return min(lengths) < SHORT_TRIAL and _usual(lengths) < 2 * SHORT_TRIAL
+
+
+def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[str, int], dict[str, int]]:
     """The settings for the trials as they are, and the windows for them at step 1."""
     pieces, n_channels = _on_grid(trials), trials[0].values.shape[1]
     times = [_quarter_period([piece[:, index] for piece in pieces]) for index in range(n_channels)]
@@ -84,13 +94,14 @@ def training_settings(trials: list[Series]) -> tuple[dict[str, int], dict[str, i
     spans = [int(trial.times[-1] - trial.times[0] + 1e-9) + 1 for trial in trials]
     lengths = [len(trial) for trial in trials]
     model = {"latent_dim": max(25, n_channels + N_RELU + 2), "n_relu": N_RELU}
-    return model | _windows(fastest * sum(lengths) / sum(spans), lengths), _windows(fastest, spans)
+    as_sampled = _windows(fastest * sum(lengths) / sum(spans), lengths, whole_trials)
+    return model | as_sampled, _windows(fastest, spans, whole_trials)
 
 
-def _windows(quarter_period: float, lengths: list[int]) -> dict[str, int]:
+def _windows(quarter_period: float, lengths: list[int], whole_trials: bool) -> dict[str, int]:
     """Three periods a window and four forcings a period, within what the trials allow."""
-    usual_length = int(np.median(np.repeat(lengths, lengths)))
-    length = max(1, min(int(np.clip(12 * quarter_period, 20, MAX_SEQUENCE_LENGTH)), usual_length // 2))
+    longest = _usual(lengths) - 1 if whole_trials else _usual(lengths) // 2
+    length = max(1, min(int(np.clip(12 * quarter_period, 20, MAX_SEQUENCE_LENGTH)), longest))
     interval = min(int(np.clip(np.ceil(quarter_period), 2, 25)), max(1, length // 2))
     return {"sequence_length": length, "forcing_interval": interval}
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from dsrbench.errors import InputError
-from dsrbench.reading.arrays import to_column
+from dsrbench.reading.names import has_time_name
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.recording import Recording, from_table, naming
 from dsrbench.reading.table import Table, check_orientation, distinct_names
-from dsrbench.reading.time_column import has_time_name
+from dsrbench.reading.vectors import to_column, to_numpy
 
 NAME, TIME = Path("data"), "time"
 
@@ -29,16 +29,17 @@ def read(source: Any, times: Any, options: ReadOptions) -> Recording:
         names = distinct_names([str(name) for name in frames[0]])
         clocks = [_clock(frame, clock) for frame, clock in zip(frames, clocks, strict=True)]
         whole = pd.concat(frames)
-        columns = [to_column(name, _plain(whole.iloc[:, k]), options) for k, name in enumerate(names)]
-        if not isinstance(trials[0], pd.DataFrame):  # an array holds nothing but data
+        columns = [to_column(name, to_numpy(whole.iloc[:, k]), options) for k, name in enumerate(names)]
+        if is_plain := not isinstance(trials[0], pd.DataFrame):
             options = replace(options, time=options.time or "none", columns=options.columns or tuple(names))
         if all(clock is not None for clock in clocks) and (times is not None or options.time in (None, "none")):
             name = distinct_names([*names, TIME])[-1]
-            columns.append(to_column(name, _plain(pd.concat(clocks)), options))
+            columns.append(to_column(name, to_numpy(pd.concat(clocks)), options))
             options = replace(options, time=name)
         lengths = [len(frame) for frame in frames]
         positions = np.concatenate([np.arange(length) for length in lengths])
-        return from_table(Table(columns, positions, "row", np.repeat(np.arange(len(frames)), lengths)), NAME, options)
+        trial_ids = np.repeat(np.arange(len(frames)), lengths)
+        return from_table(Table(columns, positions, "row", trial_ids, is_plain=is_plain), NAME, options)
 
 
 def _holds_trials(source: Any) -> bool:
@@ -75,11 +76,3 @@ def _clock(frame: pd.DataFrame, times: Any) -> pd.Series | None:
         return pd.Series(times)
     index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
     return index.to_series() if index.dtype.kind in "Mmf" or has_time_name(str(index.name)) else None
-
-
-def _plain(column: pd.Series) -> np.ndarray:
-    """Without the types that pandas adds to numpy's."""
-    column = column.infer_objects()
-    if isinstance(column.dtype, pd.DatetimeTZDtype):
-        return column.dt.tz_convert(None).to_numpy()
-    return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "biuf" else column.to_numpy()

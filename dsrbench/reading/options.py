@@ -26,6 +26,8 @@ class ReadOptions:
     duplicates: str | None = None
     embed_dim: int | None = None
     embed_lag: int | None = None
+    channel: str | int | None = None
+    sheet: str | int | None = None
 
     def __post_init__(self) -> None:
         for name in ("columns", "missing", "variable"):
@@ -34,6 +36,10 @@ class ReadOptions:
             if getattr(self, name) not in (None, *choices):
                 raise unknown(f"value of {name}", getattr(self, name), choices)
         for name in ("time", "trial"):
+            if isinstance(getattr(self, name), list | tuple):
+                object.__setattr__(self, name, ",".join(_as_texts(name, getattr(self, name))) or None)
+        self._require("sheet", (str, int), "a sheet's name or number")
+        for name in ("time", "trial", "channel"):
             self._require(name, (str, int), "a column's name or number, or 'none'")
         self._require("transpose", (bool,), "true or false")
         self._require("encoding", (str,), "the name of an encoding")
@@ -61,6 +67,11 @@ class ReadOptions:
         return {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
 
 
+def is_none(option: str | int | None) -> bool:
+    """Whether the user has said that there is no such column."""
+    return option is not None and str(option).lower() == "none"
+
+
 def given_options(namespace: argparse.Namespace) -> dict[str, Any]:
     """The reading options among the arguments of a command."""
     return ReadOptions(**{field.name: getattr(namespace, field.name) for field in fields(ReadOptions)}).to_config()
@@ -80,11 +91,13 @@ def _as_texts(name: str, value: Any) -> tuple[str, ...]:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """One flag for each field of `ReadOptions`."""
     add = parser.add_argument_group("reading a file", "COL is a name, or a number from 1.").add_argument
-    add("--time", metavar="COL", help="the time column, or 'none' (default: detected)")
+    add("--time", metavar="COL", help="the time column, A,B for several clocks, or 'none' (default: detected)")
     add("--columns", metavar="A,B", help="the data columns (default: all with numbers)")
     add("--missing", metavar="MARK", action="append", help="a mark for no value, such as -99.99; repeatable")
-    add("--trial", metavar="COL", help="the column that tells trials apart, or 'none'")
-    add("--variable", metavar="A,B", help="the arrays to take from a .npz or .mat file")
+    add("--trial", metavar="COL", help="the column that tells trials apart, A,B for several, or 'none'")
+    add("--channel", metavar="COL", help="the column of a long table that names each row's channel, or 'none'")
+    add("--sheet", metavar="NAME", help="the sheet of an Excel file, by name or number")
+    add("--variable", metavar="A,B", help="the arrays to take from a .npz, .mat or HDF5 file")
     add("--transpose", action=argparse.BooleanOptionalAction, help="whether time runs along the rows")
     add("--encoding", metavar="NAME", help="of a text file, such as cp1251 (default: detected)")
     add("--decimal", choices=_CHOICES["decimal"], metavar="MARK", help="'.' or ',' (default: detected)")

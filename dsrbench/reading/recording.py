@@ -1,9 +1,9 @@
 """A file as trials in its own units."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,21 +13,25 @@ import pandas as pd
 from dsrbench.data.dataset import Series
 from dsrbench.errors import InputError
 from dsrbench.reading import sampling
-from dsrbench.reading.arrays import tabulate
-from dsrbench.reading.containers import NPY_MAGIC, load_arrays
+from dsrbench.reading.layouts.clock_per_channel import on_one_clock
+from dsrbench.reading.layouts.long_table import unstacked
+from dsrbench.reading.layouts.year_by_month import as_monthly_series
+from dsrbench.reading.loading import load_table
 from dsrbench.reading.options import ReadOptions
-from dsrbench.reading.remarks import remarks_on
-from dsrbench.reading.table import Column, Table, check_size, quoted
-from dsrbench.reading.text import read_text
+from dsrbench.reading.remarks import refuse_clocks, remarks_on
+from dsrbench.reading.table import Column, Table, quoted
 from dsrbench.reading.time_column import find_time
+from dsrbench.reading.trials import split_into_trials, trial_columns
 
-_TRIAL_NAME = re.compile(r"(trial|sweep|trajectory)[ _.]?(id|no|nr|number|index)?", re.I)
+# In steps. Across a longer pause there is nothing to learn, and interpolation would outweigh the data.
+MAX_GAP = 200
 
 
 @dataclass(repr=False)
 class Recording:
-    """trials: the complete samples by increasing time. Dates count in seconds; without time, rows count.
-    statistics: of each column's values, those in incomplete rows included.
+    """trials: the samples by increasing time, NaN where a channel has no value. Dates count in seconds; without
+        time, rows count.
+    statistics: of all values that each column has.
     """
 
     path: Path
@@ -55,16 +59,45 @@ class Recording:
 
     @property
     def n_samples(self) -> int:
-        return sum(map(len, self.trials))
+        """Of samples that have every channel."""
+        return sum(map(len, self._complete_times()))
 
-    @property
+    def _complete_times(self) -> list[np.ndarray]:
+        return [trial.times[~np.isnan(trial.values).any(axis=1)] for trial in self.trials]
+
+    @cached_property
     def time_step(self) -> float:
-        return sampling.typical_step([trial.times for trial in self.trials])
+        step = sampling.typical_step([trial.times for trial in self.trials])
+        if not any(trial.has_gaps for trial in self.trials):
+            return step
+        # Sensors that are read just after one another leave tiny intervals, which say nothing about the signals.
+        channels = [[t.times[~np.isnan(t.values[:, k])] for t in self.trials] for k in range(len(self.columns))]
+        finest = min((sampling.typical_step(times) for times in channels if max(map(len, times)) > 1), default=step)
+        return step if step > 0.9 * finest / len(channels) else finest
 
     @property
     def is_regular(self) -> bool:
-        step = self.time_step
-        return all((np.diff(sampling.in_steps(t.times, t.times[0], step)) == 1).all() for t in self.trials)
+        """Whether the samples are evenly spaced, and the complete ones among them too."""
+        complete = self._complete_times()
+        is_even = sampling.is_regular([trial.times for trial in self.trials], self.time_step)
+        has_gaps = any(trial.has_gaps for trial in self.trials)
+        return is_even and (not has_gaps or sampling.is_regular(complete, sampling.typical_step(complete)))
+
+    def pieces(self) -> list[Series]:
+        """The trials with time in steps, cut at long pauses."""
+        origin = float(self.trials[0].times[0])
+        trials = [Series(sampling.in_steps(t.times, origin, self.time_step), t.values) for t in self.trials]
+        return [
+            trial[rows]
+            for trial in trials
+            for rows in np.split(np.arange(len(trial)), np.flatnonzero(np.diff(trial.times) > MAX_GAP) + 1)
+        ]
+
+    @property
+    def n_values(self) -> dict[str, int]:
+        """How many values of each column training uses: all but those of a sample that stands alone."""
+        counts = [np.isfinite(piece.values).sum(axis=0) * (len(piece) > 1) for piece in self.pieces()]
+        return dict(zip(self.columns, np.sum(counts, axis=0).tolist(), strict=True))
 
     def summary(self) -> dict[str, Any]:
         """JSON data."""
@@ -80,6 +113,7 @@ class Recording:
             "dates": self.has_dates,
             "regular": self.is_regular,
             "n_missing": sum(self.statistics["missing"].values()),
+            "n_values": self.n_values,
             **self.statistics,
             "notes": self.notes,
         }
@@ -90,13 +124,16 @@ class Recording:
         unit = " s" if self.has_dates else ""
         spacing = "regular, step" if summary["regular"] else "irregular, typical step"
         trials = f" in {len(self.trials)} trials" if len(self.trials) > 1 else ""
+        n_samples = sum(map(len, self.trials))
+        complete = f", {self.n_samples} of them complete" if self.n_samples < n_samples else ""
+        table = pd.DataFrame({"values": summary["n_values"]} | self.statistics)
         return "\n".join(
             [
-                f"{self.path}: {self.n_samples} samples{trials}",
+                f"{self.path}: {n_samples} samples{trials}{complete}",
                 f"Time: {source}; {summary['time_start']:.12g} to {summary['time_end']:.12g}{unit}; "
                 f"{spacing} {summary['time_step']:.6g}{unit}",
                 "",
-                pd.DataFrame(self.statistics).to_string(float_format="{:.6g}".format),
+                table.to_string(float_format="{:.6g}".format),
                 *([""] if self.notes else []),
                 *self.notes,
             ]
@@ -106,25 +143,30 @@ class Recording:
 def read(path: Path | str, options: ReadOptions | None = None) -> Recording:
     path, options = Path(path), options or ReadOptions()
     with naming(path):
-        return from_table(_load(path, options), path, options)
+        return from_table(load_table(path, options), path, options)
 
 
 def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
-    options = replace(options, columns=_rejoined(options.columns, table))
-    trial_column, groups = _trials(table, options)
-    if trial_column:
-        trial_column.values = None  # neither time nor data
-    time, timelike = find_time(table, max(groups, key=len), options)
-    columns = _data_columns(table, time, timelike, trial_column, options)
+    split_into_trials(table, trial_columns(table, options))
+    for layout in () if table.is_plain else (as_monthly_series, on_one_clock, unstacked):
+        table, options = layout(table, options)
+    time, timelike = find_time(table, options)
+    columns = _data_columns(table, time, timelike, options)
     values = np.column_stack([column.numbers() for column in columns])
-    trials = [_series(table, rows, time, values, options) for rows in groups]
+    trials = [_series(table, rows, time, values, options) for rows in table.trials()]
     statistics = _statistics(columns)
     if not any(map(len, trials)):
-        emptiest = columns[np.isnan(values).sum(axis=0).argmax()].name
-        raise InputError(f"no row is complete; '{emptiest}' lacks most values. Choose with --columns.")
-    if n_incomplete := int(np.isnan(values).any(axis=1).sum()):
-        table.notes.append(f"{n_incomplete} of {len(values)} rows lack a value and become gaps.")
-    remarks = [remark for column in columns for remark in remarks_on(column, time is not None)]
+        raise InputError("no row has both a time and a value. Check --time and --columns.")
+    is_missing = np.isnan(values)
+    if n_empty := int(is_missing.all(axis=1).sum()):
+        table.notes.append(f"{n_empty} of {len(values)} rows have no value and become gaps.")
+    if n_partial := int(is_missing.any(axis=1).sum()) - n_empty:
+        table.notes.append(f"{n_partial} of {len(values)} rows lack some channels; the values they have are used.")
+    if len(trials) > 1 and (n_single := sum(len(trial) == 1 for trial in trials)):
+        table.notes.append(f"{n_single} of {len(trials)} trials have a single sample, which training cannot use.")
+    rows = table.longest_trial()
+    refuse_clocks(columns, rows, options)
+    remarks = [remark for column in columns for remark in remarks_on(column, rows, time is not None)]
     return Recording(
         path,
         [trial for trial in trials if len(trial)],
@@ -142,8 +184,8 @@ def read_times(path: Path | str, options: ReadOptions | None = None) -> np.ndarr
     """The distinct time points of a file, in increasing order: its only column, or its time column."""
     path, options = Path(path), options or ReadOptions()
     with naming(path):
-        table = _load(path, options)
-        time, _ = find_time(table, np.arange(len(table.positions)), options)
+        table = load_table(path, options)
+        time, _ = find_time(table, options)
         if time is None:
             filled = [c for c in table.columns if c.values is not None and np.isfinite(c.values).any()]
             if len(filled) != 1:
@@ -162,58 +204,19 @@ def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}.") from None
 
 
-def _load(path: Path, options: ReadOptions) -> Table:
-    check_size(n_bytes=path.stat().st_size)
-    content = path.read_bytes()
-    if path.suffix.lower() in (".npy", ".npz", ".mat") or content.startswith((NPY_MAGIC, b"MATLAB 5.0 MAT")):
-        return tabulate(load_arrays(path, content[:16]), options)
-    return read_text(content, options)
-
-
-def _rejoined(keys: tuple[str, ...], table: Table) -> tuple[str, ...]:
-    """Mends names such as 'depth, m', which the commas of `--columns` have cut apart."""
-    for column in table.columns:
-        parts = tuple(part.strip() for part in column.name.split(","))
-        for start in range(len(keys)):
-            if len(parts) > 1 and keys[start : start + len(parts)] == parts:
-                keys = (*keys[:start], column.name, *keys[start + len(parts) :])
-    return keys
-
-
-def _trials(table: Table, options: ReadOptions) -> tuple[Column | None, list[np.ndarray]]:
-    """The column that tells trials apart, and the rows of each trial."""
-    labels = np.zeros(len(table.positions), dtype=int) if table.trial_ids is None else table.trial_ids
-    if options.trial is None:
-        column = next((column for column in table.columns if _TRIAL_NAME.fullmatch(column.name)), None)
-    else:
-        column = None if str(options.trial).lower() == "none" else table.find(options.trial)
-    if column:
-        # A label may stand on the first row of its trial only.
-        names = pd.Series(column.values if column.cells is None else column.cells)
-        codes = pd.Series(pd.factorize(names.where(names != ""))[0]).replace(-1, np.nan).ffill().fillna(0)
-        if options.trial is None and codes.nunique() > len(codes) / 2:  # one row a trial: a counter
-            return None, [np.arange(len(labels))]
-        labels = labels * len(labels) + codes.to_numpy(dtype=int)
-        table.notes.append(f"Column '{column.name}' tells the trials apart.")
-    order = np.argsort(labels, kind="stable")
-    return column, np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
-
-
-def _data_columns(
-    table: Table, time: Column | None, timelike: list[Column], trial: Column | None, options: ReadOptions
-) -> list[Column]:
-    others = [column for column in table.columns if column is not trial and column.name != (time and time.name)]
+def _data_columns(table: Table, time: Column | None, timelike: list[Column], options: ReadOptions) -> list[Column]:
+    others = [column for column in table.columns if not column.is_trial and column.name != (time and time.name)]
     if options.columns:
-        columns = [column for column in dict.fromkeys(map(table.find, options.columns)) if column in others]
+        columns = [column for column in table.find_all(options.columns) if column in others]
     else:
         columns, left_out = [], dict[str, list[str]]()
         for column in others:
-            if column in timelike or column.is_date:
+            if column in timelike or column.is_date or column.is_month:
                 reason = "Left out, as they tell the time or count rows"
             elif column.values is None:
                 reason = "Text columns left out"
@@ -235,8 +238,8 @@ def _series(table: Table, rows: np.ndarray, time: Column | None, values: np.ndar
     times = np.arange(len(rows), dtype=np.float64) if time is None else time.numbers()[rows]
     if time and np.isnan(times).any():
         table.notes.append(f"Rows without a time are left out, first {table.place(rows[np.isnan(times)][0])}.")
-    complete = np.isfinite(times) & np.isfinite(values[rows]).all(axis=1)
-    rows, times = rows[complete], times[complete]
+    usable = np.isfinite(times) & np.isfinite(values[rows]).any(axis=1)
+    rows, times = rows[usable], times[usable]
     if time is None or (np.diff(times) > 0).all():
         return Series(times, values[rows])
 
@@ -244,24 +247,28 @@ def _series(table: Table, rows: np.ndarray, time: Column | None, values: np.ndar
     if (np.diff(times) < 0).any():
         table.notes.append(f"The rows are sorted by increasing '{time.name}'.")
     rows, times = rows[order], times[order]
-    repeated = np.flatnonzero(np.diff(times) == 0)
-    if not len(repeated):
+    if (np.diff(times) > 0).all():
         return Series(times, values[rows])
-    if options.duplicates is None:
-        first, second = rows[repeated[0]], rows[repeated[0] + 1]
+    # Rows of one time may hold different channels. Only a channel's second value is a duplicate.
+    is_present = np.isfinite(values[rows])
+    is_repeat = is_present & (pd.DataFrame(is_present).groupby(times).cumsum().to_numpy() > 1)
+    repeated = np.flatnonzero(is_repeat.any(axis=1))
+    if len(repeated) and options.duplicates is None:
+        first, second = rows[np.searchsorted(times, times[repeated[0]])], rows[repeated[0]]
         shown = f"{times[repeated[0]]:.15g}" if time.cells is None else time.cells[first]
         raise InputError(
             f"{table.place(second)}, column '{time.name}': duplicate time {shown}, as in "
             f"{table.place(first)} ({len(repeated)} in all). Pass --duplicates mean, first or last; "
             "--trial COL if the file holds several trials; or --time none to count rows."
         )
-    table.notes.append(f"Of samples at the same time, the {options.duplicates} is kept.")
-    merged = pd.DataFrame(values[rows]).groupby(times).agg(options.duplicates)
+    if len(repeated):
+        table.notes.append(f"Of samples at the same time, the {options.duplicates} is kept.")
+    merged = pd.DataFrame(values[rows]).groupby(times).agg(options.duplicates or "first")
     return Series(merged.index.to_numpy(), merged.to_numpy())
 
 
 def _statistics(columns: list[Column]) -> dict[str, dict[str, Any]]:
-    present = {column.name: column.numbers()[np.isfinite(column.numbers())] for column in columns}
+    present = {column.name: column.present() for column in columns}
     measures: dict[str, Any] = {"mean": np.mean, "std": np.std, "min": np.min, "max": np.max}
     statistics: dict[str, dict[str, Any]] = {}
     for measure, function in measures.items():

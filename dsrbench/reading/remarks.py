@@ -1,37 +1,71 @@
-"""Warnings about a data column that can be read but is probably not what was meant."""
+"""Doubts about a data column that can be read but is probably not what was meant."""
 
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
+from dsrbench.errors import InputError
+from dsrbench.reading.motion import counts, ordered_share
+from dsrbench.reading.names import COUNTER, has_time_name, mentions
+from dsrbench.reading.options import ReadOptions, is_none
 from dsrbench.reading.table import Column
 
-_ALL_NINES = re.compile(r"-?9{2,}(\.9+)?|-?9\.9+e\+\d+|-?1e\+[23]\d|-32768|32767|65535")
+_ALL_NINES = re.compile(r"-?9{2,}(\.9+)?|-9(\.9+)?|-?9\.9+e\+\d+|-?1e\+[23]\d|-32768|32767|65535")
+_CALENDAR = r"year|yr|month|mon|week|weekday|day|doy|hour|minute|second|quarter|jahr|monat|woche|tag|stunde"
 
 
-def remarks_on(column: Column, has_time: bool) -> Iterator[str]:
-    values = column.numbers()[np.isfinite(column.numbers())]
+def refuse_clocks(columns: list[Column], rows: np.ndarray, options: ReadOptions) -> None:
+    """Stops at a column that counts, unless the user has chosen it. `rows` are those of one trial."""
+    for column in [] if options.columns or is_none(options.time) or len(columns) == 1 else columns:
+        values = column.present(rows)
+        if len(values) < 10:
+            continue
+        is_clock = has_time_name(column.name) and ordered_share(values) >= 0.9
+        is_counter = mentions(column.name, f"{COUNTER}|{_CALENDAR}") and counts(values)
+        goes_round = len(np.unique(values[:100])) > 6 and np.isin(np.diff(values), (1, -np.ptp(values))).all()
+        if is_clock or is_counter or goes_round or mentions(column.name, "time(point|step)s?|zeitpunkt"):
+            raise InputError(
+                f"column '{column.name}' looks like a clock, a counter or a calendar. Name the data with --columns, "
+                "with or without it; or pass --time or --trial if it is the time or numbers the trials."
+            )
+
+
+def remarks_on(column: Column, rows: np.ndarray, has_time: bool) -> Iterator[str]:
+    values = column.present()
     if len(values) < 3:
         return
     if values.min() == values.max():
         yield f"Column '{column.name}' is constant and cannot be modelled; leave it out with --columns."
         return
     for extreme in (values.min(), values.max()):
-        others = values[values != extreme]
-        isolated = np.abs(others - extreme).min() > np.ptp(others) / 2
-        if isolated and _ALL_NINES.fullmatch(f"{extreme:g}"):
+        if _is_likely_mark(extreme, values):
             yield (
-                f"Column '{column.name}' holds {extreme:g}, far from its other values. "
+                f"Column '{column.name}' holds {extreme:g}, apart from its other values. "
                 f"If that marks a missing value, pass --missing={extreme:g}."
             )
-    if has_time or len(values) < 10:
+    values = column.present(rows)
+    if len(values) < 10:
         return
     changes = np.diff(values)
-    if (changes > 0).all():
-        yield f"Column '{column.name}' only rises, and is kept as data. If it is time, name it with --time."
+    if (changes > 0).all() or (changes < 0).all():
+        advice = "If it is a clock, leave it out with --columns or" if has_time else "If it is time,"
+        way = "rises" if changes[0] > 0 else "falls"
+        yield f"Column '{column.name}' only {way}, and is kept as data. {advice} name it with --time."
     elif changes[0] > 0 and np.isclose(changes, changes[0], atol=0).mean() > 0.8:
         yield (
-            f"Column '{column.name}' rises evenly and starts again, and is kept as data. "
-            "If it is time, add a column that numbers the trials, and pass --time and --trial."
+            f"Column '{column.name}' rises evenly and starts again, and is kept as data. Leave it out with --columns; "
+            "or, if it is time, add a column that numbers the trials, and pass --time and --trial."
         )
+    elif counts(values) or re.fullmatch(_CALENDAR, column.name.lower()):
+        yield f"Column '{column.name}' looks like a counter or a calendar, and is kept as data; see --columns."
+
+
+def _is_likely_mark(extreme: float, values: np.ndarray) -> bool:
+    others = values[values != extreme]
+    distance, is_nines = np.abs(others - extreme).min(), bool(_ALL_NINES.fullmatch(f"{extreme:g}"))
+    if is_nines and distance > np.ptp(others) / 2:
+        return True
+    is_only_negative = (is_nines or extreme == -1) and extreme < 0 <= others.min()
+    is_far_and_repeated = distance > np.ptp(others) and len(values) - len(others) > 1
+    return bool(is_only_negative or is_far_and_repeated) and len(np.unique(others[:1000])) > 5

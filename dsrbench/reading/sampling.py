@@ -59,6 +59,11 @@ def in_steps(times: np.ndarray, origin: float, step: float) -> np.ndarray:
     """`(times - origin) / step`, as whole numbers where the stamps lie on a grid of that step."""
     indices = grid_indices(times)
     scaled = (times - origin) / step
-    if indices is None or abs(scaled[-1] - scaled[0] - indices[-1]) > max(0.6, 1e-3 * indices[-1]):
+    if indices is None:
         return scaled
-    return np.rint(scaled[0]) + indices
+    allowed = max(min(0.6, _JITTER * indices[-1]), 1e-3 * indices[-1])
+    return scaled if abs(scaled[-1] - scaled[0] - indices[-1]) > allowed else np.rint(scaled[0]) + indices
+
+
+def is_regular(trials: list[np.ndarray], step: float) -> bool:
+    return all((np.diff(in_steps(times, times[0], step)) == 1).all() for times in trials if len(times))

@@ -1,7 +1,7 @@
 """The form that every format is brought into, and the limits on its size."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,6 +26,13 @@ class Column:
     is_named: bool = True
     is_date: bool = False
     problem: str | None = None
+    is_trial: bool = False
+    is_month: bool = False
+
+    def present(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The numbers that the column has in `rows`."""
+        values = np.empty(0) if self.values is None else self.values[rows]
+        return values[np.isfinite(values)]
 
     def numbers(self) -> np.ndarray:
         if self.problem:
@@ -37,13 +44,33 @@ class Column:
 
 @dataclass
 class Table:
-    """Columns of one length. `positions` are the rows' numbers in the file, counted in `position_word`s."""
+    """Columns of one length. `positions` are the rows' numbers in the file, counted in `position_word`s.
+
+    is_plain: whether it is a bare array, which holds nothing but data and is never rearranged.
+    """
 
     columns: list[Column]
     positions: np.ndarray
     position_word: str = "line"
-    trial_ids: np.ndarray | None = None
+    trial_ids: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
     notes: list[str] = field(default_factory=list)
+    is_plain: bool = False
+
+    def __post_init__(self) -> None:
+        if not len(self.trial_ids):
+            self.trial_ids = np.zeros(len(self.positions), dtype=int)
+
+    def trials(self) -> list[np.ndarray]:
+        """The rows of each trial."""
+        order = np.argsort(self.trial_ids, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self.trial_ids[order])) + 1)
+
+    def longest_trial(self) -> np.ndarray:
+        return max(self.trials(), key=len)
+
+    def rearranged(self, columns: list[Column], rows: np.ndarray) -> "Table":
+        """The table of other `columns`, whose rows stem from these `rows`."""
+        return replace(self, columns=columns, positions=self.positions[rows], trial_ids=self.trial_ids[rows])
 
     def place(self, row: int) -> str:
         return f"{self.position_word} {self.positions[row]}"
@@ -60,6 +87,23 @@ class Table:
         if not 1 <= int(text) <= len(self.columns):
             raise InputError(f"there is no column {text}: they count from 1 to {len(self.columns)}.")
         return self.columns[int(text) - 1]
+
+    def find_all(self, keys: Sequence[str]) -> list[Column]:
+        """Each column once. Names such as 'depth, m', which the commas of an option have cut apart, are mended."""
+        keys = [key.strip() for key in keys]
+        for column in self.columns:
+            parts = [part.strip() for part in column.name.casefold().split(",")]
+            for start in range(len(keys)):
+                if len(parts) > 1 and [key.casefold() for key in keys[start : start + len(parts)]] == parts:
+                    keys[start : start + len(parts)] = [column.name]
+        return list(dict.fromkeys(map(self.find, keys)))
+
+    def find_known(self, keys: Sequence[str]) -> list[Column]:
+        """As `find_all`, but none if the keys name something else, such as the channels of a long table."""
+        try:
+            return self.find_all(keys)
+        except InputError:
+            return []
 
 
 def distinct_names(names: list[str]) -> list[str]:

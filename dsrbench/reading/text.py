@@ -10,6 +10,7 @@ from dsrbench.errors import InputError
 from dsrbench.reading import cells, splitting
 from dsrbench.reading.decoding import decode_lines
 from dsrbench.reading.header import Layout
+from dsrbench.reading.layouts.year_by_month import is_range_of_years, starts_with_year
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.splitting import WHITESPACE, Line, split, spread
 from dsrbench.reading.table import Table, check_orientation, check_size, distinct_names
@@ -18,12 +19,15 @@ from dsrbench.reading.table import Table, check_orientation, check_size, distinc
 def read_text(content: bytes, options: ReadOptions) -> Table:
     notes: list[str] = []
     check_size(n_values=content.count(b"\n") - 1)
-    texts = decode_lines(content, options.encoding, notes)
+    return read_lines(decode_lines(content, options.encoding, notes), options, notes)
+
+
+def read_lines(texts: list[str], options: ReadOptions, notes: list[str], delimiter: str | None = None) -> Table:
     lines, comments = splitting.filled_lines(texts)
     if not lines:
         raise InputError("the file holds no data.")
     try:
-        delimiter = splitting.find_delimiter(lines, options)
+        delimiter = delimiter or splitting.find_delimiter(lines, options)
         width = splitting.usual_width([split(line.text, delimiter) for line in spread(lines)])
         check_size(n_values=width * (len(lines) - 1))
         rows = [split(line.text, delimiter) for line in lines]
@@ -32,11 +36,17 @@ def read_text(content: bytes, options: ReadOptions) -> Table:
     if width == 0:
         raise InputError(f"no numbers were found. Line {lines[-1].number} reads '{lines[-1].text[:60]}'.")
 
+    for index in range(min(len(rows) - 1, 20)):
+        if is_range_of_years(rows[index], rows[index + 1]):
+            del rows[index], lines[index]
+            break
     numbers, word = [line.number for line in lines], "line"
     if options.transpose or (options.transpose is None and len(rows) == 1):
         rows = _transposed(rows, numbers, width)
         numbers, word, width, comments = list(range(1, len(rows) + 1)), "field", len(rows[0]), []
-    elif options.transpose is None and any(map(cells.is_value, rows[0][1:])):
+    elif (
+        options.transpose is None and any(map(cells.is_value, rows[0][1:])) and not any(map(starts_with_year, rows[:2]))
+    ):
         check_orientation(len(rows), width)
 
     layout = Layout(rows, width, options)

@@ -1,86 +1,80 @@
 """Which column of a table is time."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
 from dsrbench.errors import InputError
-from dsrbench.reading import dates, sampling
-from dsrbench.reading.options import ReadOptions
-from dsrbench.reading.table import Column, Table, quoted
+from dsrbench.reading import calendar_columns, dates
+from dsrbench.reading.motion import are_whole, moves_like_time, ordered_share
+from dsrbench.reading.names import COUNTER, SURE_TIME_NAMES, TIME_UNITS, has_time_name, mentions, words
+from dsrbench.reading.options import ReadOptions, is_none
+from dsrbench.reading.table import Column, Table
 
-_SURE_NAMES = {"time", "times", "timestamp", "timestamps", "date", "datetime", "zeit", "datum", "temps"}
-_TIME_WORDS = _SURE_NAMES | {"tiempo", "fecha", "epoch", "elapsed", "tspan", "tvec", "ts", "mjd", "jd"}
-_TIME_UNITS = {"ms", "sec", "secs", "seconds", "minutes", "hours", "days", "years", "year", "day", "hour"}
 _COUNTER_NAMES = {"index", "idx", "i", "n", "no", "nr", "id", "row", "sample", "step", "frame", "unnamed"}
-_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
-_ENOUGH_TO_JUDGE = 12
+_AGE = re.compile(r"\b((gas|ice|cal)?age|alter|edad|idade|(cal)?(yrs?|years?|ky?r?|ka) ?(bp|b2k)|kyrs?)\b")
+_DEPTH = r"depth|tiefe|profondeur|profundidad|mbsf|mcd"
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()) or [""]
-
-
-def has_time_name(name: str) -> bool:
-    """A capital T is as often a temperature."""
-    words = _words(name)
-    is_t = words[0] == "t" and name.startswith("t") and not "".join(words[1:]).isdigit()
-    return is_t or bool(_TIME_WORDS & set(words)) or name.lower() in _TIME_UNITS
-
-
-def find_time(table: Table, rows: np.ndarray, options: ReadOptions) -> tuple[Column | None, list[Column]]:
-    """The time column, and all columns that are no data because they tell the time or count the rows.
-
-    `rows` are those of one trial.
-    """
-    if options.time is not None and str(options.time).lower() == "none":
+def find_time(table: Table, options: ReadOptions) -> tuple[Column | None, list[Column]]:
+    """The time column, and all columns that are no data because they tell the time or count the rows."""
+    if is_none(options.time):
         return None, []
-    wanted = [table.find(key) for key in options.columns]
+    rows = table.longest_trial()
+    calendar = {} if table.is_plain else calendar_columns.find_calendar(table, rows)
     numeric = [column for column in table.columns if column.values is not None or column.is_date]
     counters = [column for column in numeric if len(numeric) > 1 and _is_counter(column, rows, table)]
-    calendar = _calendar_columns(numeric)
+    others = [column for column in numeric if column not in (*counters, *calendar.values())]
+    used: list[Column] = []
     if options.time is not None:
         time: Column | None = table.find(options.time)
     else:
         # A time column that is listed among the columns is still time if its name says so.
-        others = [column for column in numeric if column not in counters + calendar]
-        time = _by_name(others, rows) or _from_calendar(calendar, table)
+        time = _by_name(others, rows) or _from_calendar(calendar, others, rows, table)
+        if time and not options.duplicates:
+            time, used = calendar_columns.refined(time, others, table)
         if time is None and len(numeric) > 1:
+            wanted = table.find_known(options.columns)
             unclaimed = [column for column in others + counters if column not in wanted]
-            time = _by_values(unclaimed if len(others) > 1 else counters, rows, table)
+            time = _by_age(unclaimed, rows, table) or _by_values(
+                unclaimed if len(others) > 1 else counters, rows, table
+            )
     if time is None:
         return None, []
-    repeats = [
-        column
-        for column in numeric
-        if column.is_date or (has_time_name(column.name) and _ordered_share(column, rows) == 1)
-    ]
-    return _completed(time, table), [time, *repeats, *counters, *calendar]
-
-
-def _present(column: Column, rows: np.ndarray) -> np.ndarray:
-    values = np.empty(0) if column.values is None else column.values[rows]
-    return values[np.isfinite(values)]
-
-
-def _ordered_share(column: Column, rows: np.ndarray) -> float:
-    """The share of changes that go in the main direction."""
-    changes = np.diff(_present(column, rows))
-    changes = changes[changes != 0]
-    return max((changes > 0).mean(), (changes < 0).mean()) if len(changes) else 0.0
+    completed = _completed(time, table)
+    dated = completed
+    if calendar and not completed.is_date:
+        with suppress(InputError):  # a faulty calendar does no harm beside another time column
+            dated = calendar_columns.to_time(calendar, table)
+    repeats = [column for column in numeric if _is_another_clock(column, time, rows)]
+    return completed, [time, *used, *repeats, *counters, *calendar.values(), *calendar_columns.restating(dated, others)]
 
 
 def _is_counter(column: Column, rows: np.ndarray, table: Table) -> bool:
     """Whether the column is a row number, as pandas and R write it."""
-    values = _present(column, rows)
-    if len(values) < 3 or (values % 1).any():
+    values = column.present(rows)
+    if len(values) < 3 or not are_whole(values):
         return False
     if column.is_named:
-        return _words(column.name)[0] in _COUNTER_NAMES and bool((np.abs(np.diff(values)) == 1).all())
+        return words(column.name)[0] in _COUNTER_NAMES and bool((np.abs(np.diff(values)) == 1).all())
     only_unnamed = column is table.columns[0] and table.columns[1].is_named
     return column is table.columns[0] and (
-        bool((np.diff(values) == 1).all()) or (only_unnamed and _ordered_share(column, rows) == 1)
+        bool((np.diff(values) == 1).all()) or (only_unnamed and ordered_share(values) == 1)
     )
+
+
+def _is_age(column: Column) -> bool:
+    return bool(_AGE.search(" ".join(words(column.name))))
+
+
+def _is_another_clock(column: Column, time: Column, rows: np.ndarray) -> bool:
+    values = column.present(rows)
+    is_of_core = _is_age(time) and (_is_age(column) or mentions(column.name, _DEPTH))
+    is_namesake = bool(re.fullmatch(rf"{re.escape(time.name)}_\d+", column.name))
+    is_ordered = (has_time_name(column.name) or is_of_core or is_namesake) and ordered_share(values) == 1
+    counts_rows = mentions(column.name, COUNTER) and len(values) > 2 and bool((np.diff(values) == 1).all())
+    return column.is_date or column.is_month or is_ordered or counts_rows
 
 
 def _by_name(columns: list[Column], rows: np.ndarray) -> Column | None:
@@ -89,17 +83,18 @@ def _by_name(columns: list[Column], rows: np.ndarray) -> Column | None:
     ordered = [
         column
         for column in dated + named
-        if _ordered_share(column, rows) >= 0.8 or (column.is_date and column.values is None)
+        if ordered_share(column.present(rows)) >= 0.8 or (column.is_date and column.values is None)
     ]
     if ordered:
         # The finest, so that seconds win over the day of the recording.
-        return max(ordered, key=lambda column: len(np.unique(_present(column, rows))))
+        return max(ordered, key=lambda column: len(np.unique(column.present(rows))))
     for column in dated + named:
-        words = _words(column.name)
-        if column.is_date or (words[0] in _SURE_NAMES and set(words[1:]) <= _TIME_UNITS | {"s", "h"}):
+        first, *rest = words(column.name)
+        if column.is_date or (first in SURE_TIME_NAMES and set(rest) <= TIME_UNITS | {"s", "h"}):
             return column
         if column.name == "t":
-            if len(_present(column, rows)) < 2:
+            values = column.present(rows)
+            if len(values) < 2 or len(np.unique(values)) <= len(values) / 2:  # the latter in a long table
                 return column
             raise InputError(
                 "column 't' is named like time, but is not in order. "
@@ -108,49 +103,39 @@ def _by_name(columns: list[Column], rows: np.ndarray) -> Column | None:
     return None
 
 
-def _by_values(columns: list[Column], rows: np.ndarray, table: Table) -> Column | None:
-    """A column that moves one way, evenly or by erratic intervals. A state variable moves smoothly."""
+def _from_calendar(
+    calendar: calendar_columns.Calendar, others: list[Column], rows: np.ndarray, table: Table
+) -> Column | None:
+    """The date; but if its columns are not named in full, a year with a fraction that says the same."""
+    if not calendar:
+        return None
+    time = calendar_columns.to_time(calendar, table)
+    if all(column.name.lower() == part for part, column in calendar.items()):
+        return time
+    restating = calendar_columns.restating(time, others)
+    return next((c for c in restating if (c.present() % 1).any() and moves_like_time(c.present(rows))), time)
+
+
+def _by_age(columns: list[Column], rows: np.ndarray, table: Table) -> Column | None:
+    """In an ice or sediment core, depth rises more evenly than age, but is not time."""
     for column in columns:
-        values = _present(column, rows)
-        times = np.unique(values)
-        if _ordered_share(column, rows) < 1 or len(times) < max(4, 0.8 * len(values)):
-            continue
-        intervals = np.diff(times)
-        if len(times) < _ENOUGH_TO_JUDGE:
-            looks_like_time = np.ptp(intervals) < 1e-6 * intervals.mean()
-        else:
-            ranks = np.argsort(np.argsort(intervals, kind="stable"))
-            erratic = np.corrcoef(ranks[1:], ranks[:-1])[0, 1] < 0.5
-            looks_like_time = erratic or sampling.grid_indices(times) is not None or _is_subgrid(intervals)
-        if looks_like_time:
-            table.notes.append(f"Column '{column.name}' looks like time; --time none keeps it as data.")
+        values = column.present(rows)
+        if _is_age(column) and ordered_share(values) >= 0.9 and len(np.unique(values)) > len(values) / 2:
+            table.notes.append(
+                f"The age in '{column.name}' is taken as time; --time names another column. "
+                "If it counts back from the present, the series runs into the past."
+            )
             return column
     return None
 
 
-def _is_subgrid(intervals: np.ndarray) -> bool:
-    """Whether most intervals are the same, as with pauses in an even recording."""
-    return bool((np.abs(intervals / np.median(intervals) - 1) < 1e-6).mean() > 0.8)
-
-
-def _calendar_columns(columns: list[Column]) -> list[Column]:
-    """Year, month and the finer parts that follow without a break."""
-    by_name = {column.name.lower(): column for column in columns if not column.is_date}
-    parts: list[Column] = []
-    while len(parts) < len(_CALENDAR) and _CALENDAR[len(parts)] in by_name:
-        parts.append(by_name[_CALENDAR[len(parts)]])
-    return parts if len(parts) > 1 else []
-
-
-def _from_calendar(parts: list[Column], table: Table) -> Column | None:
-    if not parts:
-        return None
-    seconds = dates.from_parts({column.name.lower(): column.numbers() for column in parts})
-    invalid = np.isnan(seconds) & np.isfinite(sum(column.numbers() for column in parts))
-    if invalid.any():
-        names = quoted(column.name for column in parts)
-        raise InputError(f"{table.place(int(invalid.argmax()))}: {names} are no date. Correct it or pass --time.")
-    return Column("-".join(column.name for column in parts), seconds, is_date=True)
+def _by_values(columns: list[Column], rows: np.ndarray, table: Table) -> Column | None:
+    moving = [column for column in columns if moves_like_time(column.present(rows))]
+    if moving:
+        table.notes.append(f"Column '{moving[0].name}' looks like time; --time none keeps it as data.")
+    if len(moving) > 1:
+        table.notes.append(f"Column '{moving[1].name}' could be the time as well; if so, name it with --time.")
+    return moving[0] if moving else None
 
 
 def _is_all(column: Column, pattern: re.Pattern[str]) -> bool:

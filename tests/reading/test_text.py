@@ -9,7 +9,7 @@ import pytest
 
 from dsrbench.errors import InputError
 from dsrbench.reading import table
-from dsrbench.reading.options import ReadOptions, add_arguments
+from dsrbench.reading.options import ReadOptions, add_arguments, given_options
 from dsrbench.reading.recording import read, read_times
 
 TIMES = np.arange(30) * 0.25
@@ -87,9 +87,10 @@ def test_a_temperature_and_a_reaction_time_are_not_time(load):
     assert load(pd.DataFrame(VALUES, columns=["T", "reaction time"]).to_csv(index=False)).time_column is None
 
 
-def test_missing_values_become_gaps_even_without_a_time_column(load):
+def test_a_row_keeps_the_values_that_it_has(load):
     recording = load("x,y\n1,5\n,6\n3,NaN\n-99.990,2\n5,1\n6,2\n", missing=[-99.99])
-    assert recording.trials[0].times.tolist() == [0, 4, 5]
+    np.testing.assert_array_equal(recording.values.T, [[1, np.nan, 3, np.nan, 5, 6], [5, 6, np.nan, 2, 1, 2]])
+    assert recording.n_samples == 3 and recording.summary()["n_values"] == {"x": 4, "y": 5}
     assert recording.summary()["n_missing"] == 3 and not recording.is_regular
     assert recording.summary()["mean"] == {"x": 3.75, "y": 3.2}
 
@@ -191,9 +192,8 @@ def test_time_points_come_from_a_column_or_a_table(load):
 
 def test_flags_and_configuration_give_the_same_options():
     add_arguments(parser := argparse.ArgumentParser())
-    options = ReadOptions.from_arguments(
-        parser.parse_args(["--columns", "a,b", "--missing", "-99.99", "--no-transpose"])
-    )
+    arguments = parser.parse_args(["--columns", "a,b", "--missing", "-99.99", "--no-transpose"])
+    options = ReadOptions.from_config(given_options(arguments))
     assert options == ReadOptions.from_config({"columns": ["a", "b"], "missing": -99.99, "transpose": False})
     assert ReadOptions.from_config(json.loads(json.dumps(options.to_config()))) == options
     with pytest.raises(InputError, match="Did you mean 'columns'"):

@@ -1,4 +1,4 @@
-"""The named arrays in .npy, .npz and .mat files. Nothing is unpickled."""
+"""The named arrays in .npy and .npz files. Nothing is unpickled."""
 
 import math
 import zipfile
@@ -8,24 +8,19 @@ from typing import Any
 import numpy as np
 
 from dsrbench.errors import InputError
+from dsrbench.reading.formats.libraries import reporting_damage
 from dsrbench.reading.table import check_size
 
-NPY_MAGIC = b"\x93NUMPY"
+MAGIC = b"\x93NUMPY"
 
 
-def load_arrays(path: Path, start: bytes) -> dict[str, np.ndarray]:
-    """By name; the one array of a .npy file has the name ''. `start` is the file's first bytes."""
-    try:
-        if start.startswith(NPY_MAGIC):
+def load_numpy(path: Path, content: bytes) -> dict[str, np.ndarray]:
+    """By name; the one array of a .npy file has the name ''."""
+    with reporting_damage(path.suffix):
+        if content.startswith(MAGIC):
             return {"": _load_npy(path)}
-        if start.startswith(b"PK"):
+        if content.startswith(b"PK"):
             return _load_npz(path)
-        if path.suffix.lower() == ".mat" or start.startswith(b"MATLAB"):
-            return _load_mat(path)
-    except InputError:
-        raise
-    except Exception as error:  # the loaders raise a dozen kinds for a damaged file
-        raise InputError(f"the file is damaged or not in {path.suffix} format ({error}).") from None
     raise InputError(f"this is not a {path.suffix} file. If it is text, rename it to .csv or .txt.")
 
 
@@ -67,28 +62,3 @@ def _load_npz(path: Path) -> dict[str, np.ndarray]:
     if n_pickled and not any(array.size > 1 for array in arrays.values()):
         raise _pickled()
     return arrays
-
-
-def _load_mat(path: Path) -> dict[str, np.ndarray]:
-    from scipy.io import matlab  # slow to import
-
-    if matlab.matfile_version(str(path))[0] == 2:
-        raise InputError("MATLAB's format 7.3 is not read. Save it again with save(file, '-v7').")
-    check_size(n_values=sum(math.prod(shape) for _, shape, _ in matlab.whosmat(str(path))))
-    arrays: dict[str, np.ndarray] = {}
-    for name, value in matlab.loadmat(str(path), simplify_cells=True).items():
-        if not name.startswith("__"):
-            _flatten(name, value, arrays)
-    return arrays
-
-
-def _flatten(name: str, value: Any, arrays: dict[str, np.ndarray]) -> None:
-    """Fields of a struct become 'name.field', and entries of a cell array 'name{1}'."""
-    if isinstance(value, dict):
-        for field, entry in value.items():
-            _flatten(f"{name}.{field}", entry, arrays)
-    elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
-        for number, entry in enumerate(value if isinstance(value, list) else value.ravel(), start=1):
-            _flatten(f"{name}{{{number}}}", entry, arrays)
-    elif isinstance(value, np.ndarray):
-        arrays[name] = value

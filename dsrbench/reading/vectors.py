@@ -1,0 +1,31 @@
+"""From the vectors of numpy and pandas to columns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dsrbench.reading import cells
+from dsrbench.reading.options import ReadOptions
+from dsrbench.reading.table import Column
+
+
+def to_column(name: str, vector: np.ndarray, options: ReadOptions) -> Column:
+    kind = vector.dtype.kind
+    if kind in "Mm":
+        zero: Any = np.datetime64(0, "us") if kind == "M" else np.timedelta64(0, "us")
+        return Column(name, (vector.astype(zero.dtype) - zero) / np.timedelta64(1, "s"), is_date=True)
+    if kind == "c":
+        problem = f"column '{name}' is complex. Save the real and imaginary parts as two columns."
+        return Column(name, vector.real, problem=problem)
+    if kind in "biuf":
+        return Column(name, cells.without_marked(vector, options))
+    return Column(name, None, vector.astype(str).astype(object))
+
+
+def to_numpy(column: pd.Series) -> np.ndarray:
+    """Without the types that pandas adds to numpy's."""
+    column = column.infer_objects()
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        return column.dt.tz_convert(None).to_numpy()
+    return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "biuf" else column.to_numpy()
