@@ -56,6 +56,9 @@ def make_parser() -> argparse.ArgumentParser:
 
     sub = command("inspect", "files", "show how a data file is read", json=True)
     sub.add_argument("file", type=Path)
+    sub.add_argument(
+        "--plot", nargs="?", const="", metavar="PNG", help="draw it too (default: NAME.png in this folder)"
+    )
     add_reading_arguments(sub)
 
     sub = command("train", "models", "train one method and score it", settings="of the method, or system.KEY")

@@ -1,5 +1,6 @@
 """`dsrbench inspect` and `dsrbench score`."""
 
+import sys
 from argparse import Namespace
 
 from dsrbench.commands.printing import print_json, print_metrics
@@ -15,6 +16,10 @@ def inspect_command(arguments: Namespace) -> None:
         print_json(recording.summary())
     else:
         print(recording.describe())
+    if arguments.plot is not None:
+        from dsrbench.commands.recording_plot import save_plot  # matplotlib is slow to import
+
+        print(f"Plot: {save_plot(recording, arguments.plot)}", file=sys.stderr if arguments.json else sys.stdout)
 
 
 def score_command(arguments: Namespace) -> None:
