@@ -74,12 +74,17 @@ def make_parser() -> argparse.ArgumentParser:
     length = sub.add_mutually_exclusive_group(required=True)
     length.add_argument("--steps", type=_whole_number(1), metavar="N", help="samples, the first included")
     length.add_argument("--times", type=Path, metavar="FILE", help="the model starts at the first of these")
+    sub.add_argument("--inputs", type=Path, metavar="FILE", help="of a driven model, with a row for each sample")
     sub.add_argument("--out", type=Path, required=True, metavar="FILE", help=".npy, .npz, .csv, .tsv or .txt")
     sub.add_argument("--n-relu", type=_whole_number(0), metavar="P", help="of a .jld2 checkpoint")
 
     sub = command("analyze", "models", "find fixed points, limit cycles and Lyapunov exponents", json=True)
     sub.add_argument("model", type=Path, metavar="DIR", help="a run's folder, or a .jld2 checkpoint")
     sub.add_argument("--n-relu", type=_whole_number(0), metavar="P", help="of a .jld2 checkpoint")
+
+    text = "the constant inputs of a driven model; LOW:HIGH:N for one of them sweeps it through N values"
+    sub.add_argument("--inputs", metavar="A,B", help=text + ". Write --inputs=-1 for a negative one")
+    sub.add_argument("--plot", type=Path, metavar="PNG", help="draw the bifurcation diagram of a sweep")
 
     facts = "spectrum_smoothing, embedding_lag or lyapunov_exponent"
     sub = command("score", "files", "score a generated series against the true one", json=True, settings=facts)

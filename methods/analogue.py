@@ -11,6 +11,7 @@ class Analogue(Method):
     label = "Replay (analogue)"
     irregular = "interpolate"
     deterministic = True
+    takes_inputs = True  # as a reference, it shows what can be had without them
 
     def fit(self, trials: list[Series]) -> None:
         self.samples = np.concatenate([trial.values for trial in trials])
@@ -18,7 +19,7 @@ class Analogue(Method):
         if not self.n_following.any():
             raise InputError("A replay needs a trial of at least 2 samples.")
 
-    def generate(self, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
+    def generate(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
         """Where a trial ends, it looks for the nearest sample again."""
         n_samples = times.shape[1]
         # A sample shortly before the end of its trial would lead into a short loop.

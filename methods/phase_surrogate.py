@@ -16,12 +16,13 @@ def with_random_phases(values: np.ndarray, random: np.random.Generator) -> np.nd
 class PhaseSurrogate(Method):
     label = "Phase surrogate"
     irregular = "interpolate"
+    takes_inputs = True  # as a reference, it shows what can be had without them
 
     def fit(self, trials: list[Series]) -> None:
         self.samples = np.concatenate([trial.values for trial in trials])
         self.ends = np.cumsum([len(trial) for trial in trials])
 
-    def generate(self, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
+    def generate(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
         """Surrogates of trials, one after another, are cut into the rows that are asked for."""
         random, trials = np.random.default_rng(self.seed), np.split(self.samples, self.ends[:-1])
         n_rounds = -(-times.size // len(self.samples))

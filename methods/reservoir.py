@@ -18,6 +18,8 @@ FITTED = ("W_out", "offset", "mean", "spread")
 class EchoStateNetwork(Method):
     """`r' = (1 - leak) r + leak tanh(W r + W_in x + bias)`, and the next sample is `r' W_out + offset`.
 
+    External inputs are further entries of x, which are given and not predicted.
+
     input_scaling: the root mean square of `W_in x` for z-scored x, whatever the number of channels.
     bias_scaling: the largest bias. Without one the network is odd in x, and learns a mirrored attractor too.
     input_noise: the standard deviation of the noise on training inputs, which teaches a return to the attractor.
@@ -27,6 +29,7 @@ class EchoStateNetwork(Method):
     label = "Reservoir"
     requires = ["reservoirpy"]
     irregular = "interpolate"
+    takes_inputs = True
     context = 100
     defaults = {
         "units": 500,
@@ -63,7 +66,7 @@ class EchoStateNetwork(Method):
     def fit(self, trials: list[Series]) -> None:
         from reservoirpy.nodes import Reservoir, Ridge
 
-        usable = [trial.values for trial in trials if len(trial) >= 2]
+        usable = [_with_inputs(trial.values, trial.inputs) for trial in trials if len(trial) >= 2]
         if not usable:
             raise InputError("The reservoir needs a trial of at least 2 samples.")
         values = np.concatenate(usable)
@@ -72,13 +75,13 @@ class EchoStateNetwork(Method):
 
         settings, size = self.settings, self.settings["units"]
         random = np.random.default_rng(self.seed)
-        largest_input_weight = settings["input_scaling"] * np.sqrt(3 / self.n_channels)
+        largest_input_weight = settings["input_scaling"] * np.sqrt(3 / values.shape[1])
         reservoir = Reservoir(
             size,
             lr=settings["leak"],
             sr=settings["spectral_radius"],
             rc_connectivity=LINKS_PER_UNIT / size,
-            Win=_rounded(random.uniform(-1, 1, (size, self.n_channels)) * largest_input_weight),
+            Win=_rounded(random.uniform(-1, 1, (size, values.shape[1])) * largest_input_weight),
             bias=_rounded(random.uniform(-1, 1, size) * settings["bias_scaling"]),
             seed=self.seed,
         )
@@ -105,33 +108,33 @@ class EchoStateNetwork(Method):
         reservoir.reset()
         reservoir.run(self._padded(scaled[None, : max(1, n_warm_up)])[0])
         for start in range(n_warm_up, len(inputs), CHUNK):
-            yield reservoir.run(inputs[start : start + CHUNK]), scaled[start + 1 : start + 1 + CHUNK]
+            yield reservoir.run(inputs[start : start + CHUNK]), scaled[start + 1 : start + 1 + CHUNK, : self.n_channels]
 
     def _padded(self, observed: np.ndarray) -> np.ndarray:
         """`observed` (B, C, N) with its first sample held before it, so that the state forgets its start at 0."""
         return np.pad(observed, ((0, 0), (max(0, self.context - observed.shape[1]), 0), (0, 0)), "edge")
 
-    def generate(self, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
+    def generate(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
         # reservoirpy steps one trajectory at a time; the same update here takes the whole batch.
         leak, bias = self.settings["leak"], self.bias[:, None]
         states = np.zeros((len(bias), len(observed)))  # (U, B)
 
-        def advance(inputs: np.ndarray) -> np.ndarray:
-            """The samples (B, N) after `inputs` (B, N)."""
+        def advance(x: np.ndarray) -> np.ndarray:
+            """The samples (B, N) after `x` (B, N + K)."""
             drive = self.W @ states
-            drive += self.W_in @ inputs.T
+            drive += self.W_in @ x.T
             drive += bias
             states[...] += leak * (np.tanh(drive, out=drive) - states)
             return states.T @ self.W_out + self.offset
 
-        values = np.empty((*times.shape, self.n_channels))
-        n_observed = observed.shape[1]
-        values[:, :n_observed] = (observed - self.mean) / self.spread
-        for inputs in self._padded(values[:, :n_observed]).transpose(1, 0, 2)[:-1]:
-            advance(inputs)
+        n_observed, n_channels = observed.shape[1:]
+        values = np.pad(observed, ((0, 0), (0, times.shape[1] - n_observed), (0, 0)))
+        values = (_with_inputs(values, inputs) - self.mean) / self.spread
+        for x in self._padded(values[:, :n_observed]).transpose(1, 0, 2)[:-1]:
+            advance(x)
         for t in range(n_observed, times.shape[1]):
-            values[:, t] = advance(values[:, t - 1])
-        return self.mean + self.spread * values
+            values[:, t, :n_channels] = advance(values[:, t - 1])
+        return (self.mean + self.spread * values)[..., :n_channels]
 
     def state(self) -> dict[str, np.ndarray]:
         return {
@@ -146,6 +149,10 @@ class EchoStateNetwork(Method):
         links = (state["W_values"].astype(np.float64), state["W_columns"], state["W_row_starts"])
         self.W = sparse.csr_array(links, shape=(self.settings["units"],) * 2)
         vars(self).update({name: state[name].astype(np.float64) for name in ("W_in", "bias", *FITTED)})
+
+
+def _with_inputs(values: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
+    return values if inputs is None else np.concatenate([values, inputs], axis=-1)
 
 
 def _rounded(weights: Any) -> Any:

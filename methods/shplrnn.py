@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dsrbench import TrainedMethod
 from dsrbench.errors import InputError
 from dsrbench.kernels.compiling import entry, inlined
 from dsrbench.kernels.vectors import (
@@ -17,7 +16,7 @@ from dsrbench.kernels.vectors import (
     store,
     where,
 )
-from dsrbench.plugins.torch_method import hidden_units
+from dsrbench.plugins.latent_method import LatentMethod
 from dsrbench.training.windows import Batch
 
 LANES = lane_count(np.float32)
@@ -28,8 +27,8 @@ Layers = tuple[Array, ...]
 LAYER_NAMES = ("A", "W1", "W2", "h1", "h2")
 
 
-class ShallowPlrnn(TrainedMethod):
-    """`z' = A z + W1 relu(W2 z + h2) + h1` with diagonal A. The first N units are the read-out.
+class ShallowPlrnn(LatentMethod):
+    """`z' = A z + W1 relu(W2 z + h2) + h1 + C u` with diagonal A. The first N units are the read-out.
 
     alpha: the share by which the read-out moves to the data after every step. `forcing_interval` has no effect.
     latent_dim: the size M of z; 0 for the data's N. Further units start at `L x` and are never forced.
@@ -38,6 +37,7 @@ class ShallowPlrnn(TrainedMethod):
 
     label = "shPLRNN (GTF)"
     irregular = "interpolate"
+    takes_inputs = takes_gaps = True
     defaults = {"alpha": 0.15, "hidden_dim": 50, "latent_dim": 0}
     minimum = {"alpha": 0, "hidden_dim": 1, "latent_dim": 0}
     search = [
@@ -52,8 +52,7 @@ class ShallowPlrnn(TrainedMethod):
     def setup(self) -> None:
         if self.settings["alpha"] > 1:
             raise InputError(f"Setting alpha must be at most 1; got {self.settings['alpha']}.")
-        size, width = self.settings["latent_dim"] or self.n_channels, self.settings["hidden_dim"]
-        n_unobserved = hidden_units(size, self.n_channels)
+        size, width = self.n_units, self.settings["hidden_dim"]
         random = np.random.default_rng(self.seed)
         # A step changes finely sampled data little, so the map starts near the identity.
         self.register(
@@ -63,48 +62,59 @@ class ShallowPlrnn(TrainedMethod):
                 "W2": random.uniform(-1, 1, (width, size)) / np.sqrt(size),
                 "h1": np.zeros(size),
                 "h2": random.uniform(-1, 1, width) / np.sqrt(size),
-                "L": random.uniform(-1, 1, (n_unobserved, self.n_channels)) * np.sqrt(6 / size),
+                "L": random.uniform(-1, 1, (size - self.n_read, self.n_read)) * np.sqrt(6 / size),
             }
+            | ({"C": 0.01 * random.standard_normal((size, self.n_inputs))} if self.n_inputs else {})
         )
         self.layers = tuple(self.weights[name] for name in LAYER_NAMES)
         self._hidden = _lane_zeros(width)
         self._adjoints = _lane_zeros(2, size)
         self._gradients = tuple(_lane_zeros(*layer.shape) for layer in self.layers)
 
-    def _started(self, first: np.ndarray, length: int) -> Array:
-        """States (length, M, LANES), of which the first is `[x, L x]` for `first` (B <= LANES, N)."""
-        states = _lane_zeros(length, len(self.weights["A"]))
-        states[0, :, : len(first)] = np.concatenate([first.T, self.weights["L"] @ first.T])
-        return states
+    def _laid_out(self, first: Array, data: Array, inputs: Array | None) -> tuple[Array, Array]:
+        """Room for the states (T, M, LANES), with `[x, L x]` first and `C u` after; and `data` (B, T, N) on the lanes.
+
+        Spare lanes repeat the rows: on other data they could blow up and spoil the sums.
+        """
+        lanes = np.arange(LANES) % len(first)
+        states, errors = _lane_zeros(data.shape[1], self.n_units), _lane_zeros(*data.shape[1:])
+        states[0] = np.concatenate([first[lanes].T, self.weights["L"] @ first[lanes].T])
+        if inputs is not None:
+            states[1:] = self.weights["C"] @ inputs[lanes, :-1].transpose(1, 2, 0)
+        errors[...] = data[lanes].transpose(1, 2, 0)
+        return states, errors
 
     def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
-        alpha, length = self.settings["alpha"], batch.values.shape[1]
-        squared_error, lift_gradient = 0.0, np.zeros_like(self.weights["L"])
+        alpha, squared_error = self.settings["alpha"], 0.0
+        d_lift, d_coupling = np.zeros_like(self.weights["L"]), np.zeros((self.n_units, self.n_inputs), np.float32)
         for gradient in self._gradients:
             gradient.fill(0)
-        for start in range(0, len(batch.values), LANES):
-            windows = batch.values[start : start + LANES]
-            # Spare lanes repeat windows: on other data they could blow up and spoil the sums.
-            filled = np.resize(windows, (LANES, length, self.n_channels))
-            states, errors = self._started(filled[:, 0], length), _lane_zeros(length, self.n_channels)
-            errors[...] = filled.transpose(1, 2, 0)
+        for rows in (slice(start, start + LANES) for start in range(0, len(batch.values), LANES)):
+            windows, inputs = batch.values[rows], None if batch.inputs is None else batch.inputs[rows]
+            states, errors = self._laid_out(windows[:, 0], windows, inputs)
+            is_missing = np.isnan(errors)
             _run_forced(self.layers, alpha, states, errors, self._hidden)
             errors[..., len(windows) :] = 0
-            squared_error += float(np.vdot(errors[1:], errors[1:]))
+            seen = np.where(is_missing, 0, errors)[1:]
+            squared_error += float(np.vdot(seen, seen))
             self._adjoints.fill(0)
             _run_adjoint(self.layers, alpha, states, errors, self._hidden, self._adjoints, self._gradients)
-            lift_gradient += self._adjoints[0, self.n_channels :, : len(windows)] @ windows[:, 0]
-        n_terms = batch.values[:, 1:].size
+            d_lift += self._adjoints[0, self.n_read :, : len(windows)] @ windows[:, 0]
+            if inputs is not None:
+                d_coupling += np.tensordot(states[1:, :, : len(windows)], inputs[:, :-1], ((0, 2), (1, 0)))
+        n_terms = max(1, int((~np.isnan(batch.values[:, 1:])).sum()))
         sums = [gradient.sum(axis=-1).ravel() for gradient in self._gradients]
-        return squared_error / n_terms, np.concatenate([*sums, lift_gradient.ravel()]) * (2 / n_terms)
+        return squared_error / n_terms, np.concatenate([*sums, d_lift.ravel(), d_coupling.ravel()]) * (2 / n_terms)
 
-    def generate(self, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
-        values = np.empty((*times.shape, self.n_channels))
-        for start in range(0, len(observed), LANES):
-            first = observed[start : start + LANES, 0]
-            states = self._started(first, times.shape[1])
-            _run_free(self.layers, states, self._hidden)
-            values[start : start + LANES] = states[:, : self.n_channels, : len(first)].transpose(2, 0, 1)
+    def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
+        values, last = np.full((*times.shape, self.n_read), np.nan), observed.shape[1] - 1
+        values[:, : last + 1] = observed
+        for rows in (slice(start, start + LANES) for start in range(0, len(observed), LANES)):
+            states, data = self._laid_out(observed[rows, 0], values[rows], None if inputs is None else inputs[rows])
+            _run_forced(self.layers, self.settings["alpha"], states[: last + 1], data, self._hidden)
+            states[last, : self.n_read, : len(values[rows])] = observed[rows, last].T
+            _run_free(self.layers, states[last:], self._hidden)
+            values[rows] = states[:, : self.n_read, : len(values[rows])].transpose(2, 0, 1)
         values[np.logical_or.accumulate(~np.isfinite(values).all(axis=2), axis=1)] = np.nan
         return values
 
@@ -126,14 +136,14 @@ def _activate(layers: Layers, states: Array, t: int, hidden: Array) -> None:
 
 @inlined
 def _step(layers: Layers, states: Array, t: int, hidden: Array) -> None:
-    """`states[t + 1]` from `states[t]`."""
+    """`states[t + 1]` from `states[t]`. It comes in as `C u`."""
     A, W1, _, h1, _ = layers
     _activate(layers, states, t, hidden)
     for m in range(len(A)):
         unit: Vector = load_one(h1, m)
         for h in range(len(hidden)):
             unit += load_one(W1, m, h) * load(hidden, h)
-        store(unit + load_one(A, m) * load(states, t, m), states, t + 1, m)
+        store(unit + load_one(A, m) * load(states, t, m) + load(states, t + 1, m), states, t + 1, m)
 
 
 @entry
@@ -145,21 +155,24 @@ def _run_free(layers: Layers, states: Array, hidden: Array) -> None:
 
 @entry
 def _run_forced(layers: Layers, alpha: float, states: Array, errors: Array, hidden: Array) -> None:
-    """Fill `states` (T, M, LANES) with the blended states. `errors` (T, N, LANES) comes in as the data."""
+    """Fill `states` (T, M, LANES) with the blended states. `errors` (T, N, LANES) comes in as the data.
+
+    Where they are NaN, nothing is blended in, and the error is NaN.
+    """
     for t in range(1, len(states)):
         _step(layers, states, t - 1, hidden)
         for n in range(errors.shape[1]):
             predicted: Vector = load(states, t, n)
             error = predicted - load(errors, t, n)
             store(error, errors, t, n)
-            store(predicted - alpha * error, states, t, n)
+            store(where(error == error, predicted - alpha * error, predicted), states, t, n)
 
 
 @entry
 def _run_adjoint(
     layers: Layers, alpha: float, states: Array, errors: Array, hidden: Array, adjoints: Array, sums: Layers
 ) -> None:
-    """Add the gradient of half the squared error to `sums`.
+    """Add the gradient of half the squared error to `sums`, and leave that by `C u` in `states[1:]`.
 
     `adjoints` (2, M, LANES) comes in as zeros. Its first row is the derivative by a blended state, and ends
     as that by the first state. Its second is the derivative by the prediction.
@@ -170,7 +183,9 @@ def _run_adjoint(
         for m in range(len(A)):
             by_unit: Vector = load(adjoints, 0, m)
             if m < errors.shape[1]:
-                by_unit = (1 - alpha) * by_unit + load(errors, t + 1, m)
+                error = load(errors, t + 1, m)
+                by_unit = where(error == error, (1 - alpha) * by_unit + error, by_unit)
+            store(by_unit, states, t + 1, m)
             store(by_unit, adjoints, 1, m)
             store(load_one(A, m) * by_unit, adjoints, 0, m)
             store(load(dA, m) + by_unit * load(states, t, m), dA, m)

@@ -1,10 +1,12 @@
 """`dsrbench train`, `dsrbench simulate` and `dsrbench analyze`."""
 
 import io
+import itertools
 import sys
 import warnings
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +30,7 @@ def train_command(arguments: Namespace) -> None:
     folder, (given, of_system) = arguments.out, split_settings(dict(arguments.set))
     given = loader.find("method", arguments.method).checked(given)
     data = arguments.data if is_system(arguments.data) else read(arguments.data, **given_options(arguments))
-    dataset, system, metrics = open_data(data, None, of_system, load_config())
+    dataset, system, metrics = open_data(data, {}, of_system, load_config())
     run = runs.describe_run(arguments.method, dataset, given, arguments.seed)
     earlier = record.read_if_sound(folder)
     if earlier.get("training_status") == "ok" and not folders.is_same_run(earlier, run) and not arguments.overwrite:
@@ -62,18 +64,27 @@ def simulate_command(arguments: Namespace) -> None:
     if arguments.out.suffix.lower() not in (".npy", ".npz", *SEPARATORS):
         raise unknown("file type for --out", arguments.out.suffix, (".npy", ".npz", *SEPARATORS))
     model = _open_model(arguments)
+    inputs = _read_inputs(arguments.inputs, model) if arguments.inputs else None
     with warnings.catch_warnings(action="ignore"):  # divergence is an error here
         if arguments.times:
             from dsrbench.reading.recording import read_times
 
             times = read_times(arguments.times)
-            values = model.simulate(times=times)
+            values = model.simulate(times=times, inputs=inputs)
         else:
-            values = model.simulate(arguments.steps)
+            values = model.simulate(arguments.steps, inputs=inputs)
             times = model.start_time + model.time_step * np.arange(arguments.steps)
     _write_series(arguments.out, times, values, model.columns)
     if not (finite := np.isfinite(values).all(axis=1)).all():
         raise InputError(f"The model diverges: {arguments.out} is not finite from sample {finite.argmin()} on.")
+
+
+def _read_inputs(path: Path, model: Model) -> np.ndarray:
+    """The columns that have the inputs' names; or else all of them, but the time."""
+    try:
+        return read(path, columns=model.input_columns, time="none").values
+    except InputError:
+        return read(path).values
 
 
 def _write_series(path: Path, times: np.ndarray, values: np.ndarray, columns: list[str]) -> None:
@@ -92,11 +103,51 @@ def _write_series(path: Path, times: np.ndarray, values: np.ndarray, columns: li
     storage.write_bytes(path, buffer.getvalue())
 
 
+def _input_levels(text: str) -> list[Any]:
+    try:
+        entries = [[float(number) for number in entry.split(":")] for entry in text.split(",")]
+        axes = [entry if len(entry) == 1 else np.linspace(*entry[:2], int(*entry[2:] or [21])) for entry in entries]
+    except (TypeError, ValueError):
+        axes = []
+    if not axes or min(map(len, axes)) == 0 or sum(len(axis) > 1 for axis in axes) > 1:
+        raise InputError(f"--inputs takes a number for each input, and LOW:HIGH:N for at most one; got '{text}'.")
+    return list(itertools.product(*axes))
+
+
+def _print_sweep(model: Model, levels: np.ndarray, arguments: Namespace) -> None:
+    from matplotlib.figure import Figure
+
+    from dsrbench.library.plotting import draw_bifurcations
+
+    table = model.bifurcations(levels)
+    if arguments.json:
+        print_json(table.to_dict("records"))
+    else:
+        print(table.to_string(index=False, na_rep="", float_format="{:.6g}".format))
+    if arguments.plot:
+        figure, along = (
+            Figure(figsize=(7, 4.5), layout="constrained"),
+            model.input_columns[np.ptp(levels, axis=0).argmax()],
+        )
+        draw_bifurcations(figure.subplots(), table, along, model.columns[0])
+        figure.savefig(arguments.plot, dpi=140)
+
+
 def analyze_command(arguments: Namespace) -> None:
     from dsrbench.analysis.summary import describe
 
     model = _open_model(arguments)
-    summary = model.analyze()
+    levels = _input_levels(arguments.inputs) if arguments.inputs else [None]
+    if len(levels) > 1:
+        _print_sweep(model, np.array(levels), arguments)
+        return
+    if arguments.plot:
+        raise InputError("--plot draws a sweep of an input, such as --inputs 0:1:20.")
+    if model.input_columns and not arguments.inputs:
+        raise InputError(
+            f"This model is driven by {', '.join(model.input_columns)}. Give constant values with --inputs."
+        )
+    summary = model.analyze(levels[0])
     if arguments.json:
         print_json(summary)
         return

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,14 @@ from dsrbench.errors import InputError
 
 @dataclass
 class Series:
-    """Samples `values` (T, N) at increasing `times` (T,), in steps: regular data has spacing 1."""
+    """Samples `values` (T, N) at increasing `times` (T,), in steps: regular data has spacing 1.
+
+    `inputs` (T, K) are what drives the system from outside, if anything. Each row acts until the next sample.
+    """
 
     times: np.ndarray
     values: np.ndarray
+    inputs: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         self.times = np.ascontiguousarray(self.times, dtype=np.float64)
@@ -28,29 +32,39 @@ class Series:
             )
         if not (np.isfinite(self.times).all() and (np.diff(self.times) > 0).all()):
             raise InputError("The times of a series must be finite and strictly increasing.")
+        if self.inputs is not None:
+            self.inputs = np.ascontiguousarray(self.inputs, dtype=np.float64)
+            if self.inputs.ndim != 2 or len(self.inputs) != len(self.times) or not np.isfinite(self.inputs).all():
+                raise InputError(
+                    f"The inputs of a series must be finite and ({len(self)}, K); got {self.inputs.shape}."
+                )
 
     @classmethod
-    def regular(cls, values: np.ndarray) -> "Series":
+    def regular(cls, values: np.ndarray, inputs: np.ndarray | None = None) -> "Series":
         """The series of `values` (T, N) at times 0, 1, 2, ..."""
-        return cls(np.arange(len(values)), values)
+        return cls(np.arange(len(values)), values, inputs)
 
     def __len__(self) -> int:
         return len(self.times)
 
     def __getitem__(self, samples: slice | np.ndarray) -> "Series":
-        return Series(self.times[samples], self.values[samples])
+        return Series(self.times[samples], self.values[samples], None if self.inputs is None else self.inputs[samples])
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: array for name, array in vars(self).items() if array is not None}
 
     @property
     def is_regular(self) -> bool:
         return has_unit_steps(self.times)
 
     def at(self, times: np.ndarray) -> "Series":
-        """Linear interpolation, constant beyond the ends."""
-        return Series(times, np.column_stack([np.interp(times, self.times, x) for x in self.values.T]))
+        """Linear interpolation, constant beyond the ends. Inputs are held."""
+        held = None if self.inputs is None else self.inputs[(np.searchsorted(self.times, times + 1e-9) - 1).clip(0)]
+        return Series(times, np.column_stack([np.interp(times, self.times, x) for x in self.values.T]), held)
 
     @property
     def has_gaps(self) -> bool:
-        """Whether a channel is missing, as NaN, at a sample where another is not."""
+        """Whether a channel is missing, as NaN, at some sample."""
         return bool(np.isnan(self.values).any())
 
     def filled(self) -> "Series":
@@ -62,13 +76,18 @@ class Series:
             np.interp(self.times, self.times[k], x[k]) if k.any() else np.zeros(len(x))
             for x, k in zip(self.values.T, seen, strict=True)
         )
-        return Series(self.times, np.column_stack(list(columns)))
+        return Series(self.times, np.column_stack(list(columns)), self.inputs)
 
     def on_grid(self) -> "Series":
-        """The series interpolated linearly to step 1."""
+        """The series interpolated linearly to step 1. One with gaps that lies on that grid only gets more gaps."""
         if self.is_regular:
             return self
-        return self.at(self.times[0] + np.arange(int(self.times[-1] - self.times[0] + 1e-9) + 1))
+        steps = self.times - self.times[0]
+        gridded = self.filled().at(self.times[0] + np.arange(int(steps[-1] + 1e-9) + 1))
+        if self.has_gaps and np.allclose(steps, places := np.rint(steps).astype(int), rtol=0, atol=1e-9):
+            gridded.values[:] = np.nan
+            gridded.values[places] = self.values
+        return gridded
 
     def subsample(self, share: float, seed: int) -> "Series":
         """A seeded random `share` of the samples, at their own times."""
@@ -85,13 +104,26 @@ def has_unit_steps(times: np.ndarray) -> bool:
 
 @dataclass
 class Units:
-    """The way back to the source's units: `offset + scale * values` at `time_origin + time_step * times`."""
+    """The way back to the source's units: `offset + scale * values` at `time_origin + time_step * times`.
+
+    `inputs` are the units of the inputs, if there are any.
+    """
 
     columns: list[str]
     offset: list[float]
     scale: list[float]
     time_step: float = 1.0
     time_origin: float = 0.0
+    inputs: "Units | None" = None
+
+    def to_json(self) -> dict[str, Any]:
+        """Without inputs it has the form of release 0.1.0, on which the hashes of stored runs rest."""
+        plain = storage.plain({name: value for name, value in vars(self).items() if name != "inputs"})
+        return plain | ({"inputs": self.inputs.to_json()} if self.inputs else {})
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Units":
+        return cls(**stored | {"inputs": cls(**stored["inputs"]) if "inputs" in stored else None})
 
     @classmethod
     def z_score(cls, values: np.ndarray, columns: list[str], time_step: float = 1.0) -> "Units":
@@ -101,6 +133,10 @@ class Units:
     @classmethod
     def unscaled(cls, columns: list[str], time_step: float = 1.0) -> "Units":
         return cls(columns, [0.0] * len(columns), [1.0] * len(columns), time_step)
+
+    @property
+    def n_inputs(self) -> int:
+        return len(self.inputs.columns) if self.inputs else 0
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
         return (values - np.array(self.offset)) / np.array(self.scale)
@@ -134,13 +170,18 @@ class Dataset:
     def __post_init__(self) -> None:
         if not self.trials:
             raise InputError("A data set needs at least one trial.")
+        if (inputs := self.trials[0].inputs) is not None and self.units.inputs is None:
+            self.units = replace(self.units, inputs=Units.unscaled([f"u{k + 1}" for k in range(inputs.shape[1])]))
         for name, series in self._named_series().items():
+            n_inputs = 0 if series.inputs is None else series.inputs.shape[1]
+            if n_inputs != self.units.n_inputs:
+                raise InputError(f"Series '{name}' has {n_inputs} inputs, but the data set has {self.units.n_inputs}.")
             if series.values.shape[1] != len(self.units.columns):
                 raise InputError(
                     f"Series '{name}' has {series.values.shape[1]} columns, "
                     f"but the units name {len(self.units.columns)}."
                 )
-            is_gap = np.isnan(series.values) & np.isfinite(series.values).any(axis=1, keepdims=True)
+            is_gap = np.isnan(series.values) & (np.isfinite(series.values).any(axis=1, keepdims=True) | bool(n_inputs))
             if not (np.isfinite(series.values) | is_gap & name.startswith("trial")).all():
                 raise InputError(f"Series '{name}' holds values that are not finite.")
 
@@ -157,22 +198,22 @@ class Dataset:
 
     def training_hash(self) -> str:
         """Identifies all that a method can learn from."""
-        digest = hashlib.sha256(json.dumps(storage.plain(asdict(self.units))).encode())
+        digest = hashlib.sha256(json.dumps(self.units.to_json()).encode())
         for trial in self.trials:
-            digest.update(trial.times.tobytes() + trial.values.tobytes())
+            digest.update(b"".join(array.tobytes() for array in trial.arrays().values()))
         return digest.hexdigest()
 
     def save(self, path: Path) -> None:
         description = {
             "n_trials": len(self.trials),
-            "units": asdict(self.units),
+            "units": self.units.to_json(),
             "training": self.training,
             "training_on_grid": self.training_on_grid,
             "facts": self.facts,
         }
         arrays: dict[str, Any] = {"description": json.dumps(storage.plain(description))}
         for name, series in self._named_series().items():
-            arrays |= {f"{name}.times": series.times, f"{name}.values": series.values}
+            arrays |= {f"{name}.{part}": array for part, array in series.arrays().items()}
         storage.write_arrays(path, arrays)
 
     @classmethod
@@ -180,9 +221,12 @@ class Dataset:
         arrays = storage.read_arrays(path)
         description = json.loads(str(arrays.pop("description")))
         names = {key.partition(".")[0] for key in arrays}
-        series: dict[str, Any] = {name: Series(arrays[f"{name}.times"], arrays[f"{name}.values"]) for name in names}
+        series: dict[str, Any] = {
+            name: Series(arrays[f"{name}.times"], arrays[f"{name}.values"], arrays.get(f"{name}.inputs"))
+            for name in names
+        }
         trials = [series.pop(f"trial{index}") for index in range(description.pop("n_trials"))]
-        return cls(trials, units=Units(**description.pop("units")), **series, **description)
+        return cls(trials, units=Units.from_json(description.pop("units")), **series, **description)
 
     def _named_series(self) -> dict[str, Series]:
         others = {"reference": self.reference, "floor": self.floor, "validation": self.validation}

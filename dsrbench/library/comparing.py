@@ -92,6 +92,7 @@ def compare(
     seeds: int = 3,
     *,
     times: Any = None,
+    inputs: Any = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """Train each method and the references, and score them on the last fifth of `data`, which is held out.
@@ -107,7 +108,7 @@ def compare(
     given = {name: plugin.applicable(offered) for name, plugin in declared.items()}
     for key in offered.keys() - {key for own_settings in given.values() for key in own_settings}:
         raise unknown("setting", key, {name for plugin in declared.values() for name in plugin.inherited("defaults")})
-    dataset, system, metrics = open_data(data, times, of_system, config, own["held_out"])
+    dataset, system, metrics = open_data(data, {"times": times, "inputs": inputs}, of_system, config, own["held_out"])
     labels = {"experiment": record.slug(system.rpartition(".")[0] or system), "system": system}
     records = [
         _attempt(labels | runs.describe_run(name, dataset, given[name], seed), dataset, metrics)

@@ -20,22 +20,27 @@ MANIFEST = "plan.json"
 SYSTEM_PREFIX = "system."
 
 
-def read(source: Any, times: Any = None, **options: Any) -> "Recording":
+def read(source: Any, times: Any = None, inputs: Any = None, **options: Any) -> "Recording":
     """A recording in its own units, with `columns`, `times` (T,), `values` (T, N) and `trials`.
 
     `source` is a file's path, an array (T,) or (T, N), a DataFrame, or a list of arrays or DataFrames, one per
-    trial. NaN marks a missing value. `times` are those of the arrays' rows. The `options` are those of the
-    command line, such as `time="t"` and `columns=["V"]`.
+    trial. NaN marks a missing value. `times` are those of the arrays' rows. `inputs` drive the system: they are
+    the names of columns, or arrays with a row for each sample. The `options` are those of the command line,
+    such as `time="t"` and `columns=["V"]`.
     """
     from dsrbench.reading import memory, recording
 
-    if isinstance(source, recording.Recording | str | PathLike) and times is not None:
-        raise InputError("`times` goes with arrays. A file has its own; name their column with `time`.")
-    if isinstance(source, recording.Recording) and not options:
+    if isinstance(inputs, str) or (isinstance(inputs, list | tuple) and all(isinstance(name, str) for name in inputs)):
+        inputs, options = None, options | {"inputs": inputs}
+    if isinstance(source, recording.Recording | str | PathLike) and not (times is None and inputs is None):
+        raise InputError("Arrays of times or inputs go with arrays of data. For a file, name their columns.")
+    if isinstance(source, recording.Recording) and options:
+        raise InputError("A recording has been read already. Give these options to `read` with its source.")
+    if isinstance(source, recording.Recording):
         return source
     if isinstance(source, str | PathLike):
         return recording.read(Path(source), ReadOptions.from_config(options))
-    return memory.read(source, times, ReadOptions.from_config(options))
+    return memory.read(source, times, inputs, ReadOptions.from_config(options))
 
 
 def load_system(name: str, settings: Settings) -> Dataset:
@@ -103,16 +108,22 @@ def is_system(data: Any) -> bool:
 
 
 def open_data(
-    data: Any, times: Any, of_system: Settings, config: dict[str, Any], held_out: float = 0.0
+    data: Any, beside: dict[str, Any], of_system: Settings, config: dict[str, Any], held_out: float = 0.0
 ) -> tuple[Dataset, str, list[str]]:
-    """The data set, its name, and the metrics that suit it. A system has its own reference, so nothing is held out."""
+    """The data set, its name, and the metrics that suit it. A system has its own reference, so nothing is held out.
+
+    `beside` has the `times` and `inputs` for `read`.
+    """
     own = config["own_data"]
-    if is_system(data) and times is None:
+    beside = {name: value for name, value in beside.items() if value is not None}
+    if beside and (isinstance(data, Dataset) or is_system(data)):
+        raise InputError(f"A system brings its own {' and '.join(beside)}.")
+    if is_system(data):
         suited = loader.find("system", data).declared.metrics or own["metrics"]
         return load_system(data, of_system), data, suited + config["add_metrics"]
     if of_system:
         raise InputError("Settings of the form system.KEY apply to a system, not to a file or an array.")
     if isinstance(data, Dataset):
         return data, "data", own["metrics"] + config["add_metrics"]
-    recording = read(data, times)
+    recording = read(data, **beside)
     return prepare(recording, held_out, own["settings"]), recording.path.name, own["metrics"] + config["add_metrics"]

@@ -5,12 +5,15 @@ import re
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from dsrbench.data.dataset import Series
 from dsrbench.errors import InputError
+from dsrbench.plugins.latent_method import LatentMethod
 from dsrbench.plugins.method import Method
 from dsrbench.runs import rollout
 
 N_LEADS = 16  # how many earlier samples each vote on a value
 STARTS_AT_ONCE = 2048
+LONGEST_HISTORY, HISTORY_PER_VOTE = 10_000, 100  # samples, for the models that take any number
 SMOOTHING_WIDTHS = 0.25 * 1.5 ** np.arange(13)  # samples
 
 
@@ -26,15 +29,14 @@ def history_needed(method: Method, n_columns: int) -> int:
 
 
 def _filled(values: np.ndarray) -> np.ndarray:
-    """With linear interpolation in place of NaN."""
-    steps = np.arange(len(values))
-    return np.column_stack([np.interp(steps, steps[~np.isnan(x)], x[~np.isnan(x)]) for x in values.T])
+    return Series.regular(values).filled().values
 
 
 class Predictor:
     """Forecasts from within `values` (T, N). They set out from the samples in `starts`, which lack no value."""
 
-    def __init__(self, method: Method, values: np.ndarray) -> None:
+    def __init__(self, method: Method, values: np.ndarray, inputs: np.ndarray | None) -> None:
+        self.inputs = inputs
         self.method, self.filled, self.delays = method, _filled(values), _delays(method, values.shape[1])
         span = self.delays[-1]
         if len(values) <= span:
@@ -42,23 +44,31 @@ class Predictor:
         later, is_complete = np.arange(span, len(values)), np.isfinite(values[span:]).all(axis=1)
         self.starts = later[is_complete] if is_complete.any() else later
 
-    def after(self, starts: np.ndarray, n: int) -> np.ndarray:
+    def after(self, starts: np.ndarray, n: int, longest: int = HISTORY_PER_VOTE) -> np.ndarray:
         """The `n` samples (S, n, N) after each of the ascending `starts` (S,)."""
         span, n_columns = self.delays[-1], self.filled.shape[1]
-        n_shown = min(self.method.context, starts[-1] - span + 1)
+        takes_any = (
+            isinstance(self.method, LatentMethod) and self.method.takes_gaps
+        )  # no subclass has replaced `generate`
+        n_shown = min(longest if takes_any else self.method.context, starts[-1] - span + 1)
         rows = (starts[:, None] - span + np.arange(1 - n_shown, 1)).clip(0)
         shown = self.filled[rows[..., None] + self.delays].reshape(len(starts), n_shown, -1)
         times = np.tile(np.arange(float(n_shown + n)), (len(starts), 1))
-        return rollout.generate(self.method, shown, times)[:, n_shown:, -n_columns:]  # the block that is ahead
+        inputs = (
+            None
+            if self.inputs is None
+            else self.inputs.take(starts[:, None] + np.arange(1 - n_shown, n + 1), 0, mode="clip")
+        )
+        return rollout.generate(self.method, shown, times, inputs)[:, n_shown:, -n_columns:]  # the block that is ahead
 
     def following(self, n: int) -> np.ndarray:
         """The `n` samples (n, N) after the last of the values."""
-        return self.after(self.starts[-1:], len(self.filled) - 1 - self.starts[-1] + n)[0, -n:]
+        return self.after(self.starts[-1:], len(self.filled) - 1 - self.starts[-1] + n, LONGEST_HISTORY)[0, -n:]
 
 
-def reconstruct(method: Method, values: np.ndarray) -> np.ndarray:
+def reconstruct(method: Method, values: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
     """The mean of forecasts from earlier samples, whose noise cancels, plus the smooth part of what they miss."""
-    predicted = _consensus(Predictor(method, values), values)
+    predicted = _consensus(Predictor(method, values, inputs), values)
     return predicted + np.column_stack([_smooth_part(misses) for misses in (values - predicted).T])
 
 

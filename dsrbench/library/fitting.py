@@ -17,15 +17,17 @@ from dsrbench.plugins.method import Method
 from dsrbench.runs import fitting, folders, record, rollout
 
 
-def fit(method: str | type[Method], data: Any, *, times: Any = None, seed: int = 0, **settings: Any) -> Model:
+def fit(
+    method: str | type[Method], data: Any, *, times: Any = None, inputs: Any = None, seed: int = 0, **settings: Any
+) -> Model:
     """Train a method, given by name or as a class, on all of `data`.
 
-    `data` is a system's name, the result of `read`, or anything that `read` takes, with its `times`.
+    `data` is a system's name, the result of `read`, or anything that `read` takes, with its `times` and `inputs`.
     The keywords are the method's settings. Raises `dsrbench.Diverged` if training leaves the finite numbers.
     """
     name, (given, of_system) = loader.method_name(method), split_settings(settings)
     given, seed = loader.find("method", name).checked(given), whole_number("seed", seed, 0)
-    dataset, system, metrics = open_data(data, times, of_system, load_config())
+    dataset, system, metrics = open_data(data, {"times": times, "inputs": inputs}, of_system, load_config())
     fitted, found = fitting.train({"system": system} | fitting.describe_run(name, dataset, given, seed), dataset)
     if found["status"] != "ok":
         raise Diverged(f"Training diverged: {found['message']}. A lower `lr` may help.")

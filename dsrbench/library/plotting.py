@@ -1,10 +1,12 @@
-"""The picture of `Model.plot`."""
+"""The pictures of a fitted model."""
 
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from pandas import DataFrame
 
 from dsrbench.data.dataset import Series
 
@@ -37,3 +39,17 @@ def draw_over_data(true: Series, generated: Series, columns: list[str]) -> Figur
     panels["portrait"].set(xlabel=names[0], ylabel=second, xlim=limits[0], ylim=limits[other])
     figure.legend(loc="outside upper left", ncols=2, frameon=False)
     return figure
+
+
+def draw_bifurcations(axes: Axes, table: DataFrame, along: str, column: str) -> None:
+    """`table` is from `Model.bifurcations`. Fixed points far beyond all that is stable are out of view."""
+    styles = {"fixed point": ("o", "#222222"), "cycle": ("s", "#d1352b")}
+    for (kind, stable), rows in table.groupby(["kind", "stable"]):
+        (marker, colour), label = styles[kind], f"{'stable' if stable else 'unstable'} {kind}"
+        style: Any = {"color": colour, "markersize": 4, "fillstyle": "full" if stable else "none"}
+        axes.plot([*rows[along]] * 2, [*rows["low"], *rows["high"]], marker, label=label, **style)
+    if len(shown := table[table["stable"]]) and (reach := 0.3 * (shown["high"].max() - shown["low"].min())):
+        axes.set_ylim(shown["low"].min() - reach, shown["high"].max() + reach)
+    axes.set(xlabel=along.replace("$", r"\$"), ylabel=column.replace("$", r"\$") + " (a cycle's least and greatest)")
+    if len(table):
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)

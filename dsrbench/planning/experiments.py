@@ -42,10 +42,10 @@ class Experiment:
         return [downloads.file_hash(path) if path else other for path, other in zip(copies, absent, strict=True)]
 
     def data_key(self, stored_hashes: list[str]) -> str:
-        """Changes whenever the data may have."""
+        """Changes with the source. A newer reader leaves it, since it mostly gives the same data."""
         origin: tuple[Any, Any]
         if "file" in self.source:
-            origin = downloads.file_hash(Path(self.source["file"])), revisions.declared("reading")
+            origin = downloads.file_hash(Path(self.source["file"])), revisions.FIRST_RELEASE["declared"]["reading"]
         else:
             code = revisions.of_plugin(loader.find("system", self.source["system"]))
             origin = code, self.file_hashes(stored_hashes)

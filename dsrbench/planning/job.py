@@ -33,19 +33,19 @@ class Job:
         """What `python -m dsrbench.jobs` takes."""
         return json.dumps({"kind": self.kind, "key": self.key, "outputs": self.outputs, **self.task})
 
-    def is_done(self) -> bool:
-        """A job that met a fault is not, nor one whose files are damaged."""
+    def is_done(self, data_hash: str | None = None) -> bool:
+        """A job that met a fault is not, nor one whose files are damaged. `data_hash` replaces the stored data's."""
         paths = list(map(Path, self.outputs))
         if not all(zipfile.is_zipfile(path) if path.suffix == ".npz" else path.is_file() for path in paths):
             return False
         folder = paths[0].parent
         if self.kind in ("train", "score"):
-            return self._run_is_done(record.read_latest(folder))
+            return self._run_is_done(record.read_latest(folder), data_hash)
         found = read_json_if_sound(folder / LISTING if self.kind == "render" else paths[0])
         is_whole = all((folder / name).is_file() for name in found.get("files", []))
         return found.get("key") == self.key and found["status"] == "ok" and not found.get("metric_errors") and is_whole
 
-    def _run_is_done(self, found: record.Record) -> bool:
+    def _run_is_done(self, found: record.Record, data_hash: str | None) -> bool:
         if found.get("plan_key") != self.task["labels"]["plan_key"] or found["training_status"] in record.FAILURES:
             return False
         if found["status"] == "skipped":
@@ -54,4 +54,4 @@ class Job:
             return found.get("score_key") == self.key and not record.faults(found)
         # Another machine may simulate a chaotic system to other numbers.
         data = read_json_if_sound(Path(self.task["data"]).with_suffix(".json"))
-        return data.get("training_hash", found["data_hash"]) == found["data_hash"]
+        return (data_hash or data.get("training_hash", found["data_hash"])) == found["data_hash"]

@@ -8,8 +8,9 @@ from typing import Any
 from dsrbench import storage
 from dsrbench.config import Config
 from dsrbench.data.downloads import file_hash
-from dsrbench.errors import Unavailable
+from dsrbench.errors import InputError, Unavailable
 from dsrbench.kernels.warm_up import FAMILIES
+from dsrbench.library.data import load_dataset
 from dsrbench.locations import BUNDLED, PACKAGE
 from dsrbench.planning.experiments import STUDIES, Experiment, experiments_of, scale_folder
 from dsrbench.planning.job import Job
@@ -38,6 +39,7 @@ class Plan:
         self._missing = cache(lambda kind, name: _why_missing(kind, name, fetch))
         self._compilations = cache(self._add_compilations)
         self._data_keys: dict[str, str] = {}
+        self._training_hashes: dict[str, str] = {}  # of files that must be read anew, but have runs
         self.experiments = experiments_of(config, scale)
         entries = [self._add_experiment(experiment) for experiment in self.experiments.values()]
         self.manifest: dict[str, Any] = {
@@ -86,7 +88,10 @@ class Plan:
                 "own_settings": experiment.own_settings,
                 "file_hashes": experiment.file_hashes(stored),
             }
-            data = self._add("data", name, data_key, [f"data/{name}.json", f"data/{name}.npz"], task, priority=2)
+            key = digest(data_key, revisions.declared("reading")) if "file" in source else data_key
+            data = self._add("data", name, key, [f"data/{name}.json", f"data/{name}.npz"], task, priority=2)
+            if "file" in source and (self.folder / "runs" / name).is_dir() and not data.is_done():
+                self._training_hashes[name] = _read_training_hash(experiment)
             self._add_floor(experiment, data, {row.method for row in rows if self._is_wanted(row)})
         return {
             "name": name,
@@ -191,7 +196,8 @@ class Plan:
         pending: dict[str, Job] = {}
         changing: set[str] = set()
         for identity, job in self.jobs.items():
-            if is_forced(job) or changing.intersection(job.needs) or not job.is_done():
+            data_hash = self._training_hashes.get(job.name.partition("/")[0])
+            if is_forced(job) or changing.intersection(job.needs) or not job.is_done(data_hash):
                 pending[identity] = job
                 if is_forced(job) or job.kind not in ("data", "compile"):
                     changing.add(identity)
@@ -207,6 +213,13 @@ def _why_missing(kind: str, name: str, fetch: bool) -> str:
     except Unavailable as error:
         return str(error)
     return ""
+
+
+def _read_training_hash(experiment: Experiment) -> str:
+    try:
+        return load_dataset(experiment.source, experiment.own_settings).training_hash()
+    except InputError:  # its job will tell
+        return ""
 
 
 def _describe_metric(name: str) -> Config:

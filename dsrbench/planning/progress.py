@@ -30,7 +30,7 @@ def _only_checks(job: Job) -> bool:
     if job.kind != "train" or job.task.get("again"):
         return False
     found = record.read_latest(Path(job.outputs[0]).parent)
-    return job.is_done() or (found.get("plan_key"), found.get("training_status")) == (job.key, "diverged")
+    return (found.get("plan_key"), found.get("training_status")) == (job.key, "diverged")
 
 
 def _left_out(plan: Plan) -> list[str]:

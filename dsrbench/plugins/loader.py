@@ -12,6 +12,7 @@ from typing import Any
 from dsrbench.errors import InputError, Unavailable, unknown
 from dsrbench.locations import BUNDLED
 from dsrbench.plugins.base import Plugin, Settings
+from dsrbench.plugins.latent_method import LatentMethod
 from dsrbench.plugins.method import Method, TrainedMethod
 from dsrbench.plugins.metric import Metric
 from dsrbench.plugins.module_files import source_of
@@ -24,6 +25,7 @@ CONTRACTS: dict[str, type[Plugin]] = {"method": Method, "system": System, "metri
 BASE_CLASSES = (
     *CONTRACTS.values(),
     TrainedMethod,
+    LatentMethod,
     TorchMethod,
     StepMethod,
     VectorFieldMethod,

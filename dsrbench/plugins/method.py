@@ -20,6 +20,9 @@ class Method(Plugin):
     context: how many observed samples `generate` wants at most.
     data_driven: `generate` is shown the whole true series. Tables mark such a method.
     deterministic: the seed has no effect, so one run stands for all.
+    takes_inputs: it can be driven. Each trial then has `inputs`, and `generate` gets them (B, T, K) as a third
+        argument. Otherwise it is skipped on such data.
+    takes_gaps: trials may hold NaN where a channel is missing. Otherwise the engine interpolates them.
     search: the candidates of the fair tuning: six dictionaries of settings.
 
     Take all randomness from `self.seed`. Raise `Diverged` where fitting fails numerically.
@@ -30,12 +33,21 @@ class Method(Plugin):
     context: ClassVar[int] = 1
     data_driven: ClassVar[bool] = False
     deterministic: ClassVar[bool] = False
+    takes_inputs: ClassVar[bool] = False
+    takes_gaps: ClassVar[bool] = False
     search: ClassVar[list[Settings]] = []
+
+    def __init_subclass__(cls) -> None:
+        """Whoever replaces the code that handles inputs and gaps must say that theirs does too."""
+        is_ours = cls.__module__.startswith("dsrbench.")
+        if not is_ours and vars(cls).keys() & {"fit", "generate", "loss", "loss_and_gradient", "predict", "advance"}:
+            cls.takes_inputs, cls.takes_gaps = (vars(cls).get(name, False) for name in ("takes_inputs", "takes_gaps"))
 
     def __init__(self, settings: Settings, units: Units, seed: int) -> None:
         self.settings = settings
         self.units = units
         self.n_channels = len(units.columns)
+        self.n_inputs = units.n_inputs
         self.seed = seed
         self.statistics: dict[str, Any] = {}
         self.checkpoint: Path | None = None

@@ -1,4 +1,4 @@
-"""The field `A z + W phi(z) + h` that cPLRNN, PLRNN and Neural ODE share, under sparse teacher forcing."""
+"""The field `A z + W phi(z) + h + C u` that cPLRNN, PLRNN and Neural ODE share, under sparse teacher forcing."""
 
 from typing import ClassVar
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from dsrbench.errors import InputError
 from dsrbench.kernels.integrator import Field, Integrator
-from dsrbench.plugins.method import TrainedMethod, hidden_units
+from dsrbench.plugins.latent_method import LatentMethod
 from dsrbench.training.windows import Batch
 
 
-class ReluMethod(TrainedMethod):
+class ReluMethod(LatentMethod):
     """The shared model. A subclass picks the compiled integrator; the ReLUs act on the last `n_relu` units.
 
     continuous: whether the field is a derivative or the next state.
@@ -25,7 +25,6 @@ class ReluMethod(TrainedMethod):
 
     def setup(self) -> None:
         size, n_relu = self.settings["latent_dim"], self.settings["n_relu"]
-        n_hidden = hidden_units(size, self.n_channels)
         if n_relu > size:
             raise InputError(f"n_relu is {n_relu}, but can be at most latent_dim, {size}.")
         # Every method draws the same numbers in the same order, so one seed means one start.
@@ -34,34 +33,59 @@ class ReluMethod(TrainedMethod):
         K = R.T @ R / size + np.eye(size)
         decay = np.diag(K) / np.linalg.eigvalsh(K)[-1]
         W, h = 0.01 * random.standard_normal((size, size)), 0.01 * random.standard_normal((size,))
-        L = random.uniform(-1, 1, (n_hidden, self.n_channels)) * np.sqrt(6 / size)
+        L = random.uniform(-1, 1, (size - self.n_read, self.n_read)) * np.sqrt(6 / size)
         A, h = (np.log(decay), h) if self.continuous else (decay, np.zeros(size))
-        self.register({"A": A, "W": W, "h": h, "L": L})
+        coupling = {"C": 0.01 * random.standard_normal((size, self.n_inputs))} if self.n_inputs else {}
+        self.register({"A": A, "W": W, "h": h, "L": L, **coupling})
         self.integrator = self.make_integrator()
 
     @property
     def field(self) -> Field:
         return Field(self.weights["A"], self.weights["W"], self.weights["h"], self.settings["n_relu"])
 
+    @property
+    def _driven_field(self) -> Field:
+        return (
+            self.field._replace(h=np.vstack([self.weights["h"], self.weights["C"].T])) if self.n_inputs else self.field
+        )
+
+    def field_at(self, inputs: np.ndarray) -> Field:
+        """Constant `inputs` (K,) only shift h."""
+        return self.field._replace(h=self.weights["h"] + self.weights["C"] @ inputs)
+
     def first_state(self, values: np.ndarray) -> np.ndarray:
         """`[x, L x]` (..., M) for observations (..., N)."""
-        return np.concatenate([values, values @ self.weights["L"].T], axis=-1)
+        return self._lifted(self.to_units(values))
+
+    def _lifted(self, units: np.ndarray) -> np.ndarray:
+        return np.concatenate([units, units @ self.weights["L"].T], axis=-1)
 
     def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
-        first = batch.values[:, 0]
+        first, driven = batch.values[:, 0], [] if batch.inputs is None else [batch.inputs]
         error = self.integrator.forced(
-            self.field, self.first_state(first), batch.times, batch.values, self.settings["forcing_interval"]
+            self._driven_field,
+            self._lifted(first),
+            batch.times,
+            batch.values,
+            self.settings["forcing_interval"],
+            *driven,
         )
         error -= batch.values
-        n_terms = error[:, 1:].size
-        loss = float(np.vdot(error, error)) / n_terms
+        n_terms, squares = error[:, 1:].size, float(np.vdot(error, error))
+        if np.isnan(squares):  # only then can values be missing
+            error[is_missing := np.isnan(batch.values)] = 0
+            n_terms, squares = max(1, n_terms - int(is_missing.sum())), float(np.vdot(error, error))
         error *= 2 / n_terms
         dA, dW, dh, dz0 = self.integrator.gradient(error)
-        dL = dz0[:, self.n_channels :].T @ first
+        dL, (dh, *dC) = dz0[:, self.n_read :].T @ first, np.atleast_2d(dh)
         for name, count in self.integrator.counts.items():
             self.statistics[name] = self.statistics.get(name, 0) + count
-        return loss, np.concatenate([dA, dW.ravel(), dh, dL.ravel()], dtype=np.float32)
+        parts = [dA, dW.ravel(), dh, dL.ravel(), np.transpose(dC).ravel()]
+        return squares / n_terms, np.concatenate(parts, dtype=np.float32)
 
-    def generate(self, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
-        values = self.integrator.free(self.field, self.first_state(observed[:, 0]), times, self.n_channels)
+    def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
+        history = self.forcing_by(observed, times.shape[1]) if observed.shape[1] > 1 else None
+        values = self.integrator.free(
+            self._driven_field, self._lifted(observed[:, 0]), times, self.n_read, inputs, history
+        )
         return values.astype(np.float64)

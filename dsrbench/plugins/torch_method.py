@@ -5,18 +5,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dsrbench.errors import Diverged
-from dsrbench.plugins.method import TrainedMethod, hidden_units
+from dsrbench.plugins.latent_method import LatentMethod
+from dsrbench.plugins.method import TrainedMethod
+from dsrbench.plugins.method import hidden_units as hidden_units
 from dsrbench.training.windows import Batch
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
+
+    from dsrbench.training.torch_forcing import Forcing
 
 
 class TorchMethod(TrainedMethod):
     """A torch module under the shared trainer. Write `build`, `loss` and `predict`.
 
     Torch's global generator is seeded before each of them. Tensors are float32, times float64.
-    `loss` may raise `Diverged`, which skips the batch.
+    `loss` may raise `Diverged`, which skips the batch. With `takes_inputs`, both get the inputs (B, T, K) last.
     """
 
     def build(self) -> "nn.Module":
@@ -50,20 +54,21 @@ class TorchMethod(TrainedMethod):
 
         torch.manual_seed(batch.seed)
         self.module.train()
-        loss = self.loss(torch.from_numpy(batch.values), torch.from_numpy(batch.times))
+        loss = self.loss(*(torch.from_numpy(a) for a in (batch.values, batch.times, batch.inputs) if a is not None))
         gradients = torch.autograd.grad(loss, list(self._trained.values()), materialize_grads=True)
         return loss.item(), torch.cat([gradient.reshape(-1) for gradient in gradients]).numpy()
 
-    def generate(self, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
+    def generate(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
         import torch
 
         torch.manual_seed(self.seed)
         self.module.eval()
+        driven = [] if inputs is None else [torch.tensor(inputs).float()]
         try:
             with torch.no_grad():
-                values = self.predict(torch.tensor(observed).float(), torch.tensor(times - times[:, :1]))
+                values = self.predict(torch.tensor(observed).float(), torch.tensor(times - times[:, :1]), *driven)
         except Diverged:
-            return np.full((*times.shape, self.n_channels), np.nan)
+            return np.full((*times.shape, observed.shape[2]), np.nan)
         return values.double().numpy()
 
     def state(self) -> dict[str, np.ndarray]:
@@ -75,32 +80,57 @@ class TorchMethod(TrainedMethod):
         self.module.load_state_dict({name: torch.tensor(array) for name, array in state.items()})
 
 
-class ForcedTorchMethod(TorchMethod):
-    """Sparse teacher forcing for a module on states (B, latent_dim), whose first N units are the read-out."""
+class ForcedTorchMethod(LatentMethod, TorchMethod):
+    """Sparse teacher forcing for a module on states (B, latent_dim), whose first units are the read-out.
+
+    Inputs u add `C u` to what the module gives, so the module itself knows nothing of them.
+    """
 
     defaults = {"latent_dim": 20}
     minimum = {"latent_dim": 1}
 
-    def advance(self, state: "Tensor", times: "Tensor") -> "Tensor":
-        """States (B, T - 1, M) at `times[:, 1:]`, from `state` (B, M) at `times[:, 0]`."""
+    def advance(self, state: "Tensor", times: "Tensor", drive: "Tensor | None" = None) -> "Tensor":
+        """States (B, T - 1, M) at `times[:, 1:]`, from `state` (B, M) at `times[:, 0]`, under `C u` (B, M)."""
         raise NotImplementedError
 
     def _extend_module(self) -> None:
         import torch
 
-        lift = torch.zeros(hidden_units(self.settings["latent_dim"], self.n_channels), self.n_channels)
+        lift = torch.zeros(self.n_units - self.n_read, self.n_read)
         self._lift = torch.nn.Parameter(torch.nn.init.xavier_uniform_(lift) if lift.numel() else lift)
         self.module.register_parameter("initial_state_lift", self._lift)
+        if self.n_inputs:
+            self._coupling = torch.nn.Parameter(0.01 * torch.randn(self.n_units, self.n_inputs))
+            self.module.register_parameter("input_coupling", self._coupling)
 
-    def loss(self, values: "Tensor", times: "Tensor") -> "Tensor":
-        from dsrbench.training.torch_forcing import forced_loss
+    def _run(self, first: "Tensor", times: "Tensor", forcing: "Forcing | None", inputs: "Tensor | None") -> "Tensor":
+        import torch
 
-        return forced_loss(self.advance, self._lift, values, times, self.settings["forcing_interval"])
+        from dsrbench.training.torch_forcing import run
 
-    def predict(self, observed: "Tensor", times: "Tensor") -> "Tensor":
-        from dsrbench.training.torch_forcing import free_run
+        state, drives = (
+            torch.cat([first, first @ self._lift.T], dim=1),
+            None if inputs is None else inputs @ self._coupling.T,
+        )
+        return run(self.advance, state, times, self.n_read, forcing, drives)
 
-        return free_run(self.advance, self._lift, observed[:, 0], times)
+    def loss(self, values: "Tensor", times: "Tensor", inputs: "Tensor | None" = None) -> "Tensor":
+        from dsrbench.training.torch_forcing import Forcing, masked_loss
+
+        return masked_loss(
+            self._run(values[:, 0], times, Forcing(values, self.settings["forcing_interval"]), inputs), values
+        )
+
+    def predict(self, observed: "Tensor", times: "Tensor", inputs: "Tensor | None" = None) -> "Tensor":
+        from dsrbench.training.torch_forcing import Forcing
+
+        history = observed.shape[1] > 1 and Forcing(
+            observed.new_tensor(self.forcing_by(observed.numpy(), times.shape[1])), 1
+        )
+        return self._run(observed[:, 0], times, history or None, inputs)
+
+    def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
+        return TorchMethod.generate(self, observed, times, inputs)
 
 
 class StepMethod(ForcedTorchMethod):
@@ -108,10 +138,10 @@ class StepMethod(ForcedTorchMethod):
 
     irregular = "interpolate"
 
-    def advance(self, state: "Tensor", times: "Tensor") -> "Tensor":
-        from dsrbench.training.torch_forcing import iterate
+    def advance(self, state: "Tensor", times: "Tensor", drive: "Tensor | None" = None) -> "Tensor":
+        from dsrbench.training.torch_forcing import iterate, shifted
 
-        return iterate(self.module, state, times.shape[1] - 1)
+        return iterate(shifted(self.module, drive), state, times.shape[1] - 1)
 
 
 class VectorFieldMethod(ForcedTorchMethod):
@@ -124,8 +154,9 @@ class VectorFieldMethod(ForcedTorchMethod):
     choices = {"solver": ["euler", "rk4", "tsit5"]}
     minimum = {"step": 0, "rtol": 0, "atol": 1e-30}
 
-    def advance(self, state: "Tensor", times: "Tensor") -> "Tensor":
+    def advance(self, state: "Tensor", times: "Tensor", drive: "Tensor | None" = None) -> "Tensor":
         from dsrbench.training.library_solvers import integrate
+        from dsrbench.training.torch_forcing import shifted
 
         options = {key: self.settings[key] for key in ("solver", "step", "rtol", "atol")}
-        return integrate(self.module, state, times, **options)
+        return integrate(shifted(self.module, drive), state, times, **options)

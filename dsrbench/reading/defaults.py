@@ -5,6 +5,8 @@ import numpy as np
 from dsrbench.data.dataset import Series
 
 N_RELU = 20
+# With more channels than latent units, half of the units are read out, here the linear ones.
+WIDE = WIDE_LATENT_DIM = 2 * N_RELU
 MAX_SEQUENCE_LENGTH = 200
 SHORT_TRIAL = 10  # a trial is short if it has fewer samples
 _MAX_LAG = 100
@@ -93,7 +95,7 @@ def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[st
     fastest = min((time for time in times if time > 3), default=max(times))  # not a channel of noise
     spans = [int(trial.times[-1] - trial.times[0] + 1e-9) + 1 for trial in trials]
     lengths = [len(trial) for trial in trials]
-    model = {"latent_dim": max(25, n_channels + N_RELU + 2), "n_relu": N_RELU}
+    model = {"latent_dim": WIDE_LATENT_DIM if n_channels > WIDE else max(25, n_channels + N_RELU + 2), "n_relu": N_RELU}
     as_sampled = _windows(fastest * sum(lengths) / sum(spans), lengths, whole_trials)
     return model | as_sampled, _windows(fastest, spans, whole_trials)
 

@@ -12,6 +12,10 @@ SCALAR_DIMENSION = 3
 
 def choose(trials: list[Series], reference: Series, lengths: list[int], options: ReadOptions) -> tuple[int, int]:
     """The dimension, which is 1 for no embedding, and the lag."""
+    if reference.inputs is not None:  # a later coordinate would depend on inputs that have not yet acted
+        if (options.embed_dim or 1) > 1:
+            raise InputError("delay coordinates cannot be combined with inputs. Leave out --embed-dim.")
+        return 1, 0
     reach = _affordable_reach(trials, reference, lengths)
     is_scalar = reference.values.shape[1] == 1
     dimension = options.embed_dim or (int(min(SCALAR_DIMENSION, reach + 1)) if is_scalar else 1)

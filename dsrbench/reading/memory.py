@@ -17,7 +17,7 @@ from dsrbench.reading.vectors import to_column, to_numpy
 NAME, TIME = Path("data"), "time"
 
 
-def read(source: Any, times: Any, options: ReadOptions) -> Recording:
+def read(source: Any, times: Any, inputs: Any, options: ReadOptions) -> Recording:
     with naming(NAME):
         trials = list(source) if _holds_trials(source) else [source]
         clocks = list(times) if times is not None and len(times) and np.ndim(list(times)[0]) else [times] * len(trials)
@@ -37,6 +37,19 @@ def read(source: Any, times: Any, options: ReadOptions) -> Recording:
             columns.append(to_column(name, to_numpy(pd.concat(clocks)), options))
             options = replace(options, time=name)
         lengths = [len(frame) for frame in frames]
+        if inputs is not None:
+            given = [
+                _frame(part, ReadOptions(transpose=False), "u")
+                for part in (inputs if _holds_trials(inputs) else [inputs])
+            ]
+            if [len(part) for part in given] != lengths:
+                raise InputError(
+                    f"the inputs need a row for each sample: {lengths}; got {[len(part) for part in given]}."
+                )
+            joined = pd.concat(given)
+            names = distinct_names([*(column.name for column in columns), *map(str, joined)])[len(columns) :]
+            columns += [to_column(name, to_numpy(joined.iloc[:, k]), options) for k, name in enumerate(names)]
+            options = replace(options, inputs=tuple(names))
         positions = np.concatenate([np.arange(length) for length in lengths])
         trial_ids = np.repeat(np.arange(len(frames)), lengths)
         return from_table(Table(columns, positions, "row", trial_ids, is_plain=is_plain), NAME, options)
@@ -49,9 +62,9 @@ def _holds_trials(source: Any) -> bool:
     return np.ndim(source) == 3
 
 
-def _frame(trial: Any, options: ReadOptions) -> pd.DataFrame:
+def _frame(trial: Any, options: ReadOptions, stem: str = "x") -> pd.DataFrame:
     if isinstance(trial, pd.Series):
-        trial = trial.to_frame("x1" if trial.name is None else trial.name)
+        trial = trial.to_frame(f"{stem}1" if trial.name is None else trial.name)
     if not isinstance(trial, pd.DataFrame):
         try:
             values = np.ma.filled(np.ma.asarray(trial) + 0.0, np.nan)
@@ -62,7 +75,7 @@ def _frame(trial: Any, options: ReadOptions) -> pd.DataFrame:
         values = (values.T if options.transpose else values) if values.ndim == 2 else values[:, None]
         if options.transpose is None:
             check_orientation(*values.shape)
-        trial = pd.DataFrame(values).rename(columns=lambda k: f"x{k + 1}")
+        trial = pd.DataFrame(values).rename(columns=lambda k: f"{stem}{k + 1}")
     if trial.empty:
         raise InputError("there are no values.")
     return trial

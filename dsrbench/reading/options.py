@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 from dsrbench.errors import InputError, unknown
@@ -28,9 +28,10 @@ class ReadOptions:
     embed_lag: int | None = None
     channel: str | int | None = None
     sheet: str | int | None = None
+    inputs: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in ("columns", "missing", "variable"):
+        for name in ("columns", "missing", "variable", "inputs"):
             object.__setattr__(self, name, _as_texts(name, getattr(self, name)))
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in (None, *choices):
@@ -60,6 +61,10 @@ class ReadOptions:
             if key not in names:
                 raise unknown("reading option", key, names)
         return cls(**mapping)
+
+    def with_inputs_as_columns(self) -> "ReadOptions":
+        """For the steps that only need to know which columns are wanted."""
+        return replace(self, columns=tuple(dict.fromkeys(self.columns + self.inputs))) if self.columns else self
 
     def to_config(self) -> dict[str, Any]:
         """The options that are set, as JSON data."""
@@ -93,6 +98,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading a file", "COL is a name, or a number from 1.").add_argument
     add("--time", metavar="COL", help="the time column, A,B for several clocks, or 'none' (default: detected)")
     add("--columns", metavar="A,B", help="the data columns (default: all with numbers)")
+    add("--inputs", metavar="A,B", help="the columns that drive the system, and are not predicted")
     add("--missing", metavar="MARK", action="append", help="a mark for no value, such as -99.99; repeatable")
     add("--trial", metavar="COL", help="the column that tells trials apart, A,B for several, or 'none'")
     add("--channel", metavar="COL", help="the column of a long table that names each row's channel, or 'none'")

@@ -25,7 +25,15 @@ def to_dataset(recording: Recording, options: ReadOptions, held_out: float) -> D
         _check_enough(recording, trials, held_out)
         trials, reference = _hold_out(trials, held_out, notes)
         offset, scale = _moments(trials, recording.columns)
-        *trials, reference = [Series(t.times, (t.values - offset) / scale) for t in [*trials, reference]]
+        of_inputs = _input_units(trials, recording.input_columns)
+        *trials, reference = [
+            Series(
+                t.times,
+                (t.values - offset) / scale,
+                of_inputs.scaled(t.inputs) if of_inputs and t.inputs is not None else None,
+            )
+            for t in [*trials, reference]
+        ]
         for name, column in zip(recording.columns, reference.values.T, strict=True):
             if np.isnan(column).all():
                 notes.append(f"Column '{name}' has no value in the part that is scored, so its mean stands in.")
@@ -42,14 +50,14 @@ def to_dataset(recording: Recording, options: ReadOptions, held_out: float) -> D
                 f"Delay-embedded in {len(names)} dimensions with a lag of {lag} step{'s' * (lag > 1)}; "
                 "--embed-dim and --embed-lag change that."
             )
-        elif len(names) == 1 and not options.embed_dim:
+        elif len(names) == 1 and not options.embed_dim and not of_inputs:
             notes.append("The trials are too short for a delay embedding.")
         elif options.embed_lag:
             notes.append("--embed-lag has no effect without an --embed-dim above 1.")
 
     if not all(trial.is_regular for trial in [*trials, reference]):
         notes.append(f"The sampling is irregular; one step is {step:.6g} in the file's time.")
-    units = Units(names, offset.tolist() * dimension, scale.tolist() * dimension, step, origin)
+    units = Units(names, offset.tolist() * dimension, scale.tolist() * dimension, step, origin, of_inputs)
     training, training_on_grid = defaults.training_settings(trials, defaults.are_mostly_short(lengths))
     facts |= {"spectrum_smoothing": defaults.spectrum_smoothing(len(reference)), "notes": notes}
     # The floor is true data too: the end of the longest training trial, if that is as long as the reference.
@@ -98,6 +106,15 @@ def _hold_out(trials: list[Series], share: float, notes: list[str]) -> tuple[lis
     which = f" of trial {index + 1}" if len(trials) > 1 else ""
     notes.append(f"The last {len(tail)} samples{which} are held out for scoring.")
     return [*trials[:index], *([head] if cut else []), *trials[index + 1 :]], tail
+
+
+def _input_units(trials: list[Series], names: list[str]) -> Units | None:
+    if not names:
+        return None
+    inputs = np.concatenate([trial.inputs for trial in trials if trial.inputs is not None])
+    return Units(
+        names, inputs.mean(axis=0).tolist(), np.where(np.ptp(inputs, axis=0) > 0, inputs.std(axis=0), 1).tolist()
+    )
 
 
 def _moments(trials: list[Series], columns: list[str]) -> tuple[np.ndarray, np.ndarray]:

@@ -43,6 +43,7 @@ class Recording:
     statistics: dict[str, dict[str, Any]]
     notes: list[str]
     options: ReadOptions
+    input_columns: list[str]
 
     def __repr__(self) -> str:
         return self.describe()
@@ -56,6 +57,12 @@ class Recording:
     def values(self) -> np.ndarray:
         """(T, N), one trial after another."""
         return np.concatenate([trial.values for trial in self.trials])
+
+    @property
+    def inputs(self) -> np.ndarray | None:
+        """(T, K), one trial after another; None without any."""
+        parts = [trial.inputs for trial in self.trials if trial.inputs is not None]
+        return np.concatenate(parts) if parts else None
 
     @property
     def n_samples(self) -> int:
@@ -86,7 +93,7 @@ class Recording:
     def pieces(self) -> list[Series]:
         """The trials with time in steps, cut at long pauses."""
         origin = float(self.trials[0].times[0])
-        trials = [Series(sampling.in_steps(t.times, origin, self.time_step), t.values) for t in self.trials]
+        trials = [Series(sampling.in_steps(t.times, origin, self.time_step), t.values, t.inputs) for t in self.trials]
         return [
             trial[rows]
             for trial in trials
@@ -106,6 +113,7 @@ class Recording:
             "n_rows": self.n_rows,
             "n_trials": len(self.trials),
             "columns": self.columns,
+            "inputs": self.input_columns,
             "time_column": self.time_column,
             "time_start": min(float(trial.times[0]) for trial in self.trials),
             "time_end": max(float(trial.times[-1]) for trial in self.trials),
@@ -132,6 +140,7 @@ class Recording:
                 f"{self.path}: {n_samples} samples{trials}{complete}",
                 f"Time: {source}; {summary['time_start']:.12g} to {summary['time_end']:.12g}{unit}; "
                 f"{spacing} {summary['time_step']:.6g}{unit}",
+                *([f"Inputs: {quoted(self.input_columns)}"] if self.input_columns else []),
                 "",
                 table.to_string(float_format="{:.6g}".format),
                 *([""] if self.notes else []),
@@ -143,17 +152,22 @@ class Recording:
 def read(path: Path | str, options: ReadOptions | None = None) -> Recording:
     path, options = Path(path), options or ReadOptions()
     with naming(path):
-        return from_table(load_table(path, options), path, options)
+        return from_table(load_table(path, options.with_inputs_as_columns()), path, options)
 
 
 def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
+    options = options.with_inputs_as_columns()
     split_into_trials(table, trial_columns(table, options))
     for layout in () if table.is_plain else (as_monthly_series, on_one_clock, unstacked):
         table, options = layout(table, options)
     time, timelike = find_time(table, options)
-    columns = _data_columns(table, time, timelike, options)
-    values = np.column_stack([column.numbers() for column in columns])
-    trials = [_series(table, rows, time, values, options) for rows in table.trials()]
+    inputs = table.find_all(options.inputs)
+    if time and time.name in [column.name for column in inputs]:
+        raise InputError(f"column '{time.name}' is taken for the time. Name another with --time, or pass --time none.")
+    columns = _data_columns(table, time, timelike, inputs, options)
+    values = np.column_stack([column.numbers() for column in columns + inputs])
+    trials = [_driven(_series(table, rows, time, values, options), inputs) for rows in table.trials()]
+    values = values[:, : len(columns)]
     statistics = _statistics(columns)
     if not any(map(len, trials)):
         raise InputError("no row has both a time and a value. Check --time and --columns.")
@@ -177,6 +191,7 @@ def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
         statistics,
         list(dict.fromkeys(table.notes + remarks)),
         options,
+        [column.name for column in inputs],
     )
 
 
@@ -209,8 +224,11 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error.strerror or error}.") from None
 
 
-def _data_columns(table: Table, time: Column | None, timelike: list[Column], options: ReadOptions) -> list[Column]:
+def _data_columns(
+    table: Table, time: Column | None, timelike: list[Column], inputs: list[Column], options: ReadOptions
+) -> list[Column]:
     others = [column for column in table.columns if not column.is_trial and column.name != (time and time.name)]
+    others = [column for column in others if column not in inputs]
     if options.columns:
         columns = [column for column in table.find_all(options.columns) if column in others]
     else:
@@ -265,6 +283,16 @@ def _series(table: Table, rows: np.ndarray, time: Column | None, values: np.ndar
         table.notes.append(f"Of samples at the same time, the {options.duplicates} is kept.")
     merged = pd.DataFrame(values[rows]).groupby(times).agg(options.duplicates or "first")
     return Series(merged.index.to_numpy(), merged.to_numpy())
+
+
+def _driven(trial: Series, inputs: list[Column]) -> Series:
+    """With its last columns as inputs. One that is missing keeps its last value."""
+    if not inputs or not len(trial):
+        return trial
+    held = pd.DataFrame(trial.values[:, -len(inputs) :]).ffill().bfill().to_numpy()
+    if (is_empty := np.isnan(held[0])).any():
+        raise InputError(f"the input '{inputs[is_empty.argmax()].name}' has no value in one of the trials.")
+    return Series(trial.times, trial.values[:, : -len(inputs)], held)
 
 
 def _statistics(columns: list[Column]) -> dict[str, dict[str, Any]]:

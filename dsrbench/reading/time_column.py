@@ -35,7 +35,7 @@ def find_time(table: Table, options: ReadOptions) -> tuple[Column | None, list[C
         if time and not options.duplicates:
             time, used = calendar_columns.refined(time, others, table)
         if time is None and len(numeric) > 1:
-            wanted = table.find_known(options.columns)
+            wanted = table.find_known(options.columns + options.inputs)
             unclaimed = [column for column in others + counters if column not in wanted]
             time = _by_age(unclaimed, rows, table) or _by_values(
                 unclaimed if len(others) > 1 else counters, rows, table

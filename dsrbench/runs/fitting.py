@@ -1,6 +1,5 @@
 """Train one run."""
 
-from dataclasses import asdict
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -42,6 +41,8 @@ def train(run: Record, dataset: Dataset, checkpoint: Path | None = None) -> tupl
     plugin, started = loader.find("method", run["method"]), provenance.cpu_seconds()
     if plugin.declared.irregular == "skip" and not dataset.is_regular:
         raise Unavailable(f"The method {plugin.name} does not take irregular times.")
+    if dataset.units.inputs and not plugin.load().takes_inputs:
+        raise Unavailable(f"The method {plugin.name} does not take inputs.")
     method = plugin.load()(dict(run["settings"]), dataset.units, run["seed"])
     method.checkpoint = checkpoint
     status, message = "ok", ""
@@ -62,7 +63,7 @@ def train(run: Record, dataset: Dataset, checkpoint: Path | None = None) -> tupl
         "seconds_per_epoch": statistics.pop("seconds_per_epoch", None),
         "training_seconds": seconds + statistics.pop("resumed_after_seconds", 0),
         "statistics": statistics,
-        "units": asdict(dataset.units),
+        "units": dataset.units.to_json(),
         "n_observed": dataset.facts.get("n_observed", len(dataset.units.columns)),
         **place,
     }

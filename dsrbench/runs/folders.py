@@ -72,7 +72,7 @@ def store(folder: Path, found: Record, method: Method, start: Series | None) -> 
     for name in (record.START, record.PREVIEW):
         (folder / name).unlink(missing_ok=True)
     if start is not None:
-        storage.write_arrays(folder / record.START, {"times": start.times, "values": start.values})
+        storage.write_arrays(folder / record.START, start.arrays())
     record.write(folder, found)
     for leftover in (*folder.glob("checkpoint-*.npz"), *folder.glob(".*.partial"), *folder.glob(record.FAILURE)):
         leftover.unlink()
@@ -93,7 +93,7 @@ def load(folder: Path, name: str | None = None) -> Method:
         raise InputError(f"{folder} has no model: its training ended as '{found['status']}'. {found['message']}")
     found["method"] = name or found["method"]
     method = loader.find("method", found["method"]).load()(
-        _with_defaults(found), Units(**found["units"]), found["seed"]
+        _with_defaults(found), Units.from_json(found["units"]), found["seed"]
     )
     method.load_state(_read_state(folder, found))
     return method

@@ -8,18 +8,19 @@ from dsrbench.plugins.method import Method
 
 
 def training_trials(method: Method, dataset: Dataset) -> list[Series]:
-    trials = [trial.filled() for trial in dataset.trials]
+    trials = [trial if method.takes_gaps else trial.filled() for trial in dataset.trials]
     return [trial.on_grid() for trial in trials] if method.irregular == "interpolate" else trials
 
 
-def generate(method: Method, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
+def generate(method: Method, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
     """`Method.generate`, with its result checked and with interpolation for methods that need step 1."""
     if method.irregular != "native" and not has_unit_steps(times):
-        return _through_grid(method, observed, times)
+        return _through_grid(method, observed, times, inputs)
     wanted = (*times.shape, method.n_channels)
+    driven = [] if inputs is None else [inputs.copy()]
     try:
         with np.errstate(all="ignore"):
-            values = np.asarray(method.generate(observed.copy(), times.copy()), dtype=np.float64)
+            values = np.asarray(method.generate(observed.copy(), times.copy(), *driven), dtype=np.float64)
     except Diverged:
         return np.full(wanted, np.nan)
     if values.shape != wanted:
@@ -27,7 +28,7 @@ def generate(method: Method, observed: np.ndarray, times: np.ndarray) -> np.ndar
     return values
 
 
-def _through_grid(method: Method, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
+def _through_grid(method: Method, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
     n_observed = observed.shape[1]
     last_seen = times[:, n_observed - 1 : n_observed]
     n_seen = int((last_seen - times[:, :1]).min()) + 1
@@ -36,7 +37,9 @@ def _through_grid(method: Method, observed: np.ndarray, times: np.ndarray) -> np
     seen = [
         Series(t[:n_observed], x).at(grid[:n_seen]).values for t, x, grid in zip(times, observed, grids, strict=True)
     ]
-    on_grid = generate(method, np.array(seen), grids)
+    if inputs is not None:
+        inputs = np.array([Series(t, u, u).at(grid).inputs for t, u, grid in zip(times, inputs, grids, strict=True)])
+    on_grid = generate(method, np.array(seen), grids, inputs)
     return np.array([Series(grid, x).at(t).values for t, x, grid in zip(times, on_grid, grids, strict=True)])
 
 
@@ -51,7 +54,8 @@ def stored_start(method: Method, reference: Series) -> Series | None:
 
 def roll_out(method: Method, reference: Series) -> np.ndarray:
     """Values (T, N) at the reference's times."""
-    return generate(method, start_of(method, reference).values[None], reference.times[None])[0]
+    inputs = None if reference.inputs is None else reference.inputs[None]
+    return generate(method, start_of(method, reference).values[None], reference.times[None], inputs)[0]
 
 
 def forecast(method: Method, reference: Series, starts: np.ndarray, n_steps: int) -> np.ndarray:
@@ -59,4 +63,5 @@ def forecast(method: Method, reference: Series, starts: np.ndarray, n_steps: int
     n_before = min(method.context - 1, int(starts.min()))
     samples = starts[:, None] + np.arange(-n_before, n_steps + 1)
     shown = samples if method.data_driven else samples[:, : n_before + 1]
-    return generate(method, reference.values[shown], reference.times[samples])[:, n_before:]
+    inputs = None if reference.inputs is None else reference.inputs[samples]
+    return generate(method, reference.values[shown], reference.times[samples], inputs)[:, n_before:]

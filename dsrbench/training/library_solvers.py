@@ -13,6 +13,7 @@ from dsrbench.errors import Diverged, InputError
 from dsrbench.kernels.integrator import Field, Gradient
 from dsrbench.kernels.tableaus import TABLEAUS
 from dsrbench.training import torch_forcing
+from dsrbench.training.torch_forcing import Forcing
 
 MOST_STEPS_BETWEEN_SAMPLES = 10_000
 
@@ -76,27 +77,52 @@ class LibraryIntegrator:
         self.counts: dict[str, int] = {}
 
     def _run(
-        self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int, interval: int, data: Tensor | None
+        self,
+        field: Field,
+        z0: np.ndarray,
+        times: np.ndarray,
+        n_out: int,
+        forcing: Forcing | None,
+        inputs: np.ndarray | None,
     ) -> Tensor:
         arrays = (field.A, field.W, field.h, z0.astype(field.A.dtype))
-        self._inputs = A, W, h, start = [torch.tensor(array, requires_grad=data is not None) for array in arrays]
-        derivative = relu_field(A, W, h, field.n_relu)
+        self._inputs = A, W, h, start = [torch.tensor(array, requires_grad=torch.is_grad_enabled()) for array in arrays]
+        derivative = relu_field(A, W, h if inputs is None else h[0], field.n_relu)
+        drives = None if inputs is None else h.new_tensor(inputs) @ h[1:]
 
-        def advance(state: Tensor, window: Tensor) -> Tensor:
-            return integrate(derivative, state, window, *self.options)
+        def advance(state: Tensor, window: Tensor, drive: Tensor | None = None) -> Tensor:
+            return integrate(torch_forcing.shifted(derivative, drive), state, window, *self.options)
 
-        return torch_forcing.run(advance, start, torch.tensor(times), n_out, interval, data)
+        return torch_forcing.run(advance, start, torch.tensor(times), n_out, forcing, drives)
 
-    def forced(self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int) -> np.ndarray:
-        self._out = self._run(field, z0, times, data.shape[2], interval, torch.tensor(data))
+    def forced(
+        self,
+        field: Field,
+        z0: np.ndarray,
+        times: np.ndarray,
+        data: np.ndarray,
+        interval: int,
+        inputs: np.ndarray | None = None,
+    ) -> np.ndarray:
+        self._out = self._run(field, z0, times, data.shape[2], Forcing(torch.tensor(data), interval), inputs)
         return self._out.detach().numpy().copy()
 
     def gradient(self, cotangent: np.ndarray) -> Gradient:
         gradients = torch.autograd.grad(self._out, self._inputs, torch.tensor(cotangent))
         return Gradient(*(gradient.numpy() for gradient in gradients))
 
-    def free(self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int) -> np.ndarray:
+    def free(
+        self,
+        field: Field,
+        z0: np.ndarray,
+        times: np.ndarray,
+        n_out: int,
+        inputs: np.ndarray | None = None,
+        history: np.ndarray | None = None,
+    ) -> np.ndarray:
+        forcing = None if history is None else Forcing(torch.tensor(history.astype(field.A.dtype)), 1)
         try:
-            return self._run(field, z0, times, n_out, torch_forcing.FREE_RUN_CHUNK, None).numpy()
+            with torch.no_grad():
+                return self._run(field, z0, times, n_out, forcing, inputs).numpy()
         except Diverged:
             return np.full((*times.shape, n_out), np.nan)

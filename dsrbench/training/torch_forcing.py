@@ -1,14 +1,20 @@
 """Sparse teacher forcing and free runs for models written in torch."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-# (state (B, M), times (B, T)) -> states (B, T - 1, M) at times[:, 1:]
-Advance = Callable[[Tensor, Tensor], Tensor]
+# (state (B, M), times (B, T)) -> states (B, T - 1, M) at times[:, 1:]. With inputs, it also gets `C u` (B, M).
+Advance = Callable[..., Tensor]
 
 FREE_RUN_CHUNK = 500
+
+
+class Forcing(NamedTuple):
+    data: Tensor  # (B, T, N): replaces the read-out at every `interval`-th sample once it is read, unless it is NaN
+    interval: int
 
 
 def iterate(step: Callable[[Tensor], Tensor], state: Tensor, n_steps: int) -> Tensor:
@@ -19,26 +25,29 @@ def iterate(step: Callable[[Tensor], Tensor], state: Tensor, n_steps: int) -> Te
     return torch.stack(states, dim=1)
 
 
-def run(advance: Advance, state: Tensor, times: Tensor, n_out: int, interval: int, forcing: Tensor | None) -> Tensor:
-    """Read-outs (B, T, n_out). With `forcing` (B, T, n_out), data replaces every `interval`-th once it is read."""
+def shifted(function: Callable[[Tensor], Tensor], drive: Tensor | None) -> Callable[[Tensor], Tensor]:
+    return function if drive is None else lambda state: function(state) + drive
+
+
+def run(
+    advance: Advance, state: Tensor, times: Tensor, n_out: int, forcing: Forcing | None, drives: Tensor | None = None
+) -> Tensor:
+    """Read-outs (B, T, n_out). `drives` (B, T, M) is `C u`, which acts from each sample to the next."""
     pieces = [state[:, None, :n_out]]
-    for first in range(0, times.shape[1] - 1, interval):
-        if first and forcing is not None:
-            state = torch.cat([forcing[:, first], state[:, n_out:]], dim=1)
-        states = advance(state, times[:, first : first + interval + 1])
+    stride = 1 if drives is not None else forcing.interval if forcing else FREE_RUN_CHUNK
+    for first in range(0, times.shape[1] - 1, stride):
+        if first and forcing and first % forcing.interval == 0:
+            data = forcing.data[:, first]
+            state = torch.cat([torch.where(data.isnan(), state[:, :n_out], data), state[:, n_out:]], dim=1)
+        states = advance(state, times[:, first : first + stride + 1], *([] if drives is None else [drives[:, first]]))
         pieces.append(states[..., :n_out])
         state = states[:, -1]
     return torch.cat(pieces, dim=1)
 
 
-def forced_loss(advance: Advance, lift: Tensor, values: Tensor, times: Tensor, interval: int) -> Tensor:
-    predicted = run(advance, _first_state(lift, values[:, 0]), times, values.shape[2], interval, values)
-    return torch.nn.functional.mse_loss(predicted[:, 1:], values[:, 1:])
-
-
-def free_run(advance: Advance, lift: Tensor, start: Tensor, times: Tensor) -> Tensor:
-    return run(advance, _first_state(lift, start), times, start.shape[1], FREE_RUN_CHUNK, None)
-
-
-def _first_state(lift: Tensor, values: Tensor) -> Tensor:
-    return torch.cat([values, values @ lift.T], dim=1)
+def masked_loss(predicted: Tensor, values: Tensor) -> Tensor:
+    """The mean squared error on the values (B, T, N) that are there, after the first sample."""
+    predicted, values = predicted[:, 1:], values[:, 1:]
+    if (is_seen := ~values.isnan()).all():
+        return torch.nn.functional.mse_loss(predicted, values)
+    return (predicted[is_seen] - values[is_seen]).square().sum() / is_seen.sum().clamp(min=1)

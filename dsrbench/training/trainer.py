@@ -5,7 +5,7 @@ import math
 import sys
 import time
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Trainable(Protocol):
 
     settings: dict[str, Any]
     statistics: dict[str, Any]
+    takes_gaps: ClassVar[bool]
     seed: int
     checkpoint: Path | None
     parameters: np.ndarray
@@ -38,7 +39,9 @@ class Trainer:
     def __init__(self, method: Trainable, trials: list[Series]) -> None:
         self.method = method
         self.settings = settings = method.settings
-        self.windows = Windows(trials, settings["sequence_length"], settings["batch_size"], settings["noise"])
+        self.windows = Windows(
+            trials, settings["sequence_length"], settings["batch_size"], settings["noise"], method.takes_gaps
+        )
         self.optimizer = RAdam(method.parameters)
         self.losses: list[float] = []  # one per finished epoch
         self.seconds: list[float] = []

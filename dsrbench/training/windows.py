@@ -9,22 +9,36 @@ from dsrbench.data.dataset import Series
 from dsrbench.errors import InputError
 
 
-class Batch(NamedTuple):
-    values: np.ndarray  # (B, T + 1, N), float32, with noise
+class _Windows(NamedTuple):
+    values: np.ndarray  # (B, T + 1, N), float32, with noise; NaN only for a method that `takes_gaps`
     times: np.ndarray  # (B, T + 1), float64, each row from 0
     seed: int  # for whatever else a method draws on this batch
 
 
-class Windows:
-    """Windows of `length + 1` samples, none of which spans two trials."""
+class Batch(_Windows):
+    inputs: np.ndarray | None = None  # (B, T + 1, K), float32. It is no field, so that a batch still unpacks in three.
 
-    def __init__(self, trials: list[Series], length: int, batch_size: int, noise: float) -> None:
+
+def padded(trial: Series, length: int) -> Series:
+    """A trial that is shorter than a window, made as long by missing samples."""
+    if len(trial) > length:
+        return trial
+    longer = trial.at(np.append(trial.times, trial.times[-1] + np.arange(1, length + 2 - len(trial))))
+    longer.values[: len(trial)], longer.values[len(trial) :] = trial.values, np.nan
+    return longer
+
+
+class Windows:
+    """Windows of `length + 1` samples, none of which spans two trials. Shorter trials are left out unless it `pads`."""
+
+    def __init__(self, trials: list[Series], length: int, batch_size: int, noise: float, pads: bool = False) -> None:
         longest = max(map(len, trials))
         if longest <= length:
             raise InputError(
                 f"sequence_length is {length}, but the longest trial has {longest} samples. "
                 f"Set sequence_length to {longest - 1} or less."
             )
+        trials = [padded(trial, length) if pads and len(trial) > 1 else trial for trial in trials]
         ends = np.cumsum([len(trial) for trial in trials])
         self.starts = np.concatenate(
             [np.arange(end - len(trial), end - length) for trial, end in zip(trials, ends, strict=True)]
@@ -33,6 +47,12 @@ class Windows:
         values = np.concatenate([trial.values for trial in trials], dtype=np.float32)
         self.values = view(values.ravel(), (length + 1) * values.shape[1])[:: values.shape[1]]  # a window a row
         self.times = view(np.concatenate([trial.times for trial in trials]), length + 1)
+        # A window's first sample sets the state, so it must have every channel.
+        self.firsts = np.concatenate([t.filled().values for t in trials]) if np.isnan(values).any() else None
+        inputs = [trial.inputs for trial in trials if trial.inputs is not None]
+        self.inputs = (
+            view(np.concatenate(inputs, dtype=np.float32), length + 1, axis=0).swapaxes(1, 2) if inputs else None
+        )
         self.batch_size = batch_size
         self.noise = float(noise)
 
@@ -42,8 +62,12 @@ class Windows:
         all_starts = random.choice(self.starts, (n_batches, self.batch_size))
         for starts, batch_seed in zip(all_starts, random.integers(2**31, size=n_batches).tolist(), strict=True):
             values, times = self.values[starts], self.times[starts]
+            if self.firsts is not None:
+                values[:, : self.firsts.shape[1]] = self.firsts[starts]
             values += gaussian_noise(random, values.size, self.noise).reshape(values.shape)
-            yield Batch(values.reshape(*times.shape, -1), times - times[:, :1], batch_seed)
+            batch = Batch(values.reshape(*times.shape, -1), times - times[:, :1], batch_seed)
+            batch.inputs = None if self.inputs is None else self.inputs[starts]
+            yield batch
 
 
 def gaussian_noise(random: np.random.Generator, size: int, sd: float) -> np.ndarray:

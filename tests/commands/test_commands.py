@@ -178,7 +178,7 @@ def test_the_check_names_what_a_plugin_gets_wrong(space):
         ("train plrnn absent.csv --out x", "absent.csv"),
         ("train plrnn lif --out x --set epoch=3", "Did you mean 'epochs'"),
         ("train plrnn lif --out x --set n_relu=99", "at most latent_dim"),
-        ("train plrnn cell.csv --out x --set latent_dim=1 n_relu=0", "at least the data's 2 columns"),
+        ("train plrnn cell.csv --out x --set latent_dim=1 n_relu=0", "at least 2 for the data's 2 columns"),
         ("train plrnn lif --out x --set lr=-1", "lr must be at least"),
         ("train plrnn lif --out cell.csv", "cell.csv"),
         ("simulate nowhere --steps 3 --out x.npy", "no run.json"),

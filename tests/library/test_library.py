@@ -98,13 +98,13 @@ def test_saving_replaces_another_run_only_if_asked_and_keeps_it(model, space):
 def test_a_published_run_loads_and_leads_to_its_analysis():
     published = dsrbench.load(ROOT / "results/published/paper/runs/lorenz/cplrnn-n_relu10/seed0")
     values = published.simulate(200)
-    solution = published.cplrnn.solve(published.z0, np.arange(200))
+    solution = published.cplrnn().solve(published.z0, np.arange(200))
     np.testing.assert_allclose(np.corrcoef(solution.states[:, 2], values[:, 2])[0, 1], 1)
-    assert 15 < values[:, 2].mean() < 35 and isinstance(published.cplrnn, dsrbench.CPLRNN)
+    assert 15 < values[:, 2].mean() < 35 and isinstance(published.cplrnn(), dsrbench.CPLRNN)
 
 
 def test_the_flow_of_a_map_has_the_maps_fixed_points(model):
-    of_flow = sorted(point.state[0] for point in model.cplrnn.fixed_points())
+    of_flow = sorted(point.state[0] for point in model.cplrnn().fixed_points())
     assert of_flow and of_flow == pytest.approx(sorted(point["state"][0] for point in model.analyze()["fixed_points"]))
 
 
@@ -212,7 +212,7 @@ def test_it_needs_neither_the_main_thread_nor_fork_nor_an_alarm(monkeypatch):
         (lambda m: dsrbench.compare(SIGNAL, ["plrnn"], epoch=3), "Did you mean 'epochs'"),
         (lambda m: dsrbench.score(SIGNAL, SIGNAL[:, 0]), "true columns"),
         (lambda m: dsrbench.load("nowhere"), "no run.json"),
-        (lambda m: dsrbench.fit("mean", SIGNAL).cplrnn, "piecewise-linear"),
+        (lambda m: dsrbench.fit("mean", SIGNAL).cplrnn(), "piecewise-linear"),
         (lambda m: m.simulate(2.5), "n must be a whole number"),
         (lambda m: m.simulate(times=[3, 2, 1]), "increasing"),
         (lambda m: m.forecast(SIGNAL.T, 3), r"shape \(T, 2\)"),

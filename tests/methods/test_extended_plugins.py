@@ -113,7 +113,7 @@ def test_reservoir_continues_any_context(lorenz, n_observed, tolerance):
     ("name", "settings"),
     [
         ("shplrnn", {"alpha": 1.5}),
-        ("shplrnn", {"latent_dim": 2}),
+        ("shplrnn", {"latent_dim": 1}),
         pytest.param("reservoir", {"leak": 1.5}, marks=needs("reservoirpy")),
     ],
 )

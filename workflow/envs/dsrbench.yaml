@@ -6,7 +6,7 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - scipy>=1.13
-  - pandas>=2.2
-  - matplotlib-base>=3.9
+  - pandas>=2.2.2
+  - matplotlib-base>=3.10
   - pip
   - pip: [filelock, jinja2, jsonschema, platformdirs, pooch, "pysindy>=2.1,<3", pyyaml, threadpoolctl, torchcde, torchdiffeq, tqdm]

@@ -15,7 +15,7 @@ def run(results: Results, study: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _attractors(run: Run) -> dict[str, Any]:
     model = dsrbench.load(run.folder)
-    points, cycles = model.cplrnn.fixed_points(), model.cplrnn.limit_cycles(model.z0, N_STEPS)
+    points, cycles = model.cplrnn().fixed_points(), model.cplrnn().limit_cycles(model.z0, N_STEPS)
     return {
         "seed": run.record["seed"],
         "n_points": len(points),

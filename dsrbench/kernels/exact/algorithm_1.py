@@ -16,6 +16,7 @@ from dsrbench.kernels.exact.first_switch import first_switch
 from dsrbench.kernels.exact.records import Batch, Clock, Constants, Function, Region, Segment, Solver, Tape, time_until
 from dsrbench.kernels.exact.regions import cross, find_region, set_state
 from dsrbench.kernels.integrator import DIVERGED, OK, STEP_LIMIT, TAPE_FULL
+from dsrbench.kernels.stops import next_stop
 from dsrbench.kernels.vectors import Array, full, load, sqrt, store, total
 
 LARGEST_STATE = 1e100
@@ -35,9 +36,10 @@ def compute_states(solver: Solver, batch: Batch, tape: Tape) -> None:
 def _follow(solver: Solver, batch: Batch, tape: Tape, b: int) -> tuple[int, float]:
     """Algorithm 1 for trajectory `b`. Returns its status and the time reached."""
     times, z, budget = batch.times[b], solver.state.z, batch.budget  # line 1
-    set_state(solver, batch.z0[b])  # line 2
+    records.hold_inputs(solver.model, batch, b, 0)
+    set_state(solver, batch.z0[b], False)  # line 2
     first, clock = 1, Clock(times[0], 0.0)  # lines 3 and 5: n_b and t_tot
-    stop = min(batch.interval, len(times) - 1)  # the next forced sample stands in for t_T
+    stop = next_stop(batch.inputs, b, 0, batch.interval)  # it stands in for t_T
 
     while first < len(times):  # line 6
         if budget <= 0:
@@ -61,9 +63,11 @@ def _follow(solver: Solver, batch: Batch, tape: Tape, b: int) -> tuple[int, floa
         first, clock, budget = end, records.advance(clock, segment.duration), budget - segment.effort  # line 12
         if segment.unit >= 0:
             cross(solver, segment.unit, clock.time + clock.rounding, batch.switches)
-        if stop < first < len(times):  # sparse teacher forcing
-            set_state(solver, batch.data[b, stop])
-            clock, stop = Clock(times[stop], 0.0), min(stop + batch.interval, len(times) - 1)
+        if stop < first < len(times):
+            records.hold_inputs(solver.model, batch, b, stop)
+            if stop % batch.interval == 0:  # sparse teacher forcing, of the channels that are not missing
+                set_state(solver, batch.data[b, stop], True)
+            clock, stop = Clock(times[stop], 0.0), next_stop(batch.inputs, b, stop, batch.interval)
     return OK, clock.time
 
 
@@ -73,9 +77,10 @@ def parameters(solver: Solver) -> tuple[Region, Constants]:
     region, c, z, deviation = find_region(solver), solver.constants, solver.state.z, solver.scratch.row
     if not region.usable:
         return region, c
-    # Eq. 6: c = P^-1 (z - z*), where z* = -J^-1 h is the equilibrium of Eq. 13.
+    # Eq. 6: c = P^-1 (z - z*), where z* = -J^-1 (h + C u) is the equilibrium of Eq. 13.
     for column in range(0, len(z), WIDTH):
-        store(load(z, column) - load(region.equilibrium, column), deviation, column)
+        equilibrium = weighted_rows(region.equilibria, solver.model.u, len(solver.model.u), column)
+        store(load(z, column) - equilibrium, deviation, column)
     combine(deviation, region.inverse_t, c.real)
     for j, partner in enumerate(region.partners):
         c.imaginary[j] = -c.real[partner] * (partner != j)

@@ -5,11 +5,13 @@ The field is continuous across a boundary, so the terms of the switching times (
 follow from the values at the ends of each stretch. Those are summed per region and divided once, in `_fold`.
 """
 
+import math
+
 from dsrbench.kernels.compiling import entry, inlined, kernel
 from dsrbench.kernels.exact import series
 from dsrbench.kernels.exact.algebra import WIDTH, add_scaled, clear, combine, complex_exp, copy, multiply
 from dsrbench.kernels.exact.algorithm_1 import parameters
-from dsrbench.kernels.exact.records import Batch, Clock, Function, Region, Solver, Tape, time_until
+from dsrbench.kernels.exact.records import Batch, Clock, Function, Region, Solver, Tape, hold_inputs, time_until
 from dsrbench.kernels.exact.regions import look_up, region_at
 from dsrbench.kernels.integrator import Gradient
 from dsrbench.kernels.vectors import Array, full, load, load_one, store
@@ -21,14 +23,17 @@ COS, SIN, TIMED_COS, TIMED_SIN = range(4)
 @entry
 def replay(solver: Solver, batch: Batch, tape: Tape, cotangent: Array, gradient: Gradient, work: Array) -> None:
     """Add the gradient of `sum(cotangent * out)` to the padded `gradient`. `work` is (1 + orders, padded) zeros."""
-    adjoint, waves, size = work[0], work[1:5], len(gradient.W)
+    adjoint, waves, size, u = work[0], work[1:5], len(gradient.W), solver.model.u
     for k in range(solver.counts.segments - 1, -1, -1):
         segment = tape.entries[k]
         (b, first, end), clock = segment.samples, Clock(segment.clock[0], segment.clock[1])
         copy(tape.states[k, 0], solver.state.z)
         copy(tape.states[k, 1], solver.state.mask)
+        hold_inputs(solver.model, batch, b, first - 1)
         if end > first and (end - 1) % batch.interval == 0:
-            adjoint[: cotangent.shape[2]] = 0.0  # no gradient passes through the units that forcing replaced
+            for i in range(cotangent.shape[2]):  # no gradient passes through the units that forcing replaced
+                if not math.isnan(batch.data[b, end - 1, i]):
+                    adjoint[i] = 0.0
 
         if segment.step > 0.0:
             d_terms = work[1 : 2 + series.expand(solver, segment.step, series.jacobian_norm(solver))]
@@ -46,10 +51,10 @@ def replay(solver: Solver, batch: Batch, tape: Tape, cotangent: Array, gradient:
             solver.cache.labels[f.region.slot].has_sums = True
             for i in range(len(waves)):
                 clear(waves[i])
-            _inject(f, waves, adjoint[:size], segment.duration)
+            _inject(f, u, waves, adjoint[:size], segment.duration)
             for n in range(first, end):
-                _inject(f, waves, cotangent[b, n], time_until(clock, batch.times[b, n]))
-            _pull_back(f, waves, solver.scratch.row, adjoint)
+                _inject(f, u, waves, cotangent[b, n], time_until(clock, batch.times[b, n]))
+            _pull_back(f, u, waves, solver.scratch.row, adjoint)
 
         if k == 0 or tape.entries[k - 1].samples[0] != b:
             add_scaled(1.0, adjoint, gradient.z0[b])
@@ -58,11 +63,12 @@ def replay(solver: Solver, batch: Batch, tape: Tape, cotangent: Array, gradient:
 
 
 @inlined
-def _inject(f: Function, waves: Array, cotangent: Array, time: float) -> None:
+def _inject(f: Function, u: Array, waves: Array, cotangent: Array, time: float) -> None:
     """Take in the `cotangent` of the state's first units, `time` into the segment."""
     region, sums = f.region, f.region.sums
-    for i in range(len(cotangent)):
-        sums.jump[i] += cotangent[i]
+    for k in range(len(u)):
+        for i in range(len(cotangent)):
+            sums.jumps[k, i] += u[k] * cotangent[i]
     for column in range(0, waves.shape[1], WIDTH):
         cos, sin = complex_exp(load(region.growth, column) * time, load(region.frequency, column) * time)
         modes = load(f.constants.real, column) * cos - load(f.constants.imaginary, column) * sin
@@ -79,7 +85,7 @@ def _inject(f: Function, waves: Array, cotangent: Array, time: float) -> None:
 
 
 @inlined
-def _pull_back(f: Function, waves: Array, start: Array, adjoint: Array) -> None:
+def _pull_back(f: Function, u: Array, waves: Array, start: Array, adjoint: Array) -> None:
     """Set `adjoint` to that at the start of the segment. `start` is scratch."""
     sums, c = f.region.sums, f.constants
     for j, p in enumerate(f.region.partners):
@@ -90,7 +96,8 @@ def _pull_back(f: Function, waves: Array, start: Array, adjoint: Array) -> None:
         sums.resonant_real[j] += real * c.real[j] - imaginary * c.imaginary[j]
         sums.resonant_imaginary[j] += real * c.imaginary[j] + imaginary * c.real[j]
     combine(start, f.region.inverse, adjoint)
-    add_scaled(-1.0, adjoint, sums.jump)
+    for k in range(len(u)):
+        add_scaled(-u[k], adjoint, sums.jumps[k])
     for i in range(len(sums.boundary)):
         add_scaled(-adjoint[i], c.real, sums.boundary[i])
 
@@ -124,22 +131,24 @@ def _fold(solver: Solver, gradient: Gradient) -> None:
         if not label.has_sums:
             continue
         sums, label.has_sums = region.sums, False
-        combine(sums.jump, region.basis, jump)
-        for j, partner in enumerate(region.partners):
-            modes[j] = -(region.growth[j] * jump[j] + region.frequency[j] * jump[partner]) / region.speed[j] ** 2
-        combine(modes, region.inverse, d_bias)
-        add_scaled(1.0, d_bias, gradient.h)
-
         multiply(region.basis_t, sums.boundary, other)
         _integrals(region, other, d_jacobian)
         multiply(d_jacobian, region.basis_t, other)
         multiply(region.inverse_t, other, d_jacobian)
+        for k in range(len(sums.jumps)):
+            combine(sums.jumps[k], region.basis, jump)
+            for j, partner in enumerate(region.partners):
+                modes[j] = -(region.growth[j] * jump[j] + region.frequency[j] * jump[partner]) / region.speed[j] ** 2
+            combine(modes, region.inverse, d_bias)
+            add_scaled(1.0, d_bias, gradient.h[k])
+            for i in range(len(d_jacobian)):
+                add_scaled(d_bias[i], region.equilibria[k], d_jacobian[i])
+            clear(sums.jumps[k])
         for i in range(len(d_jacobian)):
-            add_scaled(d_bias[i], region.equilibrium, d_jacobian[i])
             gradient.A[i] += d_jacobian[i, i]
             for column in range(0, len(jump), WIDTH):
                 d_weights = load(d_jacobian, i, column) * load(region.mask, column)
                 store(load(gradient.W, i, column) + d_weights, gradient.W, i, column)
             clear(sums.boundary[i])
-        for row in (sums.jump, sums.resonant_real, sums.resonant_imaginary):
-            clear(row)
+        clear(sums.resonant_real)
+        clear(sums.resonant_imaginary)

@@ -11,7 +11,17 @@ from dsrbench.kernels.exact.algorithm_1 import LARGEST_STATE, compute_states
 from dsrbench.kernels.exact.gradient import replay
 from dsrbench.kernels.exact.records import Batch, Cache, Constants, Model, Scratch, Series, Solver, State, Tape, Trust
 from dsrbench.kernels.exact.series import HIGHEST_ORDER
-from dsrbench.kernels.integrator import DIVERGED, OK, TAPE_FULL, Field, Gradient, SolverFailure
+from dsrbench.kernels.integrator import (
+    DIVERGED,
+    OK,
+    TAPE_FULL,
+    Array,
+    Field,
+    Gradient,
+    Maybe,
+    SolverFailure,
+    free_forcing,
+)
 from dsrbench.kernels.polynomials import bernstein_matrix
 from dsrbench.kernels.vectors import aligned_zeros
 
@@ -43,14 +53,14 @@ class ExactIntegrator:
         self.max_steps = max_steps
         self.counts: dict[str, int] = {}
         self._tape: Tape
-        self._shape: tuple[int, int] | None = None
+        self._shape: tuple[int, int, int] | None = None
 
-    def forced(self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int) -> np.ndarray:
+    def forced(self, field: Field, z0: Array, times: Array, data: Array, interval: int, inputs: Maybe = None) -> Array:
         times = _doubles(times)
         span = float((times[:, -1] - times[:, 0]).max())
         budget = self.max_steps or int(TRAINING_STEPS_PER_SAMPLE * max(times.shape[1], span))
         self._prepare(field, slowest_rate=1 / span if span > 0 else 1.0)
-        self._batch = batch = _make_batch(z0, times, data, interval, budget)
+        self._batch = batch = _make_batch(z0, times, (data, interval), inputs, budget)
         while (self._run(batch, self._tape).endings[:, 0] == TAPE_FULL).any():
             if 4 * self._tape.states.nbytes > MOST_TAPE_BYTES:
                 raise SolverFailure("step_limit", "The solution has too many segments to keep for a gradient.")
@@ -60,38 +70,44 @@ class ExactIntegrator:
         return batch.out
 
     def gradient(self, cotangent: np.ndarray) -> Gradient:
-        size, width = self._solver.model.weights.shape
-        sums = Gradient(*(aligned_zeros((*rows, width)) for rows in ((), (size,), (), (len(cotangent),))))
+        (size, width), n_drives = self._solver.model.weights.shape, len(self._solver.model.drives)
+        sums = Gradient(*(aligned_zeros((*rows, width)) for rows in ((), (size,), (n_drives,), (len(cotangent),))))
         sums.z0[:, : cotangent.shape[2]] = cotangent[:, 0]
         replay(self._solver, self._batch, self._tape, _doubles(cotangent), sums, aligned_zeros((1 + ORDERS, width)))
-        return Gradient(*(part[..., :size].copy() for part in sums))
+        return Gradient(*(part[..., :size].copy() for part in sums._replace(h=sums.h if n_drives > 1 else sums.h[0])))
 
-    def free(self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int) -> np.ndarray:
-        return self._free(field, z0, times, n_out, 0).out
+    def free(
+        self, field: Field, z0: Array, times: Array, n_out: int, inputs: Maybe = None, history: Maybe = None
+    ) -> Array:
+        return self._free(field, self._free_batch(z0, times, free_forcing(times, n_out, history), inputs), 0).out
 
     def trajectory(self, field: Field, z0: np.ndarray, times: np.ndarray) -> Trajectory:
         """One free run from `z0` (M,) at `times` (T,), with its switches."""
-        batch = self._free(field, z0[None], times[None], len(z0), min(self.max_steps or MAX_STEPS, MAX_STEPS))
+        batch = self._free_batch(z0[None], times[None], free_forcing(times[None], len(z0), None), None)
+        batch = self._free(field, batch, min(self.max_steps or MAX_STEPS, MAX_STEPS))
         if self.counts["switches"] > len(batch.switches):
-            batch = self._free(field, z0[None], times[None], len(z0), self.counts["switches"])
+            batch = self._free(field, batch, self.counts["switches"])
         status, time = batch.endings[0]
         failure = None if status == OK else _failure(status, time, self.max_steps or MAX_STEPS)
         return Trajectory(batch.out[0], batch.switches[: self.counts["switches"]].copy(), failure)
 
-    def _free(self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int, most_switches: int) -> Batch:
+    def _free_batch(self, z0: Array, times: Array, forcing: tuple[Array, int], inputs: Maybe) -> Batch:
+        return _make_batch(z0, times, forcing, inputs, self.max_steps or max(MAX_STEPS, 50 * times.shape[1]))
+
+    def _free(self, field: Field, batch: Batch, most_switches: int) -> Batch:
         self._prepare(field, slowest_rate=0.0)
-        budget = self.max_steps or max(MAX_STEPS, 50 * times.shape[1])
-        batch = _make_batch(z0, times, np.zeros((len(z0), 0, n_out)), times.shape[1], budget)
         return self._run(batch._replace(switches=np.empty((most_switches, 2))), _make_tape(len(field.A), 0))
 
     def _prepare(self, field: Field, slowest_rate: float) -> None:
         size, trust = len(field.A), Trust(self.closed_form, slowest_rate, AMPLIFICATION[field.W.dtype.itemsize])
-        if (size, field.n_relu) != self._shape:
-            self._shape = (size, field.n_relu)
-            self._solver, self._tape = _make_solver(size, field.n_relu, trust), _make_tape(size, 1024)
+        drives = np.atleast_2d(field.h)
+        if (size, field.n_relu, len(drives)) != self._shape:
+            self._shape = (size, field.n_relu, len(drives))
+            self._solver, self._tape = _make_solver(*self._shape, trust), _make_tape(size, 1024)
         self._solver = self._solver._replace(trust=trust)
         model = self._solver.model
-        model.diagonal[:size], model.bias[:size], model.weights[:, :size] = field.A, field.h, field.W
+        model.diagonal[:size], model.bias[:size], model.weights[:, :size] = field.A, drives[0], field.W
+        model.drives[:, :size] = drives
         model.weights_t[:, :size], model.weight_sizes_t[:, :size] = field.W.T, abs(field.W.T)
 
     def _run(self, batch: Batch, tape: Tape) -> Batch:
@@ -101,18 +117,19 @@ class ExactIntegrator:
         return batch
 
 
-def _make_solver(size: int, n_relu: int, trust: Trust) -> Solver:
+def _make_solver(size: int, n_relu: int, n_drives: int, trust: Trust) -> Solver:
     width = padded(size)
     slots = min(2**n_relu, max(4, REGION_CACHE_BYTES // (7 * 8 * size * width)), MOST_REGIONS)
     rows, matrices = aligned_zeros((27, width)), aligned_zeros((6, size, width))
-    cached = aligned_zeros((slots, 8, width)), aligned_zeros((slots, 7, size, width))
+    cached = (aligned_zeros((slots, *shape, width)) for shape in ((6,), (2, n_drives), (7, size)))
+    drives = aligned_zeros((n_drives, width))
     return Solver(
-        model=Model(rows[0], rows[1], matrices[0], matrices[1], matrices[2], n_relu),
+        model=Model(rows[0], drives, np.ones(n_drives), rows[1], matrices[0], matrices[1], matrices[2], n_relu),
         trust=trust,
         counts=None,  # each run brings its own
         state=State(*rows[2:5]),
         constants=Constants(*rows[5:9]),
-        cache=Cache(*cached, np.zeros((slots, size), int), np.zeros(slots, records.LABEL)),
+        cache=Cache._make((*cached, np.zeros((slots, size), int), np.zeros(slots, records.LABEL))),
         series=Series(aligned_zeros((ORDERS, width + WIDTH)), aligned_zeros((2, ORDERS, WIDTH)), TO_BERNSTEIN),
         scratch=Scratch(rows[9], rows[10], matrices[3:], np.zeros(size, int)),
         bounds=rows[11:],
@@ -123,10 +140,13 @@ def _make_tape(size: int, capacity: int) -> Tape:
     return Tape(aligned_zeros((capacity, 2, padded(size))), np.zeros(capacity, records.ENTRY))
 
 
-def _make_batch(z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int, budget: int) -> Batch:
+def _make_batch(z0: Array, times: Array, forcing: tuple[Array, int], inputs: Maybe, budget: int) -> Batch:
+    (data, interval), inputs = forcing, _doubles(np.zeros((*times.shape, 0)) if inputs is None else inputs)
     out, endings = np.full((*times.shape, data.shape[2]), np.nan), np.zeros((len(z0), 2))
     out[:, 0] = z0[:, : data.shape[2]]
-    return Batch(_doubles(z0), _doubles(times), _doubles(data), interval, budget, out, endings, np.zeros((0, 2)))
+    return Batch(
+        _doubles(z0), _doubles(times), _doubles(data), interval, inputs, budget, out, endings, np.zeros((0, 2))
+    )
 
 
 def _doubles(array: np.ndarray) -> np.ndarray:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsrbench.kernels.compiling import inlined
-from dsrbench.kernels.exact.algebra import complex_exp, copy
-from dsrbench.kernels.vectors import Array, Vector, load
+from dsrbench.kernels.exact.algebra import WIDTH, complex_exp, copy, weighted_rows
+from dsrbench.kernels.vectors import Array, Vector, load, store
 
 LABEL = np.dtype([("key", int), ("usable", bool), ("has_sums", bool)], align=True)
 REPORTED = ("regions", "ill_conditioned_regions", "regions_with_duplicates", "segments", "switches", "series_steps")
@@ -20,7 +20,9 @@ ENTRY = np.dtype([("samples", int, 3), ("clock", float, 2), ("duration", float),
 
 class Model(NamedTuple):
     diagonal: Array  # (padded,): A
-    bias: Array  # (padded,): h
+    drives: Array  # (1 + K, padded): h, and the columns of C
+    u: Array  # (1 + K,): 1, and the inputs that act now
+    bias: Array  # (padded,): h + C u
     weights: Array  # (M, padded): W
     weights_t: Array  # (M, padded)
     weight_sizes_t: Array  # (M, padded): abs(W')
@@ -35,7 +37,7 @@ class State(NamedTuple):
 
 class Sums(NamedTuple):  # a region's share of the gradient, until it is folded into the model's
     boundary: Array  # (M, padded): the adjoint's jumps times the modes
-    jump: Array  # (padded,): the adjoint's jumps
+    jumps: Array  # (1 + K, padded): the adjoint's jumps, times each entry of u
     resonant_real: Array  # (padded,): the integral of each mode times its own adjoint
     resonant_imaginary: Array
 
@@ -45,7 +47,7 @@ class Region(NamedTuple):
     growth: Array  # (padded,): Re lambda
     frequency: Array  # (padded,): Im lambda
     speed: Array  # (padded,): abs(lambda)
-    equilibrium: Array  # (padded,): z*
+    equilibria: Array  # (1 + K, padded): z* for each of the drives
     partners: Array  # (M,); a real mode is its own partner
     basis: Array  # (M, padded): P; the next three are its transpose, its inverse, and the transpose of that
     basis_t: Array
@@ -59,7 +61,8 @@ class Region(NamedTuple):
 
 
 class Cache(NamedTuple):  # the regions met so far
-    rows: Array  # (capacity, 8, padded)
+    rows: Array  # (capacity, 6, padded)
+    by_drive: Array  # (capacity, 2, 1 + K, padded)
     matrices: Array  # (capacity, 7, M, padded)
     partners: Array  # (capacity, M)
     labels: Array  # (capacity,) of LABEL
@@ -111,8 +114,9 @@ class Solver(NamedTuple):
 class Batch(NamedTuple):
     z0: Array  # (B, M)
     times: Array  # (B, T)
-    data: Array  # (B, T, N): replaces the read-out at every `interval`-th sample
+    data: Array  # (B, T, N): replaces the read-out at every `interval`-th sample, unless it is NaN
     interval: int
+    inputs: Array  # (B, T, K)
     budget: int  # of series steps and root-search intervals, per trajectory
     out: Array  # (B, T, N): the read-out
     endings: Array  # (B, 2): status and time reached
@@ -143,6 +147,16 @@ def modes_at(f: Function, column: int, time: float) -> tuple[Vector, Vector]:
     cos, sin = complex_exp(load(f.region.growth, column) * time, load(f.region.frequency, column) * time)
     real, imaginary = load(f.constants.real, column), load(f.constants.imaginary, column)
     return real * cos - imaginary * sin, real * sin + imaginary * cos
+
+
+@inlined
+def hold_inputs(model: Model, batch: Batch, b: int, sample: int) -> None:
+    """Inputs are constant until the next sample, so they only shift h."""
+    for k in range(batch.inputs.shape[2]):
+        model.u[1 + k] = batch.inputs[b, sample, k]
+    if batch.inputs.shape[2]:
+        for column in range(0, len(model.bias), WIDTH):
+            store(weighted_rows(model.drives, model.u, len(model.u), column), model.bias, column)
 
 
 @inlined

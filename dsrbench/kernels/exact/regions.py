@@ -14,12 +14,14 @@ DUPLICATE_GAP = 1e-10  # what the paper calls ill-conditioned; only counted
 
 
 @kernel
-def set_state(solver: Solver, values: Array) -> None:
+def set_state(solver: Solver, values: Array, skips_nan: bool) -> None:
     """Set the first units, with their entries of D. On a boundary the first derivative that is not 0 decides."""
     z, mask, side = solver.state
     size = len(solver.model.weights)
     first_relu, derivative = size - solver.model.n_relu, z
     for i in range(len(values)):
+        if math.isnan(values[i]) and skips_nan:
+            continue
         z[i], mask[i] = values[i], i < first_relu
         if i >= first_relu:
             side[i - first_relu] = 0.0
@@ -52,8 +54,8 @@ def cross(solver: Solver, unit: int, time: float, switches: Array) -> None:
 @inlined
 def region_at(cache: Cache, slot: int) -> Region:
     r, m, usable = cache.rows[slot], cache.matrices[slot], cache.labels[slot].usable
-    partners, sums = cache.partners[slot], Sums(m[6], r[5], r[6], r[7])
-    return Region(r[0], r[1], r[2], r[3], r[4], partners, m[0], m[1], m[2], m[3], m[4], m[5], sums, slot, usable)
+    p, equilibria, sums = cache.partners[slot], cache.by_drive[slot, 0], Sums(m[6], cache.by_drive[slot, 1], r[4], r[5])
+    return Region(r[0], r[1], r[2], r[3], equilibria, p, m[0], m[1], m[2], m[3], m[4], m[5], sums, slot, usable)
 
 
 @inlined
@@ -110,10 +112,11 @@ def _decompose(solver: Solver, slot: int) -> bool:
     transpose(region.inverse, region.inverse_t)
 
     drive, modes = scratch.row, scratch.other_row  # Eq. 13: z* = -P diag(lambda)^-1 P^-1 h
-    combine(model.bias, region.inverse_t, drive)
-    for j in range(size):
-        modes[j] = (frequency[j] * drive[partners[j]] - growth[j] * drive[j]) / region.speed[j] ** 2
-    combine(modes, region.basis_t, region.equilibrium)
+    for k in range(len(model.drives)):
+        combine(model.drives[k], region.inverse_t, drive)
+        for j in range(size):
+            modes[j] = (frequency[j] * drive[partners[j]] - growth[j] * drive[j]) / region.speed[j] ** 2
+        combine(modes, region.basis_t, region.equilibria[k])
 
     for j in range(size):
         for k in range(model.n_relu):

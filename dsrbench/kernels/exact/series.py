@@ -108,4 +108,5 @@ def pull_back(solver: Solver, d_terms: Array, step: float, gradient: Gradient) -
             store(load(d_terms, k - 1, column) + back, d_terms, k - 1, column)
         for i in range(size):
             add_scaled(d_field[i], masked, gradient.W[i])
-    add_scaled(1.0, d_field, gradient.h)
+    for k in range(len(model.u)):
+        add_scaled(model.u[k], d_field, gradient.h[k])

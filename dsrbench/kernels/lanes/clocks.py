@@ -4,19 +4,23 @@ In one round every lane takes one step of its own length. A step hands over its 
 (N, degree + 1, lanes) in the fraction of the step's span.
 """
 
+import math
 from typing import NamedTuple
 
 from dsrbench.kernels import polynomials
 from dsrbench.kernels.compiling import inlined, kernel
+from dsrbench.kernels.stops import next_stop
 from dsrbench.kernels.vectors import Array, full, load, lowest_bit, store
 
 
 class Clocks(NamedTuple):
     times: Array  # (lanes in use, T), float64
     data: Array  # (lanes in use, T, N)
+    inputs: Array  # (lanes in use, T, K)
+    u: Array  # (K, lanes): the inputs that act in this round
     now: Array  # (lanes,), float64
     next_sample: Array  # (lanes,); T once a lane has finished or failed
-    stop: Array  # (lanes,): the sample at which the lane is next forced, or ends
+    stop: Array  # (lanes,): the sample at which the lane is next forced, meets a new input, or ends
     fractions: Array  # (lanes, T): where in its step each sample fell
     history: Array  # (rounds + 1, lanes): next_sample before each round
     scratch: Array  # (N + 1, lanes)
@@ -29,7 +33,15 @@ def start(clocks: Clocks) -> None:
     for lane in range(len(clocks.now)):
         clocks.now[lane] = clocks.times[lane, 0] if lane < n_lanes else 0.0
         clocks.next_sample[lane] = clocks.history[0, lane] = 1 if lane < n_lanes else n_samples
-        clocks.stop[lane] = min(clocks.interval, n_samples - 1)
+        clocks.stop[lane] = next_stop(clocks.inputs, min(lane, n_lanes - 1), 0, clocks.interval)
+
+
+@inlined
+def hold_inputs(clocks: Clocks, next_samples: Array) -> None:
+    """Set `clocks.u` for lanes that are on their way to `next_samples` (lanes,)."""
+    for k in range(len(clocks.u)):
+        for lane in range(len(clocks.inputs)):
+            clocks.u[k, lane] = clocks.inputs[lane, next_samples[lane] - 1, k]
 
 
 @inlined
@@ -78,13 +90,16 @@ def advance(clocks: Clocks, read_out: Array, spans: Array, ends: Array, out: Arr
 
 @inlined
 def force(clocks: Clocks, lane: int, z: Array) -> bool:
-    """Put data into the read-out of `z` if the lane has reached its stop and goes on."""
+    """Let a lane go on from its stop. Returns whether that is a forced sample; its data are then in `z`."""
     stop, data = clocks.stop[lane], clocks.data
     if clocks.next_sample[lane] <= stop or not is_running(clocks, lane):
         return False
+    clocks.stop[lane] = next_stop(clocks.inputs, lane, stop, clocks.interval)
+    if stop % clocks.interval:
+        return False
     for i in range(data.shape[2]):
-        z[i, lane] = data[lane, stop, i]
-    clocks.stop[lane] = min(stop + clocks.interval, clocks.times.shape[1] - 1)
+        if not math.isnan(data[lane, stop, i]):
+            z[i, lane] = data[lane, stop, i]
     return True
 
 
@@ -104,8 +119,10 @@ def rewind(clocks: Clocks, round_: int, cotangent: Array, d_read_out: Array, adj
         most = max(most, after[lane] - before[lane])
         if after[lane] > clocks.stop[lane] >= before[lane]:
             for i in range(n_out):
-                adjoint[i, lane] = 0.0
+                if not math.isnan(clocks.data[lane, clocks.stop[lane], i]):
+                    adjoint[i, lane] = 0.0
             clocks.stop[lane] = (clocks.stop[lane] - 1) // clocks.interval * clocks.interval
+    hold_inputs(clocks, before)
     for i in range(n_out):
         for degree in range(d_read_out.shape[1]):
             store(full(adjoint, 0.0), d_read_out, i, degree)
@@ -127,5 +144,6 @@ def rewind(clocks: Clocks, round_: int, cotangent: Array, d_read_out: Array, adj
 
 @inlined
 def start_rewind(clocks: Clocks) -> None:
+    """On the way back, `stop` holds the forced samples alone."""
     for lane in range(len(clocks.now)):
-        clocks.stop[lane] = clocks.times.shape[1] - 1
+        clocks.stop[lane] = (clocks.times.shape[1] - 2) // clocks.interval * clocks.interval

@@ -1,21 +1,42 @@
-"""The map `z <- A z + W phi(z) + h` and its adjoint. `data`, `out` and `cotangent` are (lanes in use, T, N)."""
+"""The map `z <- A z + W phi(z) + h + C u` and its adjoint. `data`, `out` and `cotangent` are (lanes in use, T, N)."""
+
+import math
+from typing import NamedTuple
 
 from dsrbench.kernels.compiling import entry
-from dsrbench.kernels.lanes.field import Sums, Weights, activate, add_weight_gradient, copy, evaluate, pull_back
-from dsrbench.kernels.vectors import Array, full, store
+from dsrbench.kernels.lanes.field import (
+    Sums,
+    Weights,
+    activate,
+    add_drive,
+    add_drive_gradient,
+    add_weight_gradient,
+    copy,
+    evaluate,
+    pull_back,
+)
+from dsrbench.kernels.vectors import Array
 
 CHUNK = 8  # steps whose weight gradient is added at once; they stay in the first-level cache
 
 
+class Given(NamedTuple):
+    data: Array  # replaces the read-out at every `interval`-th sample, unless it is NaN
+    interval: int
+    inputs: Array  # (T, K, lanes)
+
+
 @entry
-def iterate(weights: Weights, data: Array, interval: int, tape: Array, scratch: Array, out: Array) -> None:
+def iterate(weights: Weights, given: Given, tape: Array, scratch: Array, out: Array) -> None:
     """From the state `tape[0]`. The tape keeps every state, or goes round if it is shorter than T."""
     n_lanes, n_samples, n_out = out.shape
+    data, interval, inputs = given
     here, until_forcing = 0, interval
     for n in range(1, n_samples):
         there = here + 1 if here + 1 < len(tape) else 0
         z = tape[there]
         evaluate(weights, tape[here], scratch[0, 0], z)
+        add_drive(weights, inputs[n - 1], z)
         for i in range(n_out):
             for lane in range(n_lanes):
                 out[lane, n, i] = z[i, lane]
@@ -24,12 +45,13 @@ def iterate(weights: Weights, data: Array, interval: int, tape: Array, scratch: 
             until_forcing = interval
             for i in range(n_out):
                 for lane in range(n_lanes):
-                    z[i, lane] = data[lane, n, i]
+                    if not math.isnan(data[lane, n, i]):
+                        z[i, lane] = data[lane, n, i]
 
 
 @entry
 def iterate_back(
-    weights: Weights, cotangent: Array, interval: int, tape: Array, scratch: Array, adjoint: Array, sums: Sums
+    weights: Weights, cotangent: Array, given: Given, tape: Array, scratch: Array, adjoint: Array, sums: Sums
 ) -> None:
     """Add to `sums`, and leave the first state's gradient in `adjoint`, which starts at zero."""
     n_lanes, n_samples, n_out = cotangent.shape
@@ -37,14 +59,17 @@ def iterate_back(
     for end in range(n_samples - 1, 0, -CHUNK):
         first = max(0, end - CHUNK)
         for n in range(end, first, -1):
-            if n % interval == 0:  # no gradient passes through replaced units
+            if n % given.interval == 0:  # no gradient passes through replaced units
                 for i in range(n_out):
-                    store(full(adjoint, 0.0), adjoint, i)
+                    for lane in range(n_lanes):
+                        if not math.isnan(given.data[lane, n, i]):
+                            adjoint[i, lane] = 0.0
             for i in range(n_out):
                 for lane in range(n_lanes):
                     adjoint[i, lane] += cotangent[lane, n, i]
             k = n - 1 - first
             activate(weights, tape[n - 1], activations[k])
             copy(adjoint, cotangents[k])
+            add_drive_gradient(adjoint, given.inputs[n - 1], sums)
             pull_back(weights, tape[n - 1], cotangents[k], adjoint, sums.h)
         add_weight_gradient(cotangents, tape[first:end], activations, end - first, weights.first_relu, sums)

@@ -17,6 +17,7 @@ class Weights(NamedTuple):
     W: Array  # (units, units)
     W_t: Array
     h: Array  # (units,)
+    C_t: Array  # (K, units)
     first_relu: int
     size: int  # without padding
 
@@ -27,6 +28,7 @@ class Sums(NamedTuple):
     A: Array  # (units, lanes)
     W_t: Array  # (units, units, lanes)
     h: Array  # (units, lanes)
+    C_t: Array  # (K, units, lanes)
 
 
 @inlined
@@ -173,6 +175,21 @@ def pull_back(weights: Weights, z: Array, cotangent: Array, out: Array, d_bias: 
             through = where(load(z, i) > 0.0, through, 0.0)
         store(through + load_one(weights.A, i) * own, out, i)
         store(load(d_bias, i) + own, d_bias, i)
+
+
+@inlined
+def add_drive(weights: Weights, u: Array, out: Array) -> None:
+    """`out += C u`, for the inputs `u` (K, lanes)."""
+    for k in range(len(u)):
+        for i in range(len(out)):
+            store(load(out, i) + load_one(weights.C_t, k, i) * load(u, k), out, i)
+
+
+@inlined
+def add_drive_gradient(cotangent: Array, u: Array, sums: Sums) -> None:
+    for k in range(len(u)):
+        for i in range(len(cotangent)):
+            store(load(sums.C_t, k, i) + load(cotangent, i) * load(u, k), sums.C_t, k, i)
 
 
 @inlined

@@ -20,6 +20,7 @@ class Sequences(NamedTuple):
     z0: np.ndarray  # (B, M)
     times: np.ndarray  # (B, T)
     data: np.ndarray  # (B, T, N): replaces the read-out at every `interval`-th sample
+    inputs: np.ndarray  # (B, T, K)
     out: np.ndarray  # (B, T, N)
     interval: int
 
@@ -61,12 +62,14 @@ class MapGroup(Group):
         self.scratch = self.vectors(2, discrete.CHUNK, self.units)
 
     def forward(self, weights: Weights, run: Sequences) -> None:
-        self.interval, self.n_rounds = run.interval, self.shape[1] - 1
+        inputs = np.zeros((*run.inputs.shape[1:], self.lanes), self.dtype)
+        inputs[..., : len(run.z0)] = run.inputs.transpose(1, 2, 0)
+        self.given, self.n_rounds = discrete.Given(run.data, run.interval, inputs), self.shape[1] - 1
         _place(run.z0, self.tape[0])
-        discrete.iterate(weights, run.data, run.interval, self.tape, self.scratch, run.out)
+        discrete.iterate(weights, self.given, self.tape, self.scratch, run.out)
 
     def backward(self, weights: Weights, cotangent: np.ndarray, adjoint: np.ndarray, sums: Sums) -> None:
-        discrete.iterate_back(weights, cotangent, self.interval, self.tape, self.scratch, adjoint, sums)
+        discrete.iterate_back(weights, cotangent, self.given, self.tape, self.scratch, adjoint, sums)
 
 
 class ClockedGroup(Group):
@@ -77,7 +80,9 @@ class ClockedGroup(Group):
         self.state = self.vectors(self.units)
         self.clocks = Clocks(
             times=np.zeros((n_lanes, n_samples)),
-            data=np.zeros(0),  # each run brings its own
+            data=np.zeros(0),  # each run brings its own, and its inputs
+            inputs=np.zeros(0),
+            u=np.zeros(0),
             now=np.zeros(self.lanes),
             next_sample=np.zeros(self.lanes, np.int64),
             stop=np.zeros(self.lanes, np.int64),
@@ -91,11 +96,13 @@ class ClockedGroup(Group):
         raise NotImplementedError
 
     def forward(self, weights: Weights, run: Sequences) -> None:
-        times = run.times
+        times, u = run.times, np.zeros((run.inputs.shape[2], self.lanes), self.dtype)
         span = float((times[:, -1] - times[:, 0]).max())
         most_rounds = int(ROUNDS_PER_SAMPLE * max(times.shape[1], span * self.rounds_per_time)) + 1000
         while True:
-            self.clocks = self.clocks._replace(times=times, data=run.data, interval=run.interval)
+            self.clocks = self.clocks._replace(
+                times=times, data=run.data, inputs=run.inputs, u=u, interval=run.interval
+            )
             _place(run.z0, self.state)
             status, self.n_rounds = self.integrate(weights, most_rounds, run.out)
             if status != TAPE_FULL:

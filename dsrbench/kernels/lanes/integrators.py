@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dsrbench.errors import InputError
-from dsrbench.kernels.integrator import Field, Gradient
+from dsrbench.kernels.integrator import Array, Field, Gradient, Maybe, free_forcing
 from dsrbench.kernels.lanes.field import TILE, Sums, Weights
 from dsrbench.kernels.lanes.group import Group, MapGroup, RungeKuttaGroup, Sequences, SeriesGroup
 from dsrbench.kernels.tableaus import TABLEAUS, Tableau
@@ -22,21 +22,21 @@ class LaneIntegrator:
         self.counts: dict[str, int] = {}
         self._layout: tuple | None = None
 
-    def forced(self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int) -> np.ndarray:
+    def forced(self, field: Field, z0: Array, times: Array, data: Array, interval: int, inputs: Maybe = None) -> Array:
         self._weights = self._padded(field)
         units = len(self._weights.A)
-        if (layout := (units, data.shape)) != self._layout:
+        if (layout := (units, data.shape, field.h.shape)) != self._layout:
             self._layout, self._groups = layout, self._split(units, data.shape, record=True)
-            self._sums = aligned_zeros((units + 3, units, self.lanes), self.dtype)
-        out = _run(self._groups, self._weights, self._sequences(z0, times, data, interval))
+            self._sums = aligned_zeros((units + 3 + len(self._weights.C_t), units, self.lanes), self.dtype)
+        out = _run(self._groups, self._weights, self._sequences(z0, times, (data, interval), inputs))
         self.counts = {"rounds": sum(group.n_rounds for _, group in self._groups)}
         return out
 
     def gradient(self, cotangent: np.ndarray) -> Gradient:
-        size, stack = self._weights.size, self._sums
+        size, units, stack = self._weights.size, len(self._weights.A), self._sums
         cotangent = np.ascontiguousarray(cotangent, self.dtype)
         stack[:] = 0
-        sums, adjoint = Sums(A=stack[0], h=stack[1], W_t=stack[3:]), stack[2]
+        sums, adjoint = Sums(A=stack[0], h=stack[1], W_t=stack[3 : 3 + units], C_t=stack[3 + units :]), stack[2]
         d_z0 = np.empty((len(cotangent), size), self.dtype)
         for rows, group in self._groups:
             group.backward(self._weights, cotangent[rows], adjoint, sums)
@@ -46,30 +46,37 @@ class LaneIntegrator:
         totals = (stack.reshape(-1, self.lanes) @ np.ones(self.lanes, self.dtype)).reshape(stack.shape[:2])
         d_diagonal, d_weights, n_linear = totals[0, :size], totals[3 : 3 + size, :size].T, self._weights.first_relu
         d_diagonal[:n_linear] = d_weights.diagonal()[:n_linear]
-        return Gradient(d_diagonal, d_weights, totals[1, :size], d_z0)
+        d_bias = totals[[1, *range(3 + units, len(totals))], :size] if len(sums.C_t) else totals[1, :size]
+        return Gradient(d_diagonal, d_weights, d_bias, d_z0)
 
-    def free(self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int) -> np.ndarray:
+    def free(
+        self, field: Field, z0: Array, times: Array, n_out: int, inputs: Maybe = None, history: Maybe = None
+    ) -> Array:
         weights = self._padded(field)
         groups = self._split(len(weights.A), (*times.shape, n_out), record=False)
-        return _run(groups, weights, self._sequences(z0, times, np.zeros((len(z0), 0, n_out)), times.shape[1]))
+        return _run(groups, weights, self._sequences(z0, times, free_forcing(times, n_out, history), inputs))
 
     def _padded(self, field: Field) -> Weights:
         size = len(field.A)
         units = -(-size // TILE) * TILE
-        block = np.zeros((units + 2, units), self.dtype)
-        block[0, :size], block[1, :size], block[2 : 2 + size, :size] = field.A, field.h, field.W
-        return Weights(block[0], block[2:], block[2:].T.copy(), block[1], size - field.n_relu, size)
+        drives = np.atleast_2d(field.h)
+        block = np.zeros((1 + units + len(drives), units), self.dtype)
+        A, W, rows = block[0], block[1 : 1 + units], block[1 + units :]
+        A[:size], W[:size, :size], rows[:, :size] = field.A, field.W, drives
+        return Weights(A, W, W.T.copy(), rows[0], rows[1:], size - field.n_relu, size)
 
     def _split(self, units: int, shape: tuple[int, ...], record: bool) -> list[tuple[slice, Group]]:
         pieces = [slice(first, min(first + self.lanes, shape[0])) for first in range(0, shape[0], self.lanes)]
         return [(p, self.make_group(units, (p.stop - p.start, *shape[1:]), self.dtype, record)) for p in pieces]
 
-    def _sequences(self, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int) -> Sequences:
+    def _sequences(self, z0: np.ndarray, times: np.ndarray, forcing: tuple[Array, int], inputs: Maybe) -> Sequences:
+        data, interval = forcing
+        inputs = np.array(np.zeros((*times.shape, 0)) if inputs is None else inputs, self.dtype, order="C")
         if not (times.dtype == np.float64 and times.flags.carray):  # any other type would be compiled anew
             times = np.array(times, np.float64, order="C")
         out = np.full((*times.shape, data.shape[2]), np.nan, self.dtype)
         out[:, 0] = z0[:, : data.shape[2]]
-        return Sequences(z0, times, np.ascontiguousarray(data, self.dtype), out, interval)
+        return Sequences(z0, times, np.ascontiguousarray(data, self.dtype), inputs, out, interval)
 
 
 def _run(groups: list[tuple[slice, Group]], weights: Weights, run: Sequences) -> np.ndarray:
@@ -112,15 +119,17 @@ class EulerIntegrator:
             return self._as_map, field._replace(A=field.A + 1)
         return self._general, field
 
-    def forced(self, field: Field, z0: np.ndarray, times: np.ndarray, data: np.ndarray, interval: int) -> np.ndarray:
+    def forced(self, field: Field, z0: Array, times: Array, data: Array, interval: int, inputs: Maybe = None) -> Array:
         self._used, field = self._choose(field, times)
-        out = self._used.forced(field, z0, times, data, interval)
+        out = self._used.forced(field, z0, times, data, interval, inputs)
         self.counts = self._used.counts
         return out
 
     def gradient(self, cotangent: np.ndarray) -> Gradient:
         return self._used.gradient(cotangent)
 
-    def free(self, field: Field, z0: np.ndarray, times: np.ndarray, n_out: int) -> np.ndarray:
+    def free(
+        self, field: Field, z0: Array, times: Array, n_out: int, inputs: Maybe = None, history: Maybe = None
+    ) -> Array:
         integrator, field = self._choose(field, times)
-        return integrator.free(field, z0, times, n_out)
+        return integrator.free(field, z0, times, n_out, inputs, history)

@@ -102,10 +102,12 @@ def integrate(
             return OK, round_
 
         step = load(steps, 0)
+        clock.hold_inputs(clocks, clocks.next_sample)
         for s in range(n_stages):
             stage = stages[s] if s < len(stages) else z_next  # those of the error estimate need no tape
             _combine(tableau.a[s], slopes, s, z, step, stage)
             field.evaluate(weights, stage, scratch, slopes[s])
+            field.add_drive(weights, clocks.u, slopes[s])
             if s < len(stages):
                 for i in range(len(z)):
                     prefetch(buffers.stages, slot + 1, s, i)  # the tape outgrows the cache
@@ -169,6 +171,7 @@ def integrate_back(
                         term += load_one(tableau.dense, degree, s) * load(d_read_out, i, degree + 1)
                 store(step * term, d_slope, i)
                 prefetch(buffers.stages, round_ - 1, s, i)
+            field.add_drive_gradient(d_slope, clocks.u, sums)
             field.activate(weights, stages[s], activations[s])
             field.pull_back(weights, stages[s], d_slope, d_stages[s], sums.h)
         field.add_weight_gradient(d_slopes, stages, activations, n_stages, weights.first_relu, sums)

@@ -69,12 +69,14 @@ def _longest_span(weights: Weights, scales: Array, images: Array) -> float:
 
 
 @inlined
-def _expand(weights: Weights, mask: Array, span: Vector, terms: Array, masked: Array) -> None:
+def _expand(weights: Weights, u: Array, mask: Array, span: Vector, terms: Array, masked: Array) -> None:
     """Fill `terms[1:]` from the state `terms[0]`."""
     for i in range(len(mask)):
         store(load(terms, 0, i) * load(mask, i), masked, i)
     for k in range(1, ORDER + 1):
         field.product(weights.W_t, masked, terms[k])
+        if k == 1:
+            field.add_drive(weights, u, terms[1])
         factor = span * (1.0 / k)
         for i in range(len(mask)):
             term = load(terms, k, i) + load_one(weights.A, i) * load(terms, k - 1, i)
@@ -156,7 +158,8 @@ def integrate(
 
         field.copy(z, terms[0])
         field.copy(mask, buffers.masks[slot])
-        _expand(weights, mask, load(span, 0), terms, masked)
+        clock.hold_inputs(clocks, clocks.next_sample)
+        _expand(weights, clocks.u, mask, load(span, 0), terms, masked)
         store(_exact_fraction(terms, scales), fraction, 0)
         _end_at_first_switch(weights, terms, mask, buffers, fraction)
         taken, size = load(fraction, 0), full(z, 0.0)
@@ -225,4 +228,5 @@ def integrate_back(
         for i in range(len(adjoint)):
             store(load(d_term, i) + load(d_read_out, i, 0) if i < n_out else load(d_term, i), adjoint, i)
             store(load(sums.h, i) + load(d_fields, 0, i), sums.h, i)
+        field.add_drive_gradient(d_fields[0], clocks.u, sums)
         field.add_weight_gradient(d_fields, terms, masked, ORDER, weights.first_relu, sums)

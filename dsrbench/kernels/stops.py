@@ -1,0 +1,16 @@
+"""Where a solver must stop: at forced samples, and where an input changes. `inputs[n]` acts until sample n + 1."""
+
+from dsrbench.kernels.compiling import inlined
+from dsrbench.kernels.vectors import Array
+
+
+@inlined
+def next_stop(inputs: Array, b: int, sample: int, interval: int) -> int:
+    """The first such sample after `sample` in sequence `b` of `inputs` (B, T, K), or else the last."""
+    due = min((sample // interval + 1) * interval, inputs.shape[1] - 1)
+    for k in range(inputs.shape[2]):
+        for n in range(sample + 1, due):
+            if inputs[b, n, k] != inputs[b, sample, k]:
+                due = n
+                break
+    return due

@@ -1,0 +1,80 @@
+"""What the models share whose first latent units are read out and forced."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dsrbench.data.dataset import Series
+from dsrbench.errors import InputError
+from dsrbench.plugins.method import TrainedMethod
+
+IMPUTATIONS = 5
+
+
+class LatentMethod(TrainedMethod):
+    """The first `n_read` units are the data's channels. If `latent_dim` is smaller than their number, half of the
+    units are read out as `x = B z + b`. B holds the leading principal components, and forcing uses its pseudo-inverse.
+
+    `generate` takes a history of any length. A subclass writes `roll_out`, in the units that are read.
+    """
+
+    takes_inputs = takes_gaps = True
+    _read_out: tuple[np.ndarray, np.ndarray] | None = None  # B (N, n_read) and b (N,)
+
+    @cached_property
+    def n_units(self) -> int:
+        return self.settings["latent_dim"] or self.n_channels
+
+    @cached_property
+    def n_read(self) -> int:
+        if self.n_units == 1 < self.n_channels:
+            raise InputError(f"latent_dim is 1, but must be at least 2 for the data's {self.n_channels} columns.")
+        return self.n_channels if self.n_units >= self.n_channels else self.n_units // 2
+
+    def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
+        """`generate` on the units that are read."""
+        raise NotImplementedError
+
+    def fit(self, trials: list[Series]) -> None:
+        if self.n_read < self.n_channels:
+            values = np.concatenate([trial.filled().values for trial in trials])
+            mean = values.mean(axis=0)
+            variances, components = (part[..., ::-1] for part in np.linalg.eigh(np.cov(values.T)))
+            # One scale for all, so that the loss on the units is that on the channels.
+            self._read_out = components[:, : self.n_read] * np.sqrt(variances[0]), mean
+            trials = [Series(trial.times, self._imputed_units(trial), trial.inputs) for trial in trials]
+        super().fit(trials)
+
+    def _imputed_units(self, trial: Series) -> np.ndarray:
+        """A missing channel is estimated from the others. A sample without any stays missing."""
+        is_missing, units = np.isnan(trial.values), self.to_units(trial.filled().values)
+        for _ in range(IMPUTATIONS * trial.has_gaps):
+            units = self.to_units(np.where(is_missing, self.to_channels(units), trial.values))
+        return np.where(is_missing.all(axis=1, keepdims=True), np.nan, units)
+
+    def to_units(self, values: np.ndarray) -> np.ndarray:
+        """(..., n_read) from values (..., N)."""
+        return values if self._read_out is None else (values - self._read_out[1]) @ np.linalg.pinv(self._read_out[0]).T
+
+    def to_channels(self, states: np.ndarray) -> np.ndarray:
+        """(..., N) from states (..., n_read or more)."""
+        units = states[..., : self.n_read]
+        return units if self._read_out is None else units @ self._read_out[0].T + self._read_out[1]
+
+    def generate(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
+        return self.to_channels(self.roll_out(self.to_units(observed), times, inputs))
+
+    def forcing_by(self, observed: np.ndarray, n_samples: int) -> np.ndarray:
+        """(B, T, n_read): the history (B, C, n_read) at the interval of training, up to its end, and NaN elsewhere."""
+        forcing = np.full((len(observed), n_samples, self.n_read), np.nan)
+        due = slice(observed.shape[1] - 1, 0, -self.settings["forcing_interval"])
+        forcing[:, due] = observed[:, due]
+        return forcing
+
+    def state(self) -> dict[str, np.ndarray]:
+        return super().state() | dict(zip(("read_out.B", "read_out.b"), self._read_out or (), strict=False))
+
+    def load_state(self, state: dict[str, np.ndarray]) -> None:
+        if "read_out.B" in state:
+            self._read_out = state["read_out.B"], state["read_out.b"]
+        super().load_state({name: array for name, array in state.items() if not name.startswith("read_out.")})
