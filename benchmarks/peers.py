@@ -100,7 +100,9 @@ def torchode_tsit5(weights: Weights, n_relu: int, interval: int) -> Step:
 
     def step(values: np.ndarray) -> float:
         times = torch.arange(float(values.shape[1])).expand(len(values), -1)
-        loss = torch_forcing.forced_loss(advance, L, torch.from_numpy(values), times, interval)
+        data = torch.from_numpy(values)
+        start, forcing = torch.cat([data[:, 0], data[:, 0] @ L.T], dim=1), torch_forcing.Forcing(data, interval)
+        loss = torch_forcing.masked_loss(torch_forcing.run(advance, start, times, data.shape[2], forcing), data)
         torch.autograd.grad(loss, tensors)
         return loss.item()
 

@@ -69,7 +69,7 @@ def train(task: Task) -> None:
 
     dataset = Dataset.load(Path(task["data"]))
     settings = best_candidate(task["tuning"]) if task["tuning"] else task["settings"]
-    run = runs.describe_run(task["method"], dataset, settings, task["seed"], task["code"])
+    run = runs.describe_for(_output(task).parent, task["method"], dataset, settings, task["seed"], task["code"])
     runs.train_into(_output(task).parent, run, dataset, task["labels"], task.get("again", False))
 
 

@@ -45,4 +45,5 @@ tuning:
 other_experiments:
   - {for: others, comparisons: ["results_{}"], figures: ["{}_reconstructions"]}
   - {for: others, methods: [sindy], tables: ["{}_equations"]}
+loss_curves: []  # only where runs have recorded one
 overview: []

@@ -11,6 +11,7 @@ import pytest
 from workspace import ROOT, Workspace
 
 import dsrbench
+from dsrbench.cli import main
 from dsrbench.commands.conformance import generates_the_right_shapes, scores_repeatably
 from dsrbench.plugins import loader, revisions
 
@@ -76,3 +77,20 @@ def test_its_bundled_plugins_work_as_a_users_own_and_keep_their_hashes(tmp_path,
             check(plugin := loader.find(kind, path.stem))
             if kind != "metric":
                 assert revisions.of_plugin(plugin) == revisions.FIRST_RELEASE["declared"][f"{kind}s/{path.stem}"]
+
+
+def test_its_run_of_a_file_is_still_the_run_that_the_same_command_asks_for(space):
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "release_0_1_commands" / "finished", space.folder / "run")
+    weights = (folder / "weights.npz").read_bytes()
+    main(["train", "plrnn", "cell.csv", "--out", "run", "--set", "epochs=4"])
+    assert (folder / "weights.npz").read_bytes() == weights
+
+
+def test_its_checkpoint_resumes_to_its_weights(space, capsys):
+    stored = ROOT / "tests" / "stored" / "release_0_1_commands"
+    shutil.copytree(stored / "interrupted", space.folder / "run")
+    main(["train", "plrnn", "cell.csv", "--out", "run", "--set", "epochs=4"])
+    assert "Resuming after epoch 2" in capsys.readouterr().err
+    np.testing.assert_allclose(
+        np.load("run/weights.npz")["W"], np.load(stored / "finished/weights.npz")["W"], atol=1e-4
+    )

@@ -31,7 +31,7 @@ def train_command(arguments: Namespace) -> None:
     given = loader.find("method", arguments.method).checked(given)
     data = arguments.data if is_system(arguments.data) else read(arguments.data, **given_options(arguments))
     dataset, system, metrics = open_data(data, {}, of_system, load_config())
-    run = runs.describe_run(arguments.method, dataset, given, arguments.seed)
+    run = runs.describe_for(folder, arguments.method, dataset, given, arguments.seed)
     earlier = record.read_if_sound(folder)
     if earlier.get("training_status") == "ok" and not folders.is_same_run(earlier, run) and not arguments.overwrite:
         raise InputError(f"{folder} holds another finished run. Choose another --out, or add --overwrite.")
@@ -106,7 +106,7 @@ def _write_series(path: Path, times: np.ndarray, values: np.ndarray, columns: li
 def _input_levels(text: str) -> list[Any]:
     try:
         entries = [[float(number) for number in entry.split(":")] for entry in text.split(",")]
-        axes = [entry if len(entry) == 1 else np.linspace(*entry[:2], int(*entry[2:] or [21])) for entry in entries]
+        axes = [e if len(e) == 1 else list(np.linspace(e[0], e[1], int(*e[2:] or [21]))) for e in entries]
     except (TypeError, ValueError):
         axes = []
     if not axes or min(map(len, axes)) == 0 or sum(len(axis) > 1 for axis in axes) > 1:

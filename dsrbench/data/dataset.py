@@ -123,7 +123,8 @@ class Units:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Units":
-        return cls(**stored | {"inputs": cls(**stored["inputs"]) if "inputs" in stored else None})
+        units = cls(**{name: value for name, value in stored.items() if name != "inputs"})
+        return replace(units, inputs=cls(**stored["inputs"])) if "inputs" in stored else units
 
     @classmethod
     def z_score(cls, values: np.ndarray, columns: list[str], time_step: float = 1.0) -> "Units":

@@ -1,10 +1,12 @@
 """Training and scoring in a run's folder, where both can be interrupted and taken up again."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from dsrbench.data.dataset import Dataset
 from dsrbench.errors import InputError
 from dsrbench.plugins import loader
+from dsrbench.plugins.base import Settings
 from dsrbench.plugins.metric import Evaluation
 from dsrbench.runs import fitting, folders, record, rollout, scoring
 from dsrbench.runs.fitting import describe_run as describe_run
@@ -14,13 +16,28 @@ from dsrbench.runs.supervision import METRIC_SECONDS
 REFERENCE_SEEDS = 3
 
 
+def describe_for(
+    folder: Path, name: str, dataset: Dataset, given: Settings, seed: int, code: str | None = None
+) -> Record:
+    """As `describe_run`. But a newer default does not disown a run that release 0.1.0 made or began in `folder`."""
+    former = fitting.FIRST_SETTINGS
+    run = describe_run(name, replace(dataset, training=dataset.training | former), given, seed, code)
+    stored = folders.finished(folder)
+    is_stored = folders.is_same_run(stored, run) and not former.keys() & stored["settings"].keys()
+    return run if is_stored or _checkpoint(folder, run).exists() else describe_run(name, dataset, given, seed, code)
+
+
+def _checkpoint(folder: Path, run: Record) -> Path:
+    return folder / f"checkpoint-{run['training_key']}.npz"
+
+
 def train_into(folder: Path, run: Record, dataset: Dataset, labels: Record, again: bool = False) -> Record:
     """Train `run`, from `describe_run`, unless it is there already and not wanted `again`. `labels` join its record."""
     (folder / record.FAILURE).unlink(missing_ok=True)
     if not again and (found := folders.recover(folder, run)):
         record.write(folder, found | labels)
         return found | labels
-    method, found = fitting.train(labels | run, dataset, folder / f"checkpoint-{run['training_key']}.npz")
+    method, found = fitting.train(labels | run, dataset, _checkpoint(folder, run))
     folders.store(folder, found, method, rollout.stored_start(method, dataset.reference))
     return found
 

@@ -80,7 +80,7 @@ class Method(Plugin):
 
 
 class TrainedMethod(Method):
-    """A method that the shared trainer fits: windows, noise, schedule, clipping, RAdam and checkpoints.
+    """A method that the shared trainer fits: windows, noise, schedule, clipping, optimiser and checkpoints.
 
     In `setup`, call `self.register(...)` with the first weights; then write `loss_and_gradient`.
     """
@@ -95,7 +95,9 @@ class TrainedMethod(Method):
         "lr": 1e-3,
         "lr_end": 1e-5,
         "clip_norm": 0.0,
+        "optimizer": "radam",
     }
+    choices = {"optimizer": ["radam", "soap"]}
     minimum = {
         "epochs": 1,
         "batches_per_epoch": 1,

@@ -1,5 +1,7 @@
 """Settings that follow from how fast a series changes."""
 
+from typing import Any
+
 import numpy as np
 
 from dsrbench.data.dataset import Series
@@ -88,14 +90,18 @@ def are_mostly_short(lengths: list[int]) -> bool:
     return min(lengths) < SHORT_TRIAL and _usual(lengths) < 2 * SHORT_TRIAL
 
 
-def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[str, int], dict[str, int]]:
+def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[str, Any], dict[str, int]]:
     """The settings for the trials as they are, and the windows for them at step 1."""
     pieces, n_channels = _on_grid(trials), trials[0].values.shape[1]
     times = [_quarter_period([piece[:, index] for piece in pieces]) for index in range(n_channels)]
     fastest = min((time for time in times if time > 3), default=max(times))  # not a channel of noise
     spans = [int(trial.times[-1] - trial.times[0] + 1e-9) + 1 for trial in trials]
     lengths = [len(trial) for trial in trials]
-    model = {"latent_dim": WIDE_LATENT_DIM if n_channels > WIDE else max(25, n_channels + N_RELU + 2), "n_relu": N_RELU}
+    model = {
+        "latent_dim": WIDE_LATENT_DIM if n_channels > WIDE else max(25, n_channels + N_RELU + 2),
+        "n_relu": N_RELU,
+        "optimizer": "soap",
+    }
     as_sampled = _windows(fastest * sum(lengths) / sum(spans), lengths, whole_trials)
     return model | as_sampled, _windows(fastest, spans, whole_trials)
 

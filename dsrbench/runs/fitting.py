@@ -12,6 +12,9 @@ from dsrbench.plugins.method import Method
 from dsrbench.runs import provenance, rollout
 from dsrbench.runs.record import Record
 
+# What release 0.1.0 did without a setting for it. Keys leave it out, so that its checkpoints are still found.
+FIRST_SETTINGS = {"optimizer": "radam"}
+
 
 def method_code(name: str) -> str:
     return revisions.of_plugin(loader.find("method", name))
@@ -25,15 +28,14 @@ def resolve_settings(name: str, dataset: Dataset, given: Settings) -> Settings:
 
 def describe_run(name: str, dataset: Dataset, given: Settings, seed: int, code: str | None = None) -> Record:
     """What identifies a run. Equal keys mean equal weights."""
-    settings, data_hash = resolve_settings(name, dataset, given), dataset.training_hash()
-    run = {
-        "method": name,
-        "code": code or method_code(name),
-        "settings": settings,
-        "seed": seed,
-        "data_hash": data_hash,
-    }
-    return run | {"training_key": revisions.digest(*run.values())}
+    settings, data_hash, code = (
+        resolve_settings(name, dataset, given),
+        dataset.training_hash(),
+        code or method_code(name),
+    )
+    named = {key: value for key, value in settings.items() if (key, value) not in FIRST_SETTINGS.items()}
+    run = {"method": name, "code": code, "settings": settings, "seed": seed, "data_hash": data_hash}
+    return run | {"training_key": revisions.digest(name, code, named, seed, data_hash)}
 
 
 def train(run: Record, dataset: Dataset, checkpoint: Path | None = None) -> tuple[Method, Record]:

@@ -18,6 +18,10 @@ class RAdam:
         self.square = np.zeros_like(parameters)
         self.n_steps = 0
 
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All of its state, as the arrays themselves."""
+        return {"mean": self.mean, "square": self.square}
+
     def step(self, gradient: np.ndarray, lr: float) -> None:
         self.n_steps += 1
         self.mean += (1 - BETA1) * (gradient - self.mean)

@@ -14,10 +14,12 @@ from dsrbench.data.dataset import Series
 from dsrbench.errors import Diverged
 from dsrbench.training.progress import progress
 from dsrbench.training.radam import RAdam
+from dsrbench.training.soap import Soap
 from dsrbench.training.windows import Batch, Windows
 
 MOST_SKIPS_IN_A_ROW = 10
 CHECKPOINT_SECONDS = 5.0
+CURVE_POINTS = 50  # each the mean over a stretch of epochs
 
 
 class Trainable(Protocol):
@@ -42,7 +44,10 @@ class Trainer:
         self.windows = Windows(
             trials, settings["sequence_length"], settings["batch_size"], settings["noise"], method.takes_gaps
         )
-        self.optimizer = RAdam(method.parameters)
+        shapes = (array.shape for array in getattr(method, "weights", {"all": method.parameters}).values())
+        self.optimizer = (
+            Soap(method.parameters, shapes) if settings["optimizer"] == "soap" else RAdam(method.parameters)
+        )
         self.losses: list[float] = []  # one per finished epoch
         self.seconds: list[float] = []
         self.skipped = 0
@@ -83,11 +88,13 @@ class Trainer:
         self.optimizer.step(gradient, lr)
         return loss
 
-    def summary(self) -> dict[str, float]:
-        summary: dict[str, float] = {"epochs": len(self.losses), "skipped_batches": self.skipped}
+    def summary(self) -> dict[str, Any]:
+        summary: dict[str, Any] = {"epochs": len(self.losses), "skipped_batches": self.skipped}
         if self.losses:
             warm = self.seconds[1:] or self.seconds  # the first epoch loads or compiles kernels
             summary |= {"last_loss": self.losses[-1], "seconds_per_epoch": float(np.mean(warm))}
+            stretches = np.array_split(np.array(self.losses), min(CURVE_POINTS, len(self.losses)))
+            summary["loss_curve"] = [float(f"{stretch.mean():.4g}") for stretch in stretches]
         return summary
 
     def save(self, path: Path) -> None:
@@ -95,8 +102,7 @@ class Trainer:
             path,
             {
                 **{f"model.{name}": array for name, array in self.method.state().items()},
-                "mean": self.optimizer.mean,
-                "square": self.optimizer.square,
+                **self.optimizer.arrays(),
                 "counters": [self.optimizer.n_steps, self.skipped, self.skipped_in_a_row],
                 "losses": self.losses,
                 "seconds": self.seconds,
@@ -112,7 +118,8 @@ class Trainer:
             return
         self.method.load_state({k.removeprefix("model."): v for k, v in saved.items() if k.startswith("model.")})
         self.method.statistics |= json.loads(str(saved["statistics"]))
-        self.optimizer.mean, self.optimizer.square = saved["mean"], saved["square"]
+        for name, array in self.optimizer.arrays().items():
+            array[...] = saved[name]
         self.optimizer.n_steps, self.skipped, self.skipped_in_a_row = saved["counters"].tolist()
         self.losses, self.seconds = saved["losses"].tolist(), saved["seconds"].tolist()
         print(f"Resuming after epoch {len(self.losses)}.", file=sys.stderr)

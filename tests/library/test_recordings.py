@@ -68,7 +68,7 @@ def test_a_driven_system_with_gaps_is_simulated_under_a_new_input(method):
         FAST | {"units": 50, "input_noise": 0.1}
     )
     if not isinstance(method, str):
-        settings |= {"epochs": 10, "sequence_length": 8, "lr": 0.05, "lr_end": 0.005}
+        settings |= {"epochs": 30 if method is Flow else 10, "sequence_length": 8, "lr": 0.05, "lr_end": 0.005}
     dsrbench.fit(method, x, inputs=u, **settings).save("run")
     model = dsrbench.load("run")
     assert error(model.simulate(200, inputs=new_u), new_x) < 0.2
@@ -94,7 +94,9 @@ def test_a_forecast_takes_the_hidden_state_from_the_history():
 @pytest.fixture(scope="module")
 def model():
     x, u = driven(2000, 0)
-    return dsrbench.fit("cplrnn_series", pd.DataFrame({"V": x[:, 0], "I": u, "w": x[:, 1]}), inputs=["I"], **FAST)
+    return dsrbench.fit(
+        "cplrnn_series", pd.DataFrame({"V": x[:, 0], "I": u, "w": x[:, 1]}), inputs=["I"], **FAST | {"epochs": 150}
+    )
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,10 @@ def reading_numbers():
         path = Path(folder, "wave.csv")
         np.savetxt(path, np.c_[0.5 * TIME, 3 + WAVE.values[:, 0]], delimiter=",", header="time,V", comments="")
         dataset = to_dataset(read(path), ReadOptions(), 0.2)
-    return [*dataset_numbers(dataset), *dataset.training.values()]
+    return [
+        *dataset_numbers(dataset),
+        *(dataset.training[key] for key in ("latent_dim", "n_relu", "sequence_length", "forcing_interval")),
+    ]
 
 
 def metric_numbers(metric):
