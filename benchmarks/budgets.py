@@ -14,9 +14,9 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from dsrbench.library.sources import load_dataset
 
 from dsrbench import CPLRNN, Dataset, Series
+from dsrbench.library.data import load_system
 from dsrbench.plugins.relu_method import ReluMethod
 from dsrbench.runs.stopwatch import make_method, trainer_at
 from dsrbench.training.radam import RAdam
@@ -99,7 +99,7 @@ def beside_the_libraries(model: ReluMethod) -> None:
 
 def main() -> None:
     start_up()
-    lorenz, states = load_dataset({"system": "lorenz63", "settings": {}}, {}), {}
+    lorenz, states = load_system("lorenz63", {}), {}
     for name in ("plrnn", "node_euler", "cplrnn_series"):
         model = make_method(name, lorenz, {"epochs": 150, "lr": 1e-2, "lr_end": 1e-4})
         model.fit(lorenz.trials)

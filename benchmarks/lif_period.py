@@ -6,10 +6,10 @@ OMP_NUM_THREADS=1 python benchmarks/lif_period.py
 from pathlib import Path
 
 import numpy as np
-from dsrbench.library.sources import load_dataset
 
 from dsrbench import Dataset, Series
 from dsrbench.evidence.statistics import median_and_mad
+from dsrbench.library.data import load_system
 from dsrbench.locations import BUNDLED
 from dsrbench.plugins.metric import Evaluation
 from dsrbench.runs import folders, record, rollout, scoring
@@ -47,7 +47,7 @@ def show(name: str, row: Path, dataset: Dataset) -> None:
 
 
 def main() -> None:
-    dataset = load_dataset({"system": "lif", "settings": {}}, {})
+    dataset = load_system("lif", {})
     for name in ROWS:
         show(name, PUBLISHED / name, dataset)
 

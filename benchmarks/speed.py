@@ -16,15 +16,15 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from dsrbench.library.sources import load_dataset
 from roofline import multiply_adds_per_epoch, peak_per_second
 
+from dsrbench.library.data import load_system
 from dsrbench.plugins.method import TrainedMethod
 from dsrbench.runs.provenance import cpu_name
 from dsrbench.runs.stopwatch import BATCHES_PER_EPOCH, make_method, trainer_at
 from dsrbench.training.trainer import Trainer
 
-LORENZ = load_dataset({"system": "lorenz63", "settings": {}}, {})
+LORENZ = load_system("lorenz63", {})
 INTERVAL = LORENZ.training["forcing_interval"]
 TRAINING = {"epochs": 300, "lr": 1e-2, "lr_end": 1e-4}
 OURS = [
