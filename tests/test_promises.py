@@ -94,3 +94,13 @@ def test_its_checkpoint_resumes_to_its_weights(space, capsys):
     np.testing.assert_allclose(
         np.load("run/weights.npz")["W"], np.load(stored / "finished/weights.npz")["W"], atol=1e-4
     )
+
+
+def test_a_plugin_keeps_its_own_setting_of_a_name_that_we_took_later():
+    class Own(dsrbench.TrainedMethod):
+        defaults = {"optimizer": "adam"}
+
+    assert Own.resolve({}, {"optimizer": "soap"})["optimizer"] == "adam"
+    assert Own.resolve({"optimizer": "sgd"})["optimizer"] == "sgd"
+    with pytest.raises(ValueError, match="optimizer"):
+        dsrbench.TrainedMethod.resolve({"optimizer": "sgd"})

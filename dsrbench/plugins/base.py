@@ -42,6 +42,8 @@ class Plugin:
     def checked(cls, given: Mapping[str, Any]) -> Settings:
         """`given`, converted to the types of the defaults. Raises on a wrong key or value."""
         defaults, choices, minimum = (cls.inherited(name) for name in ("defaults", "choices", "minimum"))
+        if defaults.get("optimizer") not in choices.get("optimizer", []):  # a plugin had this setting before we did
+            choices.pop("optimizer", None)
         settings = {}
         for key, raw in given.items():
             if key not in defaults:

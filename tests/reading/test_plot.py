@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import pytest
+from matplotlib.colors import to_rgb
 from PIL import Image
 
 from dsrbench.cli import main
@@ -15,7 +16,7 @@ def test_the_picture_is_named_after_the_file(tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr()
     assert json.loads(printed.out)["n_samples"] == 360 and "year_by_month.png" in printed.err
     colours = {colour for _, colour in Image.open("year_by_month.png").convert("RGB").getcolors(10**6)}
-    assert (31, 119, 180) in colours  # of the first trial
+    assert tuple(round(255 * part) for part in to_rgb("C0")) in colours  # of the first trial
 
 
 def test_the_input_is_never_overwritten(tmp_path, monkeypatch, capsys):

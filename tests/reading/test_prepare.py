@@ -79,6 +79,7 @@ def test_windows_follow_the_period_and_the_sampling(prepare):
     assert prepare(x=PAIR).training == {
         "latent_dim": 25,
         "n_relu": 20,
+        "optimizer": "soap",
         "sequence_length": 200,
         "forcing_interval": 20,
     }

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from dsrbench.kernels.sequential import SequentialRungeKutta
 
 from dsrbench.evidence.results import Results
+from dsrbench.kernels.sequential import SequentialRungeKutta
 from dsrbench.plugins.neural_ode_method import NeuralOdeMethod
 from dsrbench.runs import folders
 from dsrbench.runs.stopwatch import seconds_per_epoch, trainer_at
