@@ -80,7 +80,7 @@ class ReluMethod(LatentMethod):
         dL, (dh, *dC) = dz0[:, self.n_read :].T @ first, np.atleast_2d(dh)
         for name, count in self.integrator.counts.items():
             self.statistics[name] = self.statistics.get(name, 0) + count
-        parts = [dA, dW.ravel(), dh, dL.ravel(), np.transpose(dC).ravel()]
+        parts = [dA, dW.ravel(), dh, dL.ravel(), *(np.transpose(dC) if dC else ())]
         return squares / n_terms, np.concatenate(parts, dtype=np.float32)
 
     def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:

@@ -74,16 +74,10 @@ def _follow(solver: Solver, batch: Batch, tape: Tape, b: int) -> tuple[int, floa
 @inlined
 def parameters(solver: Solver) -> tuple[Region, Constants]:
     """Line 7: the region of the state, with its lambda and P, and the constants of Eqs. 6 and 7 for a start there."""
-    region, c, z, deviation = find_region(solver), solver.constants, solver.state.z, solver.scratch.row
+    region, c, z = find_region(solver), solver.constants, solver.state.z
     if not region.usable:
         return region, c
-    # Eq. 6: c = P^-1 (z - z*), where z* = -J^-1 (h + C u) is the equilibrium of Eq. 13.
-    for column in range(0, len(z), WIDTH):
-        equilibrium = weighted_rows(region.equilibria, solver.model.u, len(solver.model.u), column)
-        store(load(z, column) - equilibrium, deviation, column)
-    combine(deviation, region.inverse_t, c.real)
-    for j, partner in enumerate(region.partners):
-        c.imaginary[j] = -c.real[partner] * (partner != j)
+    set_amplitudes(solver, region)
     # Eq. 7: h~ is z* up to rounding. Taken as z - P c, it makes f start at exactly this state.
     for column in range(0, len(z), WIDTH):
         store(load(z, column) - weighted_rows(region.basis_t, c.real, len(region.basis), column), c.offset, column)
@@ -91,6 +85,18 @@ def parameters(solver: Solver) -> tuple[Region, Constants]:
         scale = abs(x) + abs(y) + 1e-300  # the squares of tiny amplitudes would underflow
         store(scale * sqrt((x / scale) * (x / scale) + (y / scale) * (y / scale)), c.size, column)
     return region, c
+
+
+@inlined
+def set_amplitudes(solver: Solver, region: Region) -> None:
+    """Eq. 6: c = P^-1 (z - z*), where z* = -J^-1 (h + C u) is the equilibrium of Eq. 13."""
+    c, z, deviation = solver.constants, solver.state.z, solver.scratch.row
+    for column in range(0, len(z), WIDTH):
+        equilibrium = weighted_rows(region.equilibria, solver.model.u, len(solver.model.u), column)
+        store(load(z, column) - equilibrium, deviation, column)
+    combine(deviation, region.inverse_t, c.real)
+    for j, partner in enumerate(region.partners):
+        c.imaginary[j] = -c.real[partner] * (partner != j)
 
 
 @inlined

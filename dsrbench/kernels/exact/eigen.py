@@ -248,7 +248,7 @@ def invert(matrix: Array, inverse: Array, scratch: Array) -> None:
                 store(load(half, k, column), half, pivot, column)
                 store(row * scale, half, k, column)
         for i in range(size):
-            if i != k:
-                factor = -scratch[i, k]
+            factor = -scratch[i, k]
+            if i != k and factor != 0.0:  # the modes of inactive units are unit vectors
                 add_scaled(factor, scratch[k], scratch[i])
                 add_scaled(factor, inverse[k], inverse[i])

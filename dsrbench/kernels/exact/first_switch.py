@@ -53,11 +53,13 @@ def _enclose_units(f: Function, bounds: Array, sides: Array) -> None:
     for column in range(0, len(sides), WIDTH):
         c0 = c1 = c2 = c3 = value = value_spread = slope_spread = size = full(bounds, 0.0)
         for j in range(len(f.region.basis)):
-            basis, reach = load(f.region.relu_basis, j, column), load(f.region.relu_reach, j, column)
+            basis = load(f.region.relu_basis, j, column)
             c0 += basis * load_one(bounds, TERM_0, j)
             c1 += basis * load_one(bounds, TERM_1, j)
             c2 += basis * load_one(bounds, TERM_2, j)
             c3 += basis * load_one(bounds, TERM_3, j)
+        for j in range(len(f.region.basis)):  # a loop of its own, so that the sums fit the registers of AVX2
+            basis, reach = load(f.region.relu_basis, j, column), load(f.region.relu_reach, j, column)
             value += basis * load_one(bounds, MODE_VALUE, j)
             value_spread += reach * load_one(bounds, VALUE_SPREAD, j)
             slope_spread += reach * load_one(bounds, SLOPE_SPREAD, j)

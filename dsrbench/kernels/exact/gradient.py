@@ -10,9 +10,9 @@ import math
 from dsrbench.kernels.compiling import entry, inlined, kernel
 from dsrbench.kernels.exact import series
 from dsrbench.kernels.exact.algebra import WIDTH, add_scaled, clear, combine, complex_exp, copy, multiply
-from dsrbench.kernels.exact.algorithm_1 import parameters
+from dsrbench.kernels.exact.algorithm_1 import set_amplitudes
 from dsrbench.kernels.exact.records import Batch, Clock, Function, Region, Solver, Tape, hold_inputs, time_until
-from dsrbench.kernels.exact.regions import look_up, region_at
+from dsrbench.kernels.exact.regions import find_region, look_up, region_at
 from dsrbench.kernels.integrator import Gradient
 from dsrbench.kernels.vectors import Array, full, load, load_one, store
 
@@ -47,7 +47,8 @@ def replay(solver: Solver, batch: Batch, tape: Tape, cotangent: Array, gradient:
         else:
             if solver.counts.cached == len(solver.cache.labels) and look_up(solver)[0] < 0:
                 _fold(solver, gradient)  # before the cache starts afresh
-            f = Function(*parameters(solver))
+            f = Function(find_region(solver), solver.constants)
+            set_amplitudes(solver, f.region)
             solver.cache.labels[f.region.slot].has_sums = True
             for i in range(len(waves)):
                 clear(waves[i])

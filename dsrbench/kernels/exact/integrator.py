@@ -71,9 +71,10 @@ class ExactIntegrator:
 
     def gradient(self, cotangent: np.ndarray) -> Gradient:
         (size, width), n_drives = self._solver.model.weights.shape, len(self._solver.model.drives)
-        sums = Gradient(*(aligned_zeros((*rows, width)) for rows in ((), (size,), (n_drives,), (len(cotangent),))))
+        rows, z0_at = aligned_zeros((2 + ORDERS + size + n_drives + len(cotangent), width)), 1 + size + n_drives
+        sums = Gradient(rows[0], rows[1 : 1 + size], rows[1 + size : z0_at], rows[z0_at : -1 - ORDERS])
         sums.z0[:, : cotangent.shape[2]] = cotangent[:, 0]
-        replay(self._solver, self._batch, self._tape, _doubles(cotangent), sums, aligned_zeros((1 + ORDERS, width)))
+        replay(self._solver, self._batch, self._tape, _doubles(cotangent), sums, rows[-1 - ORDERS :])
         return Gradient(*(part[..., :size].copy() for part in sums._replace(h=sums.h if n_drives > 1 else sums.h[0])))
 
     def free(
