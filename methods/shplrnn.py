@@ -3,23 +3,13 @@
 import numpy as np
 
 from dsrbench.errors import InputError
+from dsrbench.kernels import vectors
 from dsrbench.kernels.compiling import entry, inlined
-from dsrbench.kernels.vectors import (
-    Array,
-    Vector,
-    aligned_zeros,
-    full,
-    lane_count,
-    load,
-    load_one,
-    maximum,
-    store,
-    where,
-)
+from dsrbench.kernels.vectors import Array, Vector, full, load, load_one, maximum, store, where
 from dsrbench.plugins.latent_method import LatentMethod
 from dsrbench.training.windows import Batch
 
-LANES = lane_count(np.float32)
+LANES = vectors.lane_count(np.float32)
 FIRST_DECAY = 0.9
 
 # A (M,), W1 (M, H), W2 (H, M), h1 (M,), h2 (H,). Their gradients have a last axis of lanes.
@@ -120,7 +110,7 @@ class ShallowPlrnn(LatentMethod):
 
 
 def _lane_zeros(*shape: int) -> Array:
-    return aligned_zeros((*shape, LANES), np.float32)
+    return vectors.aligned_zeros((*shape, LANES), np.float32)
 
 
 @inlined

@@ -5,6 +5,7 @@ import warnings
 
 import numba
 import numpy as np
+from scipy.integrate import RK45
 from scipy.linalg import block_diag
 
 from dsrbench import Diverged, Method, Series, Units
@@ -172,18 +173,7 @@ def _signed(number: float, digits: int = 4) -> str:
 
 
 # Dormand-Prince 5(4). The last stage is the new state.
-STAGES = np.array(
-    [
-        [0, 0, 0, 0, 0, 0],
-        [1 / 5, 0, 0, 0, 0, 0],
-        [3 / 40, 9 / 40, 0, 0, 0, 0],
-        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
-        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
-        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
-        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
-    ]
-)
-ERROR_WEIGHTS = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+STAGES, ERROR_WEIGHTS = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B]), RK45.E
 
 
 @numba.njit(error_model="numpy")

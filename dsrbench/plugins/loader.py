@@ -22,16 +22,7 @@ from dsrbench.plugins.system import System
 from dsrbench.plugins.torch_method import StepMethod, TorchMethod, VectorFieldMethod
 
 CONTRACTS: dict[str, type[Plugin]] = {"method": Method, "system": System, "metric": Metric}
-BASE_CLASSES = (
-    *CONTRACTS.values(),
-    TrainedMethod,
-    LatentMethod,
-    TorchMethod,
-    StepMethod,
-    VectorFieldMethod,
-    ReluMethod,
-    NeuralOdeMethod,
-)
+METHOD_BASES = (TrainedMethod, LatentMethod, TorchMethod, StepMethod, VectorFieldMethod, ReluMethod, NeuralOdeMethod)
 
 
 @dataclass(frozen=True)
@@ -168,7 +159,7 @@ def _engine_class(expression: ast.expr) -> type | None:
         case ast.Call(func=ast.Name(id="builtin") | ast.Attribute(attr="builtin"), args=[ast.Constant(value=name)]):
             return _bundled(str(name)).declared
     name = ast.unparse(expression).rpartition(".")[2]
-    return next((base for base in BASE_CLASSES if base.__name__ == name), None)
+    return next((base for base in (*CONTRACTS.values(), *METHOD_BASES) if base.__name__ == name), None)
 
 
 def _private_name(path: Path) -> str:

@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Sequence
+from pathlib import Path
 
 from dsrbench.data.dataset import Dataset
 from dsrbench.plugins import loader
 from dsrbench.plugins.base import Settings
 from dsrbench.plugins.method import TrainedMethod
+from dsrbench.runs import folders, record
 from dsrbench.runs.fitting import resolve_settings
 from dsrbench.training.trainer import Trainer
 
@@ -25,6 +27,13 @@ def trainer_at(
     method = make_method(name, dataset, given | {"lr": STILL, "lr_end": STILL, "batches_per_epoch": n_batches})
     method.load_state(state)
     return Trainer(method, dataset.trials)
+
+
+def trainer_of_run(folder: Path, dataset: Dataset, n_batches: int, **given: str) -> Trainer:
+    """With the run's weights and sizes. All else is the paper's, at any scale."""
+    found = record.read(folder)
+    sizes = {key: found["settings"][key] for key in ("latent_dim", "n_relu")}
+    return trainer_at(found["method"], dataset, sizes | given, folders.load(folder).state(), n_batches)
 
 
 def seconds_per_epoch(trainers: Sequence[Trainer], repeats: int) -> list[list[float]]:

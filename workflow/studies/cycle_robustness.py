@@ -2,13 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
-from dsrbench import CPLRNN
+import dsrbench
 from dsrbench.analysis.robustness import KINDS, detection_rates
 from dsrbench.evidence.results import Results, Run
-from dsrbench.plugins.relu_method import ReluMethod
-from dsrbench.runs import folders
 
 PAPER_REGIONS = 22
 SIGMAS = [0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0]
@@ -20,20 +16,17 @@ def run(results: Results, study: dict[str, Any]) -> dict[str, Any]:
     finite = [run for run in row.runs if run.value("d_stsp") is not None] if row else []
     if not finite or not experiment.dataset:
         return {"reason": "There is no finite run to take a cycle from."}
-    start, tries = experiment.dataset.reference.values[0], int(study["options"]["tries"])
-    cycles = [tested for run in finite if (tested := _test_one_cycle(run, start, tries))]
+    tries = int(study["options"]["tries"])
+    cycles = [tested for run in finite if (tested := _test_one_cycle(run, tries))]
     if not cycles:
         return {"reason": "No run has a cycle to test on."}
     return {"runs": len(finite), "tries": tries, "sigmas": SIGMAS, "cycles": cycles}
 
 
-def _test_one_cycle(run: Run, start: np.ndarray, tries: int) -> dict[str, Any] | None:
+def _test_one_cycle(run: Run, tries: int) -> dict[str, Any] | None:
     """The cycle whose number of regions is nearest the paper's."""
-    method, seed = folders.load(run.folder), run.record["seed"]
-    assert isinstance(method, ReluMethod)
-    model = CPLRNN(*method.field)
-    cycles = model.limit_cycles(method.first_state(start), 20_000)
-    if not cycles:
+    fitted, seed = dsrbench.load(run.folder), run.record["seed"]
+    if not (cycles := (model := fitted.cplrnn()).limit_cycles(fitted.z0, 20_000)):
         return None
     cycle = min(cycles, key=lambda c: abs(len(c.flight_times) - PAPER_REGIONS))
     about = {"seed": seed, "type": cycle.type, "period": cycle.period, "n_regions": len(cycle.flight_times)}

@@ -11,19 +11,9 @@ from dsrbench.kernels.exact.algorithm_1 import LARGEST_STATE, compute_states
 from dsrbench.kernels.exact.gradient import replay
 from dsrbench.kernels.exact.records import Batch, Cache, Constants, Model, Scratch, Series, Solver, State, Tape, Trust
 from dsrbench.kernels.exact.series import HIGHEST_ORDER
-from dsrbench.kernels.integrator import (
-    DIVERGED,
-    OK,
-    TAPE_FULL,
-    Array,
-    Field,
-    Gradient,
-    Maybe,
-    SolverFailure,
-    free_forcing,
-)
+from dsrbench.kernels.integrator import DIVERGED, OK, TAPE_FULL, Field, Gradient, Maybe, SolverFailure, free_forcing
 from dsrbench.kernels.polynomials import bernstein_matrix
-from dsrbench.kernels.vectors import aligned_zeros
+from dsrbench.kernels.vectors import Array, aligned_zeros
 
 SOLVERS = ("spectral", "series")
 MAX_STEPS = 5_000_000

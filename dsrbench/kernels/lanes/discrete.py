@@ -4,17 +4,8 @@ import math
 from typing import NamedTuple
 
 from dsrbench.kernels.compiling import entry
-from dsrbench.kernels.lanes.field import (
-    Sums,
-    Weights,
-    activate,
-    add_drive,
-    add_drive_gradient,
-    add_weight_gradient,
-    copy,
-    evaluate,
-    pull_back,
-)
+from dsrbench.kernels.lanes import field
+from dsrbench.kernels.lanes.field import Sums, Weights
 from dsrbench.kernels.vectors import Array
 
 CHUNK = 8  # steps whose weight gradient is added at once; they stay in the first-level cache
@@ -35,8 +26,8 @@ def iterate(weights: Weights, given: Given, tape: Array, scratch: Array, out: Ar
     for n in range(1, n_samples):
         there = here + 1 if here + 1 < len(tape) else 0
         z = tape[there]
-        evaluate(weights, tape[here], scratch[0, 0], z)
-        add_drive(weights, inputs[n - 1], z)
+        field.evaluate(weights, tape[here], scratch[0, 0], z)
+        field.add_drive(weights, inputs[n - 1], z)
         for i in range(n_out):
             for lane in range(n_lanes):
                 out[lane, n, i] = z[i, lane]
@@ -68,8 +59,8 @@ def iterate_back(
                 for lane in range(n_lanes):
                     adjoint[i, lane] += cotangent[lane, n, i]
             k = n - 1 - first
-            activate(weights, tape[n - 1], activations[k])
-            copy(adjoint, cotangents[k])
-            add_drive_gradient(adjoint, given.inputs[n - 1], sums)
-            pull_back(weights, tape[n - 1], cotangents[k], adjoint, sums.h)
-        add_weight_gradient(cotangents, tape[first:end], activations, end - first, weights.first_relu, sums)
+            field.activate(weights, tape[n - 1], activations[k])
+            field.copy(adjoint, cotangents[k])
+            field.add_drive_gradient(adjoint, given.inputs[n - 1], sums)
+            field.pull_back(weights, tape[n - 1], cotangents[k], adjoint, sums.h)
+        field.add_weight_gradient(cotangents, tape[first:end], activations, end - first, weights.first_relu, sums)

@@ -72,12 +72,8 @@ def integrate(
 ) -> tuple[int, int]:  # fmt: skip
     """Write `out` (lanes in use, T, N) from the state `z`. Returns the status and the number of rounds."""
     slopes, scratch, z_next = buffers.stacks[0], buffers.stacks[1, 0], buffers.stacks[1, 1]
-    proposed, last_log_error, spans, ends = (
-        buffers.doubles[0],
-        buffers.doubles[1],
-        buffers.doubles[2],
-        buffers.doubles[3],
-    )
+    proposed, last_log_error = buffers.doubles[0], buffers.doubles[1]
+    spans, ends = buffers.doubles[2], buffers.doubles[3]
     errors, adaptive = buffers.vectors[0], control.fixed_step == 0.0
     n_stages = tableau.a.shape[1] if adaptive else tableau.n_solution_stages
     first_step = FIRST_STEP if adaptive else control.fixed_step

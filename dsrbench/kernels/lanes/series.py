@@ -7,28 +7,14 @@ into the span is `sum_k c_k x^k`. A step ends where the remainder bound or the f
 import math
 from typing import NamedTuple
 
-from dsrbench.kernels import polynomials
+from dsrbench.kernels import polynomials, vectors
 from dsrbench.kernels.compiling import entry, inlined, kernel
 from dsrbench.kernels.integrator import OK, STEP_LIMIT, TAPE_FULL
 from dsrbench.kernels.lanes import clocks as clock
 from dsrbench.kernels.lanes import field
 from dsrbench.kernels.lanes.clocks import Clocks
 from dsrbench.kernels.lanes.field import Sums, Weights
-from dsrbench.kernels.vectors import (
-    Array,
-    Vector,
-    any_lane,
-    epsilon,
-    full,
-    load,
-    load_one,
-    maximum,
-    minimum,
-    prefetch,
-    sqrt,
-    store,
-    where,
-)  # fmt: skip
+from dsrbench.kernels.vectors import Array, Vector, any_lane, epsilon, full, load, load_one, maximum, sqrt, store, where
 
 ORDER = 16  # the remainder bound takes its 16th root by four square roots
 MARGIN_IN_EPSILONS = 2.0
@@ -84,7 +70,7 @@ def _expand(weights: Weights, u: Array, mask: Array, span: Vector, terms: Array,
                 term += load_one(weights.h, i)
             term *= factor
             store(term, terms, k, i)
-            prefetch(terms, k + ORDER + 1, i)  # the tape outgrows the cache; this is the next round's place
+            vectors.prefetch(terms, k + ORDER + 1, i)  # the tape outgrows the cache; this is the next round's place
             store(term * load(mask, i), masked, i)
 
 
@@ -95,7 +81,7 @@ def _exact_fraction(terms: Array, scales: Array) -> Vector:
     for i in range(terms.shape[1]):
         scale = maximum(scale, abs(load(terms, 0, i)) + abs(load(terms, 1, i)))
         last = maximum(last, abs(load(terms, ORDER, i)) / load_one(scales, i))
-    return minimum(1.0, sqrt(sqrt(sqrt(sqrt(scale / last * (0.5 * epsilon(terms)))))))
+    return vectors.minimum(1.0, sqrt(sqrt(sqrt(sqrt(scale / last * (0.5 * epsilon(terms)))))))
 
 
 @kernel
@@ -220,7 +206,7 @@ def integrate_back(
             for i in range(len(adjoint)):
                 store(factor * load(d_term, i), d_field, i)
                 store(load(term, i) * load(mask, i), activation, i)
-                prefetch(term, i - (ORDER + 1) * len(adjoint))  # the round before
+                vectors.prefetch(term, i - (ORDER + 1) * len(adjoint))  # the round before
             field.product(weights.W, d_field, d_term)
             for i in range(len(adjoint)):
                 own = load_one(weights.A, i) * load(d_field, i) + power * load(adjoint, i)
