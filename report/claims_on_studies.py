@@ -17,7 +17,7 @@ NOT_MADE = "The study has not been made."
 
 def bistability(results: Results) -> Iterator[Part]:
     """The paper shows one such model. Others of ours can confirm that it exists, but cannot refute it."""
-    exists, is_typical = "A fitted cPLRNN can have both a stable cycle and a stable fixed point", "Most of them have"
+    exists, is_typical = "A fitted cPLRNN can have both a stable cycle and a stable fixed point", "Most have both"
     if not (models := results.findings("bistability")):
         yield from (Part(exists, UNDECIDED, NOT_MADE), Part(is_typical, UNDECIDED, NOT_MADE, beside=True))
         return
