@@ -56,7 +56,7 @@ class TorchMethod(TrainedMethod):
         self.module.train()
         loss = self.loss(*(torch.from_numpy(a) for a in (batch.values, batch.times, batch.inputs) if a is not None))
         gradients = torch.autograd.grad(loss, list(self._trained.values()), materialize_grads=True)
-        return loss.item(), torch.cat([gradient.reshape(-1) for gradient in gradients]).numpy()
+        return loss.item(), torch.cat([gradient.reshape(-1) for gradient in gradients]).detach().numpy()
 
     def generate(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
         import torch
