@@ -38,6 +38,9 @@ def score(true: Any, generated: Any, **facts: Any) -> dict[str, float]:
     true, generated = _aligned(*recordings)
     if (shortest := min(len(true), len(generated))) <= max(3, 2 * facts.get("embedding_lag", 0)):
         raise InputError(f"The series have {shortest} samples in common, which are too few to score.")
+    if true.values.shape[1] == 1 and "embedding_lag" not in facts:
+        advice = "Without embedding_lag, d_stsp of one channel compares histograms, and ignores the order of samples."
+        warnings.warn(advice, stacklevel=2)
     names = config["own_data"]["metrics"] + config["paper_metrics"] + config["add_metrics"]
     scores = scoring.apply_metrics(Evaluation(true, generated, facts), names)
     for name, reason in scores["metric_errors"].items():

@@ -1,6 +1,6 @@
 """From what users have, be it a file, arrays or a system's name, to a data set."""
 
-import operator
+import numbers
 import zipfile
 from os import PathLike
 from pathlib import Path
@@ -32,6 +32,8 @@ def read(source: Any, times: Any = None, inputs: Any = None, **options: Any) -> 
 
     if isinstance(inputs, str) or (isinstance(inputs, list | tuple) and all(isinstance(name, str) for name in inputs)):
         inputs, options = None, options | {"inputs": inputs}
+    if isinstance(times, str) or not isinstance(options.get("time", ""), str | int | list | tuple | None):
+        raise InputError('`time` names a column, as in time="t", and `times` takes an array.')
     if isinstance(source, recording.Recording | str | PathLike) and not (times is None and inputs is None):
         raise InputError("Arrays of times or inputs go with arrays of data. For a file, name their columns.")
     if isinstance(source, recording.Recording) and options:
@@ -86,9 +88,9 @@ def dataset_of_run(folder: Path) -> Dataset | None:
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
-    if not hasattr(value, "__index__") or value < least:
+    if not isinstance(value, numbers.Integral) or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
-    return operator.index(value)
+    return int(value)
 
 
 def split_settings(settings: Settings) -> tuple[Settings, Settings]:

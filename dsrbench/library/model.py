@@ -59,7 +59,7 @@ class Model:
         """A published run holds no data, so they come from its system."""
         if dataset := self._given_dataset or (self._folder and dataset_of_run(self._folder)):
             return dataset
-        raise InputError(f"{self._folder} does not hold the data that the model was trained on, and they are needed.")
+        raise InputError(f"{self._folder} does not hold the model's training data. To plot, pass them: plot(data).")
 
     @cached_property
     def _start(self) -> Series:
@@ -173,7 +173,8 @@ class Model:
             inputs = units.inputs.natural(reference.inputs) if units.inputs and reference.inputs is not None else None
             true = Series(times, self._natural(reference.values), inputs)
         else:
-            recording = read(data)
+            is_named = isinstance(data, str | PathLike) or hasattr(data, "to_numpy")
+            recording = read(data, inputs=self.input_columns if is_named and self.input_columns else None)
             first = recording.trials[0]
             times, values = (
                 first.times * (1 if recording.time_column else self.time_step),
@@ -192,6 +193,8 @@ class Model:
         return self._method
 
     def _field(self, inputs: Any) -> Field:
+        if inputs is None and self.input_columns:
+            raise InputError(f"This model is driven by {', '.join(self.input_columns)}. Give constant `inputs`.")
         if (constant := self._scaled_inputs(None if inputs is None else [np.ravel(inputs)], 1)) is None:
             return self._relu_method.field
         return self._relu_method.field_at(constant[0])

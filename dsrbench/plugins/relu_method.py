@@ -26,7 +26,7 @@ class ReluMethod(LatentMethod):
     def setup(self) -> None:
         size, n_relu = self.settings["latent_dim"], self.settings["n_relu"]
         if n_relu > size:
-            raise InputError(f"n_relu is {n_relu}, but can be at most latent_dim, {size}.")
+            raise InputError(f"n_relu is {n_relu}, but can be at most latent_dim, {size}. Set n_relu too.")
         # Every method draws the same numbers in the same order, so one seed means one start.
         random = np.random.default_rng(self.seed)
         R = random.standard_normal((size, size))

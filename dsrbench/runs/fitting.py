@@ -23,7 +23,11 @@ def method_code(name: str) -> str:
 def resolve_settings(name: str, dataset: Dataset, given: Settings) -> Settings:
     declared = loader.find("method", name).declared
     on_grid = dataset.training_on_grid if declared.irregular == "interpolate" else {}
-    return declared.resolve(given, dataset.training | on_grid)
+    settings = declared.resolve(given, dataset.training | on_grid)
+    size = settings.get("latent_dim", 0)
+    if "n_relu" not in given and 0 < size < min(len(dataset.units.columns), settings.get("n_relu", 0)):
+        settings["n_relu"] = size // 2  # as in the default for wide data
+    return settings
 
 
 def describe_run(name: str, dataset: Dataset, given: Settings, seed: int, code: str | None = None) -> Record:

@@ -146,6 +146,13 @@ def test_score_counts_runaways_and_gives_the_papers_form_beside():
     assert away["d_stsp"] > 10 > away["d_stsp_paper"] and away["mae"] == pytest.approx(1000)
 
 
+def test_score_warns_that_one_channel_needs_an_embedding():
+    true, shuffled = SIGNAL[:, 0], np.random.default_rng(0).permutation(SIGNAL[:, 0])
+    with pytest.warns(UserWarning, match="embedding_lag"):
+        assert dsrbench.score(true, shuffled)["d_stsp"] == pytest.approx(0)
+    assert dsrbench.score(true, shuffled, embedding_lag=5)["d_stsp"] > 3
+
+
 def test_compare_gives_what_the_command_does_and_survives_a_faulty_method(space):
     class Faulty(dsrbench.Method):
         def fit(self, trials):
@@ -214,6 +221,9 @@ def test_it_needs_neither_the_main_thread_nor_fork_nor_an_alarm(monkeypatch):
         (lambda m: dsrbench.load("nowhere"), "no run.json"),
         (lambda m: dsrbench.fit("mean", SIGNAL).cplrnn(), "piecewise-linear"),
         (lambda m: m.simulate(2.5), "n must be a whole number"),
+        (lambda m: m.simulate(TIMES[:3]), "n must be a whole number"),
+        (lambda m: dsrbench.read(FRAME, times="t"), "`time` names a column"),
+        (lambda m: dsrbench.read(SIGNAL, time=TIMES), "`times` takes an array"),
         (lambda m: m.simulate(times=[3, 2, 1]), "increasing"),
         (lambda m: m.forecast(SIGNAL.T, 3), r"shape \(T, 2\)"),
         (lambda m: m.reconstruct(SIGNAL * [1, np.nan]), "no value of 'I'"),

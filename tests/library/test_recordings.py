@@ -118,6 +118,14 @@ def test_wrong_inputs_are_refused(model, call, message):
         call(model)
 
 
+def test_a_plot_finds_the_inputs_among_the_columns(model):
+    x, u = driven(100, 1)
+    (frame := pd.DataFrame({"V": x[:, 0], "I": u, "w": x[:, 1]})).to_csv("new.csv", index=False)
+    for data in (frame, "new.csv"):
+        true, generated = (line.get_ydata() for line in model.plot(data, n=100).axes[0].lines)
+        assert error(generated, true) < 0.2
+
+
 def test_a_plugin_with_its_own_loss_is_skipped_on_inputs_and_sees_no_gaps():
     class Own(Step):
         def loss(self, values, times):
@@ -192,7 +200,9 @@ def test_the_awkward_cases_train(case):
     assert found["training_status"] == "ok" and found["statistics"]["skipped_batches"] == 0
 
 
-@pytest.mark.parametrize(("method", "settings"), [("plrnn", {}), ("shplrnn", {"latent_dim": 8})])
+@pytest.mark.parametrize(
+    ("method", "settings"), [("plrnn", {}), ("plrnn", {"latent_dim": 8}), ("shplrnn", {"latent_dim": 8})]
+)
 def test_many_channels_are_read_out_from_few_units(method, settings):
     random, angle = np.random.default_rng(0), 0.2 * np.arange(1500)
     signal = 3 + np.column_stack([np.sin(angle), np.cos(angle)]) @ random.normal(size=(2, 64))
