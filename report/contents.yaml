@@ -2,8 +2,8 @@
 #
 # Under it stand the `tables` and `figures` that it writes, which become outputs of the workflow. A comparison NAME is
 # the tables NAME and NAME_tests with the figure NAME_seeds, and {} stands for an experiment's name. An entry is for the
-# experiments of its `groups`, or `for` those `alone` in their group, those in `suites`, or all `others`. It can also
-# ask that one of its `methods` is run, that a `study` is made, or that the scale is `tuned`.
+# experiments of its `groups`, or `for` those `alone` in their group, those in `suites`, the `others`, or `all`. It can
+# also ask that one of its `methods` is run, that a `study` is made, or that the scale is `tuned`.
 findings: []
 claims:
   - {groups: [lorenz, lif, membrane, heartbeat], tables: [claims]}
@@ -45,5 +45,7 @@ tuning:
 other_experiments:
   - {for: others, comparisons: ["results_{}"], figures: ["{}_reconstructions"]}
   - {for: others, methods: [sindy], tables: ["{}_equations"]}
-loss_curves: []  # only where runs have recorded one
+loss_curves:
+  - {for: all, figures: [loss_curves]}
+  - {for: all, tuned: true, figures: [loss_curves]}
 overview: []

@@ -32,13 +32,17 @@ def sections(results: Results) -> Iterator[Section]:
         for label, curve in own:
             shares = np.arange(1, len(curve) + 1) / len(curve)
             axes.plot(shares, np.array(curve, dtype=float), color=colours[label], linewidth=0.8, alpha=0.8)
-        plots.use_log_scale(axes, "y")
+        losses = np.array([loss for _, curve in own for loss in curve], dtype=float)
+        if np.nanmin(losses) > 0:  # a plugin's loss can be negative, as a log-likelihood is
+            axes.set_ylim(0.9 * np.nanmin(losses), min(1.1 * np.nanmax(losses), 10 * np.nanpercentile(losses, 95)))
+            plots.use_log_scale(axes, "y")
         axes.set_title(textwrap.fill(title, 34), fontsize=8)
         axes.set(xlabel="share of its epochs" * (k >= len(curves) - n_columns), ylabel="loss" * (k % n_columns == 0))
     handles = [plots.Line2D([], [], color=colour, label=label) for label, colour in colours.items()]
     figure.legend(handles=handles, loc="outside upper left", ncols=n_columns + 1)
     caption = (
         "The training loss of each run; one that still falls at the end had not converged. Methods force and weigh "
-        "their errors differently, so heights do not compare between them. Runs of release 0.1.0 recorded no curve."
+        "their errors differently, so heights do not compare between them. Single spikes may leave the frame. Runs "
+        "of release 0.1.0 recorded no curve."
     )
     yield Section("Convergence", [plots.Picture("loss_curves", caption, figure)])

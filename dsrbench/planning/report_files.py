@@ -36,7 +36,7 @@ def _subjects(
     for experiment in experiments:
         methods = set(experiment.methods).intersection(config["only_methods"] or experiment.methods)
         is_alone = sum(other.group == experiment.group for other in experiments) == 1
-        fits = {"others": experiment.group not in known, "alone": is_alone, "suites": not is_alone}
+        fits = {"all": True, "others": experiment.group not in known, "alone": is_alone, "suites": not is_alone}
         is_meant = fits[entry["for"]] if "for" in entry else experiment.group in entry["groups"]
         if experiment.wanted and is_meant and methods.intersection(needed or methods):
             yield experiment
