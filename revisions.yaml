@@ -7,7 +7,9 @@ scoring: 2  # roll-outs, forecasts and references
 methods/analogue: 1
 methods/cplrnn: 1
 methods/cplrnn_series: 1
+methods/gru: 1
 methods/latent_ode: 1
+methods/lstm: 1
 methods/mean: 1
 methods/neural_cde: 1
 methods/node_euler: 1

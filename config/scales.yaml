@@ -6,6 +6,8 @@ scales:
     seeds: 10
     grid_size: 8
     timeout: 14400
+    method_settings:
+      latent_ode: {effort: 10, lr_end: 3.0e-5}
     studies: &studies
       state_space:
         experiments: [lorenz, lif, membrane, izhikevich]

@@ -1,17 +1,19 @@
 """Latent ODE (Rubanova et al. 2019): an ODE-RNN encodes the first state of a neural ODE, as in a VAE."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torchdiffeq import odeint
 
 from dsrbench import Series, TorchMethod
 from dsrbench.errors import InputError
+from dsrbench.tracing.compiler import Scan
+from dsrbench.tracing.scan import eager_scan
 from dsrbench.training.budget import fit_schedule_to_effort
 
-SECONDS_AT_FULL_EFFORT = 110
+SECONDS_PER_EFFORT = 110  # in eager torch; compiled, it takes a tenth of that
 TICKS_PER_UNIT = 20  # the networks' unit of time, in which the dynamics have rates near 1
 FIELD_GAIN = 0.1  # fields start near rest, since a random flow scatters a long window
 SHORT_CONTEXT_SHARE = 0.25  # of the batches; `generate` may be shown fewer samples than `context`
@@ -23,14 +25,10 @@ def perceptron(n_in: int, width: int, depth: int, n_out: int, last_gain: float =
     for size in [n_in] + [width] * (depth - 1):
         layers += [nn.Linear(size, width), nn.Tanh()]
     network = nn.Sequential(*layers, nn.Linear(width, n_out))
-    for layer in linear_layers(network):
+    for layer in (layer for layer in network if isinstance(layer, nn.Linear)):
         nn.init.xavier_normal_(layer.weight, last_gain if layer is network[-1] else 1.0)
         nn.init.zeros_(layer.bias)
     return network
-
-
-def linear_layers(network: nn.Sequential) -> list[nn.Linear]:
-    return [layer for layer in network if isinstance(layer, nn.Linear)]
 
 
 class OdeRnn(nn.Module):
@@ -45,18 +43,38 @@ class OdeRnn(nn.Module):
         self.candidate = perceptron(size + n_channels, width, 1, size)
         self.posterior = perceptron(size, width, 1, 2 * settings["latent_dim"])
 
-    def forward(self, values: Tensor, times: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, state: Tensor, values: Tensor, gap: Tensor) -> tuple[Tensor, Tensor]:
+        """Take in one sample `values` (B, N), and go back by `gap` (B, 1)."""
+        update, reset = self.gates(torch.cat([state, values], dim=1)).sigmoid().chunk(2, dim=1)
+        state = torch.lerp(self.candidate(torch.cat([reset * state, values], dim=1)), state, update)
+        state = state - gap * self.field(state)
+        return state, state
+
+    def encode(self, scan: Scan, values: Tensor, times: Tensor) -> tuple[Tensor, Tensor]:
         """Mean and log sd (B, M) of the state at `times[:, 0]`, from `values` (B, C, N) at `times` (B, C)."""
-        state = values.new_zeros(len(values), self.size)
-        gaps = times.diff(dim=1).float()
-        for n in reversed(range(values.shape[1])):
-            update, reset = self.gates(torch.cat([state, values[:, n]], dim=1)).sigmoid().chunk(2, dim=1)
-            candidate = self.candidate(torch.cat([reset * state, values[:, n]], dim=1))
-            state = torch.lerp(candidate, state, update)
-            if n:
-                state = state - gaps[:, n - 1, None] * self.field(state)
-        mean, log_sd = self.posterior(state).chunk(2, dim=1)
+        gaps = times.diff(dim=1, prepend=times[:, :1]).float()[..., None]
+        states = scan(self, values.new_zeros(len(values), self.size), values.flip(1), gaps.flip(1))
+        mean, log_sd = self.posterior(states[:, -1]).chunk(2, dim=1)
         return mean, log_sd - 3  # a wide first posterior would drown the signal
+
+
+class SolverStep(nn.Module):
+    """One step of the 3/8 rule, which is torchdiffeq's `rk4`. It gives the decoded state and its change over a step.
+
+    The decoder is linear, so it may come before the interpolation between steps.
+    """
+
+    def __init__(self, field: nn.Module, decoder: nn.Linear, step: float) -> None:
+        super().__init__()
+        self.field, self.decoder, self.step = field, decoder, step
+
+    def forward(self, state: Tensor, _no_inputs: Tensor) -> tuple[Tensor, Tensor]:
+        k1 = self.step * self.field(state)
+        k2 = self.step * self.field(state + k1 / 3)
+        k3 = self.step * self.field(state + k2 - k1 / 3)
+        k4 = self.step * self.field(state + k1 - k2 + k3)
+        decoded = torch.cat([self.decoder(state), k1 @ self.decoder.weight.T], dim=1)
+        return state + (k1 + 3 * (k2 + k3) + k4) / 8, decoded
 
 
 class Networks(nn.Module):
@@ -93,11 +111,13 @@ class LatentOde(TorchMethod):
         "observed_share": 0.65,
         "observation_sd": 0.05,
         "step": 4.0,
-        "effort": 1.0,
+        "effort": 10.0,
         "lr": 1e-2,
         "lr_end": 3e-4,
         "clip_norm": 1.0,
+        "compile": "auto",
     }
+    choices = {"compile": ["auto", "never", "always"]}
     minimum = {
         "latent_dim": 1,
         "encoder_dim": 1,
@@ -123,7 +143,9 @@ class LatentOde(TorchMethod):
     def build(self) -> Networks:
         if (share := self.settings["observed_share"]) > 1:
             raise InputError(f"Setting observed_share must be at most 1; got {share}.")
-        return Networks(self.n_channels, self.settings)
+        networks = Networks(self.n_channels, self.settings)
+        self.solver = SolverStep(networks.field, networks.decoder, self.settings["step"] / TICKS_PER_UNIT)
+        return networks
 
     def fit(self, trials: list[Series]) -> None:
         length = min(self.settings["sequence_length"], max(map(len, trials)) - 1)
@@ -140,11 +162,11 @@ class LatentOde(TorchMethod):
         batch_size = self.settings["batch_size"]
         span = np.sort(spans) @ np.diff(np.linspace(0, 1, len(spans) + 1) ** batch_size)
         seconds = self._batch_seconds(span / (self.settings["step"] * min(1.0, gap)), n_shown)
-        fit_schedule_to_effort(self, length, SECONDS_AT_FULL_EFFORT / seconds)
+        fit_schedule_to_effort(self, length, SECONDS_PER_EFFORT / seconds)
         super().fit(trials)
 
     def _batch_seconds(self, n_solver_steps: float, n_shown: int) -> float:
-        """The cost of a batch on one core: a fit to measurements, so that no clock decides a result."""
+        """The cost of an eager batch on one core: a fit to measurements, so that no clock decides a result."""
         field, encoder = (
             self.settings["batch_size"] * sum(weights.numel() for weights in network.parameters())
             for network in (self.module.field, self.module.encoder)
@@ -162,73 +184,46 @@ class LatentOde(TorchMethod):
 
     def loss(self, values: Tensor, times: Tensor) -> Tensor:
         """The negative evidence lower bound, up to a constant and scaled to read as a mean squared error."""
+        return self._either_way(self._loss, values, times)
+
+    def predict(self, observed: Tensor, times: Tensor) -> Tensor:
+        values = self._either_way(self._predict, observed, times)
+        return values.masked_fill((~values.isfinite()).any(dim=2, keepdim=True).cumsum(dim=1) > 0, math.nan)
+
+    def _either_way(self, compute: Callable[..., Tensor], *tensors: Tensor) -> Tensor:
+        return self._compiler.run(lambda scan: compute(scan, *tensors), lambda: compute(eager_scan, *tensors))
+
+    def _loss(self, scan: Scan, values: Tensor, times: Tensor) -> Tensor:
         n_context = self._context_in(values.shape[1])
         if torch.rand(()) < SHORT_CONTEXT_SHARE:
             n_context = int(torch.randint(n_context, ())) + 1
         later = torch.randperm(n_context - 1)[: self._shown_of(n_context) - 1] + 1
         shown = [0, *sorted(later.tolist())]
         times = times / (TICKS_PER_UNIT * self.module.tick)
-        mean, log_sd = self.module.encoder(values[:, shown], times[:, shown])
+        mean, log_sd = self.module.encoder.encode(scan, values[:, shown], times[:, shown])
         first = mean + log_sd.exp() * torch.randn_like(mean)
-        squared_error = (self._decode(self._solve(first, times), times) - values).square().sum()
+        squared_error = (self._solve(scan, first, times) - values).square().sum()
         divergence = (0.5 * (mean.square() + (2 * log_sd).exp() - 1) - log_sd).sum()
         return (squared_error + 2 * self.settings["observation_sd"] ** 2 * divergence) / values.numel()
 
-    def predict(self, observed: Tensor, times: Tensor) -> Tensor:
+    def _predict(self, scan: Scan, observed: Tensor, times: Tensor) -> Tensor:
         # Thin the context to the spacing of training, which the scored series need not share.
         elapsed = times[:, : observed.shape[1]].mean(dim=0)
         wanted = self.module.encoder_gap * torch.arange(int(self.module.encoder_count))
         shown = (elapsed[:, None] - wanted).abs().argmin(dim=0).unique()
         times = times / (TICKS_PER_UNIT * self.module.tick)
-        first, _ = self.module.encoder(observed[:, shown], times[:, shown])
-        values = self._decode(self._solve_without_gradients(first, times), times)
-        return values.masked_fill((~values.isfinite()).any(dim=2, keepdim=True).cumsum(dim=1) > 0, math.nan)
+        first, _ = self.module.encoder.encode(scan, observed[:, shown], times[:, shown])
+        return self._solve(scan, first, times)
 
-    @property
-    def _step(self) -> float:
-        return self.settings["step"] / TICKS_PER_UNIT
+    def _solve(self, scan: Scan, first: Tensor, times: Tensor) -> Tensor:
+        """Values (B, T, N) at each window's own `times` (B, T), by cubic Hermite interpolation between the steps.
 
-    def _n_nodes(self, times: Tensor) -> int:
-        return int(times.max() / self._step) + 2
-
-    def _solve(self, first: Tensor, times: Tensor) -> Tensor:
-        """States (B, G, M) on a grid that covers `times`. The field is autonomous, so windows share it."""
-        grid = self._step * torch.arange(self._n_nodes(times))
-        return odeint(lambda _, state: self.module.field(state), first, grid, method="rk4").transpose(0, 1)
-
-    def _solve_without_gradients(self, first: Tensor, times: Tensor) -> Tensor:
-        """`_solve` in numpy, whose calls cost a fraction of torch's: the same steps of the 3/8 rule."""
-        *hidden, (last_weight, last_bias) = (
-            (layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy())
-            for layer in linear_layers(self.module.field)
-        )
-        last_weight, last_bias = self._step * last_weight, self._step * last_bias
-
-        def change(state: np.ndarray) -> np.ndarray:
-            for weight, bias in hidden:
-                state = np.tanh(state.dot(weight) + bias)
-            return state.dot(last_weight) + last_bias
-
-        state = first.numpy().squeeze(0) if len(first) == 1 else first.numpy()  # vectors are faster
-        nodes = np.empty((self._n_nodes(times), *first.shape), dtype=np.float32)
-        with np.errstate(all="ignore"):
-            for node in nodes:
-                node[...] = state
-                k1 = change(state)
-                k2 = change(state + k1 / 3)
-                k3 = change(state + k2 - k1 / 3)
-                k4 = change(state + k1 - k2 + k3)
-                state = state + (k1 + 3 * (k2 + k3) + k4) / 8
-        return torch.from_numpy(nodes).transpose(0, 1)
-
-    def _decode(self, nodes: Tensor, times: Tensor) -> Tensor:
-        """Values (B, T, N) at each window's own `times` (B, T), by cubic Hermite interpolation of `nodes`."""
-        decoder = self.module.decoder
-        # The decoder is linear, so it may come before the interpolation.
-        values, changes = decoder(nodes), self._step * self.module.field(nodes) @ decoder.weight.T
-        position = times / self._step
-        rows, left = torch.arange(len(nodes))[:, None], position.long()
-        share = (position - left).float()[..., None]
-        start, rise = values[rows, left], values[rows, left + 1] - values[rows, left]
-        bend = (1 - share) * (changes[rows, left] - rise) + share * (rise - changes[rows, left + 1])
+        The field is autonomous, so windows share one grid.
+        """
+        position = times / self.solver.step
+        nodes = scan(self.solver, first, torch.zeros(len(first), int(position.max()) + 2, 0))
+        left = position.long()[..., None].expand(-1, -1, nodes.shape[2])
+        (start, slope), (end, end_slope) = (nodes.gather(1, index).chunk(2, dim=2) for index in (left, left + 1))
+        share, rise = position.frac().float()[..., None], end - start
+        bend = torch.lerp(slope - rise, rise - end_slope, share)
         return start + share * (rise + (1 - share) * bend)

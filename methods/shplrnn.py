@@ -1,5 +1,7 @@
 """The shallow PLRNN under generalized teacher forcing (Hess et al. 2023)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dsrbench.errors import InputError
@@ -17,18 +19,25 @@ Layers = tuple[Array, ...]
 LAYER_NAMES = ("A", "W1", "W2", "h1", "h2")
 
 
+class Hidden(NamedTuple):
+    drive: Array  # (H, LANES): `W2 z + h2`
+    activity: Array  # (H, LANES)
+    clipped: bool
+
+
 class ShallowPlrnn(LatentMethod):
     """`z' = A z + W1 relu(W2 z + h2) + h1 + C u` with diagonal A. The first N units are the read-out.
 
     alpha: the share by which the read-out moves to the data after every step. `forcing_interval` has no effect.
     latent_dim: the size M of z; 0 for the data's N. Further units start at `L x` and are never forced.
     hidden_dim: the number H of ReLUs.
+    clipped: subtract `relu(W2 z)` from the ReLUs, which bounds them, and so the orbits wherever |A| < 1.
     """
 
     label = "shPLRNN (GTF)"
     irregular = "interpolate"
     takes_inputs = takes_gaps = True
-    defaults = {"alpha": 0.15, "hidden_dim": 50, "latent_dim": 0}
+    defaults = {"alpha": 0.15, "hidden_dim": 50, "latent_dim": 0, "clipped": False}
     minimum = {"alpha": 0, "hidden_dim": 1, "latent_dim": 0}
     search = [
         {"lr": 3e-3, "alpha": 0.05},
@@ -57,7 +66,7 @@ class ShallowPlrnn(LatentMethod):
             | ({"C": 0.01 * random.standard_normal((size, self.n_inputs))} if self.n_inputs else {})
         )
         self.layers = tuple(self.weights[name] for name in LAYER_NAMES)
-        self._hidden = _lane_zeros(width)
+        self._hidden = Hidden(_lane_zeros(width), _lane_zeros(width), self.settings["clipped"])
         self._adjoints = _lane_zeros(2, size)
         self._gradients = tuple(_lane_zeros(*layer.shape) for layer in self.layers)
 
@@ -114,37 +123,41 @@ def _lane_zeros(*shape: int) -> Array:
 
 
 @inlined
-def _activate(layers: Layers, states: Array, t: int, hidden: Array) -> None:
-    """`hidden` (H, LANES) becomes `relu(W2 z + h2)` at `states[t]`."""
+def _activate(layers: Layers, states: Array, t: int, hidden: Hidden) -> None:
+    """Set `hidden` for `states[t]`."""
     _, _, W2, _, h2 = layers
     for h in range(len(h2)):
         drive: Vector = load_one(h2, h)
         for m in range(states.shape[1]):
             drive += load_one(W2, h, m) * load(states, t, m)
-        store(maximum(0.0, drive), hidden, h)
+        activity = maximum(0.0, drive)
+        if hidden.clipped:
+            activity -= maximum(0.0, drive - load_one(h2, h))
+        store(drive, hidden.drive, h)
+        store(activity, hidden.activity, h)
 
 
 @inlined
-def _step(layers: Layers, states: Array, t: int, hidden: Array) -> None:
+def _step(layers: Layers, states: Array, t: int, hidden: Hidden) -> None:
     """`states[t + 1]` from `states[t]`. It comes in as `C u`."""
-    A, W1, _, h1, _ = layers
+    A, W1, _, h1, h2 = layers
     _activate(layers, states, t, hidden)
     for m in range(len(A)):
         unit: Vector = load_one(h1, m)
-        for h in range(len(hidden)):
-            unit += load_one(W1, m, h) * load(hidden, h)
+        for h in range(len(h2)):
+            unit += load_one(W1, m, h) * load(hidden.activity, h)
         store(unit + load_one(A, m) * load(states, t, m) + load(states, t + 1, m), states, t + 1, m)
 
 
 @entry
-def _run_free(layers: Layers, states: Array, hidden: Array) -> None:
+def _run_free(layers: Layers, states: Array, hidden: Hidden) -> None:
     """Fill `states` (T, M, LANES) from the first."""
     for t in range(len(states) - 1):
         _step(layers, states, t, hidden)
 
 
 @entry
-def _run_forced(layers: Layers, alpha: float, states: Array, errors: Array, hidden: Array) -> None:
+def _run_forced(layers: Layers, alpha: float, states: Array, errors: Array, hidden: Hidden) -> None:
     """Fill `states` (T, M, LANES) with the blended states. `errors` (T, N, LANES) comes in as the data.
 
     Where they are NaN, nothing is blended in, and the error is NaN.
@@ -160,14 +173,14 @@ def _run_forced(layers: Layers, alpha: float, states: Array, errors: Array, hidd
 
 @entry
 def _run_adjoint(
-    layers: Layers, alpha: float, states: Array, errors: Array, hidden: Array, adjoints: Array, sums: Layers
+    layers: Layers, alpha: float, states: Array, errors: Array, hidden: Hidden, adjoints: Array, sums: Layers
 ) -> None:
     """Add the gradient of half the squared error to `sums`, and leave that by `C u` in `states[1:]`.
 
     `adjoints` (2, M, LANES) comes in as zeros. Its first row is the derivative by a blended state, and ends
     as that by the first state. Its second is the derivative by the prediction.
     """
-    A, W1, W2, _, _ = layers
+    A, W1, W2, _, h2 = layers
     dA, dW1, dW2, dh1, dh2 = sums
     for t in range(len(states) - 2, -1, -1):
         for m in range(len(A)):
@@ -181,21 +194,23 @@ def _run_adjoint(
             store(load(dA, m) + by_unit * load(states, t, m), dA, m)
             store(load(dh1, m) + by_unit, dh1, m)
         _activate(layers, states, t, hidden)  # cheaper than a tape of it
-        for h in range(len(hidden)):
-            activity: Vector = load(hidden, h)
-            by_drive = full(activity, 0.0)
+        for h in range(len(h2)):
+            activity, drive = load(hidden.activity, h), load(hidden.drive, h)
+            by_activity = full(activity, 0.0)
             for m in range(len(A)):
                 by_unit = load(adjoints, 1, m)
-                by_drive += load_one(W1, m, h) * by_unit
+                by_activity += load_one(W1, m, h) * by_unit
                 store(load(dW1, m, h) + by_unit * activity, dW1, m, h)
-            by_drive = where(activity > 0.0, by_drive, 0.0)
+            by_drive = where(drive > 0.0, by_activity, 0.0)
             store(load(dh2, h) + by_drive, dh2, h)
-            store(by_drive, hidden, h)
+            if hidden.clipped:
+                by_drive -= where(drive > load_one(h2, h), by_activity, 0.0)
+            store(by_drive, hidden.drive, h)
         for m in range(len(A)):
             unit: Vector = load(states, t, m)
             by_state: Vector = load(adjoints, 0, m)
-            for h in range(len(hidden)):
-                by_drive = load(hidden, h)
+            for h in range(len(h2)):
+                by_drive = load(hidden.drive, h)
                 by_state += load_one(W2, h, m) * by_drive
                 store(load(dW2, h, m) + by_drive * unit, dW2, h, m)
             store(by_state, adjoints, 0, m)

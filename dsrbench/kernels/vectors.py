@@ -30,8 +30,12 @@ def lane_count(dtype: Any) -> int:
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
     """Zeros that start on a cache line. Pages that are never touched cost no memory."""
+    return aligned(np.zeros, shape, dtype)
+
+
+def aligned(allocate: Callable[..., Array], shape: tuple[int, ...], dtype: Any) -> Array:
     n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(n_bytes + VECTOR_BYTES, np.uint8)
+    raw = allocate(n_bytes + VECTOR_BYTES, np.uint8)
     first = -raw.ctypes.data % VECTOR_BYTES
     return raw[first : first + n_bytes].view(dtype).reshape(shape)
 
@@ -254,13 +258,14 @@ def total(_typing: Any, vector: Any) -> Any:
 
 @intrinsic
 def power_of_two(_typing: Any, exponent: Any) -> Any:
-    """2**n for a float64 vector of whole numbers from -1023, which gives 0, to 1023."""
-    integers = ir.VectorType(ir.IntType(64), exponent.width)
+    """2**n for a vector of whole numbers. One below the least exponent gives 0, and one above the greatest inf."""
+    limits = np.finfo(exponent.dtype.name)
+    integers = ir.VectorType(ir.IntType(limits.bits), exponent.width)
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        # Adding 2**52 leaves the biased exponent in the low bits of the mantissa.
-        biased = builder.fadd(arguments[0], exponent.llvm([2.0**52 + 1023] * exponent.width))
-        shifted = builder.shl(builder.bitcast(biased, integers), integers([52] * exponent.width))
+        # Adding 2**nmant leaves the biased exponent in the low bits of the mantissa.
+        biased = builder.fadd(arguments[0], exponent.llvm([2.0**limits.nmant + limits.maxexp - 1] * exponent.width))
+        shifted = builder.shl(builder.bitcast(biased, integers), integers([limits.nmant] * exponent.width))
         return builder.bitcast(shifted, exponent.llvm)
 
     return exponent(exponent), emit

@@ -10,6 +10,14 @@ from dsrbench.kernels.integrator import Field, Integrator
 FAMILIES = ("exact", "lanes")
 
 
+def _compile_machine() -> None:
+    from dsrbench.kernels.lanes.machine import Program, scan
+
+    nothing = Program(*(np.zeros((0,) * rank, np.uint32) for rank in (2, 2, 2, 2, 1)))
+    rows, series = np.zeros((0, 0), np.float32), np.zeros((0, 0, 0), np.float32)
+    scan(nothing, rows, rows, rows, series, series, 0, False)
+
+
 def compile_family(family: str) -> Path:
     """Each kernel is run once on a tiny problem. Returns the folder of the cache."""
     from dsrbench.kernels.compiling import kernel_cache
@@ -23,6 +31,7 @@ def compile_family(family: str) -> Path:
         from dsrbench.kernels.lanes.integrators import map_integrator, runge_kutta_integrator, series_integrator
 
         integrators = [map_integrator(), series_integrator(), runge_kutta_integrator("tsit5", 0, 1e-3, 1e-6)]
+        _compile_machine()
     field = Field(np.array([-1.0, -2.0]), np.zeros((2, 2)), np.zeros(2), 1)
     z0, times, data = np.ones((2, 2)), np.tile(np.arange(3.0), (2, 1)), np.ones((2, 3, 2))
     for integrator in integrators:

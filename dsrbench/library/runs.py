@@ -6,7 +6,7 @@ from pathlib import Path
 from dsrbench.data.dataset import Dataset
 from dsrbench.errors import InputError
 from dsrbench.plugins import loader
-from dsrbench.plugins.base import Settings
+from dsrbench.plugins.base import ADDED_SETTINGS, Settings
 from dsrbench.plugins.metric import Evaluation
 from dsrbench.runs import fitting, folders, record, rollout, scoring
 from dsrbench.runs.fitting import describe_run as describe_run
@@ -20,7 +20,7 @@ def describe_for(
     folder: Path, name: str, dataset: Dataset, given: Settings, seed: int, code: str | None = None
 ) -> Record:
     """As `describe_run`. But a newer default does not disown a run that release 0.1.0 made or began in `folder`."""
-    former = fitting.FIRST_SETTINGS
+    former = ADDED_SETTINGS
     run = describe_run(name, replace(dataset, training=dataset.training | former), given, seed, code)
     stored = folders.finished(folder)
     is_stored = folders.is_same_run(stored, run) and not former.keys() & stored["settings"].keys()

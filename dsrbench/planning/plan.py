@@ -164,11 +164,11 @@ class Plan:
 
     def _estimate(self, experiment: Experiment, row: Row, run: Run) -> float | None:
         costs = self.config["costs"]
-        if row.method in costs["per_run"]:
-            return costs["per_run"][row.method] * run.settings.get("effort", 1.0)
-        if row.method not in costs["per_epoch"]:
+        if row.method not in costs["per_run"] | costs["per_epoch"]:
             return None
         settings = loader.find("method", row.method).declared.resolve(run.settings, experiment.own_settings)
+        if row.method in costs["per_run"]:
+            return costs["per_run"][row.method] * settings.get("effort", 1.0)
         effort = settings["epochs"] * settings["batches_per_epoch"] / 50 * experiment.entry.get("relative_cost", 1.0)
         return costs["per_epoch"][row.method] * effort
 

@@ -8,6 +8,8 @@ from typing import Any, ClassVar
 from dsrbench.errors import InputError, unknown
 
 Settings = dict[str, Any]
+# What release 0.1.0 did without a setting for it. Keys leave it out, so that its runs and checkpoints are still found.
+ADDED_SETTINGS = {"optimizer": "radam", "compile": "auto", "clipped": False}
 
 
 class Plugin:
@@ -42,8 +44,9 @@ class Plugin:
     def checked(cls, given: Mapping[str, Any]) -> Settings:
         """`given`, converted to the types of the defaults. Raises on a wrong key or value."""
         defaults, choices, minimum = (cls.inherited(name) for name in ("defaults", "choices", "minimum"))
-        if defaults.get("optimizer") not in choices.get("optimizer", []):  # a plugin had this setting before we did
-            choices.pop("optimizer", None)
+        for key in ADDED_SETTINGS:
+            if defaults.get(key) not in choices.get(key, []):  # a plugin had this setting before we did
+                choices.pop(key, None)
         settings = {}
         for key, raw in given.items():
             if key not in defaults:

@@ -27,9 +27,10 @@ class LatentMethod(TrainedMethod):
 
     @cached_property
     def n_read(self) -> int:
-        if self.n_units == 1 < self.n_channels:
+        size = self.settings["latent_dim"] or self.n_channels
+        if size == 1 < self.n_channels:
             raise InputError(f"latent_dim is 1, but must be at least 2 for the data's {self.n_channels} columns.")
-        return self.n_channels if self.n_units >= self.n_channels else self.n_units // 2
+        return self.n_channels if size >= self.n_channels else size // 2
 
     def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
         """`generate` on the units that are read."""

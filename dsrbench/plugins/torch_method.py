@@ -1,9 +1,12 @@
 """The contracts of methods written in torch. Torch is imported only when one is used."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dsrbench.data.dataset import Series
 from dsrbench.errors import Diverged
 from dsrbench.plugins.latent_method import LatentMethod
 from dsrbench.plugins.method import TrainedMethod
@@ -13,6 +16,8 @@ from dsrbench.training.windows import Batch
 if TYPE_CHECKING:
     from torch import Tensor, nn
 
+    from dsrbench.tracing.compiler import Compiler, Scan
+    from dsrbench.training.scanned_forcing import ScannedFlow, ScannedMap
     from dsrbench.training.torch_forcing import Forcing
 
 
@@ -49,10 +54,21 @@ class TorchMethod(TrainedMethod):
     def _extend_module(self) -> None:
         """Add the parameters that a base class needs."""
 
+    @cached_property
+    def _compiler(self) -> "Compiler":
+        from dsrbench.tracing.compiler import Compiler
+
+        name = self.label or type(self).__name__
+        return Compiler(self.module, self.settings.get("compile"), name, self.statistics)
+
+    def fit(self, trials: list[Series]) -> None:
+        vars(self).pop("_compiler", None)  # a plugin may change its module between two fits
+        super().fit(trials)
+
     def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
         import torch
 
-        torch.manual_seed(batch.seed)
+        torch.default_generator.manual_seed(batch.seed)  # `torch.manual_seed` takes as long as a compiled batch
         self.module.train()
         loss = self.loss(*(torch.from_numpy(a) for a in (batch.values, batch.times, batch.inputs) if a is not None))
         gradients = torch.autograd.grad(loss, list(self._trained.values()), materialize_grads=True)
@@ -78,20 +94,38 @@ class TorchMethod(TrainedMethod):
         import torch
 
         self.module.load_state_dict({name: torch.tensor(array) for name, array in state.items()})
+        vars(self).pop("_compiler", None)  # it would take the new buffers for a change of state
 
 
 class ForcedTorchMethod(LatentMethod, TorchMethod):
     """Sparse teacher forcing for a module on states (B, latent_dim), whose first units are the read-out.
 
     Inputs u add `C u` to what the module gives, so the module itself knows nothing of them.
+
+    compile: "auto" runs the module on the compiled kernels if it can, "never" in eager torch, and "always" fails if
+        it cannot be compiled.
     """
 
-    defaults = {"latent_dim": 20}
+    defaults = {"latent_dim": 20, "compile": "auto"}
+    choices = {"compile": ["auto", "never", "always"]}
     minimum = {"latent_dim": 1}
 
     def advance(self, state: "Tensor", times: "Tensor", drive: "Tensor | None" = None) -> "Tensor":
         """States (B, T - 1, M) at `times[:, 1:]`, from `state` (B, M) at `times[:, 0]`, under `C u` (B, M)."""
         raise NotImplementedError
+
+    def _make_scanned(self) -> "ScannedMap | ScannedFlow":
+        """What `advance` does, in the form that can be compiled. Raises `NotCompilable`."""
+        from dsrbench.tracing.values import NotCompilable
+
+        raise NotCompilable("it has an advance() of its own")
+
+    @cached_property
+    def _scanned(self) -> "ScannedMap | ScannedFlow":
+        return ForcedTorchMethod._make_scanned(self) if self._overrides("advance") else self._make_scanned()
+
+    def _overrides(self, *names: str) -> bool:
+        return any(getattr(self, name).__module__ != __name__ for name in names)
 
     def _extend_module(self) -> None:
         import torch
@@ -103,23 +137,31 @@ class ForcedTorchMethod(LatentMethod, TorchMethod):
             self._coupling = torch.nn.Parameter(0.01 * torch.randn(self.n_units, self.n_inputs))
             self.module.register_parameter("input_coupling", self._coupling)
 
-    def _run(self, first: "Tensor", times: "Tensor", forcing: "Forcing | None", inputs: "Tensor | None") -> "Tensor":
+    def _run(
+        self, first: "Tensor", times: "Tensor", forcing: "Forcing | None", inputs: "Tensor | None",
+        finish: Callable[["Tensor"], "Tensor"],
+    ) -> "Tensor":  # fmt: skip
+        """`finish` of the read-outs (B, T, n_read) from the `first` ones."""
         import torch
 
         from dsrbench.training.torch_forcing import run
 
-        state, drives = (
-            torch.cat([first, first @ self._lift.T], dim=1),
-            None if inputs is None else inputs @ self._coupling.T,
-        )
-        return run(self.advance, state, times, self.n_read, forcing, drives)
+        state = torch.cat([first, first @ self._lift.T], dim=1)
+
+        def compiled(scan: "Scan") -> "Tensor":
+            return finish(torch.cat([first[:, None], self._scanned.run(scan, state, times, forcing, inputs)], dim=1))
+
+        def eager() -> "Tensor":
+            drives = None if inputs is None else inputs @ self._coupling.T
+            return finish(run(self.advance, state, times, self.n_read, forcing, drives))
+
+        return self._compiler.run(compiled, eager) if times.shape[1] > 1 else eager()
 
     def loss(self, values: "Tensor", times: "Tensor", inputs: "Tensor | None" = None) -> "Tensor":
         from dsrbench.training.torch_forcing import Forcing, masked_loss
 
-        return masked_loss(
-            self._run(values[:, 0], times, Forcing(values, self.settings["forcing_interval"]), inputs), values
-        )
+        forcing = Forcing(values, self.settings["forcing_interval"])
+        return self._run(values[:, 0], times, forcing, inputs, lambda predicted: masked_loss(predicted, values))
 
     def predict(self, observed: "Tensor", times: "Tensor", inputs: "Tensor | None" = None) -> "Tensor":
         from dsrbench.training.torch_forcing import Forcing
@@ -127,7 +169,7 @@ class ForcedTorchMethod(LatentMethod, TorchMethod):
         history = observed.shape[1] > 1 and Forcing(
             observed.new_tensor(self.forcing_by(observed.numpy(), times.shape[1])), 1
         )
-        return self._run(observed[:, 0], times, history or None, inputs)
+        return self._run(observed[:, 0], times, history or None, inputs, lambda predicted: predicted)
 
     def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
         return TorchMethod.generate(self, observed, times, inputs)
@@ -143,11 +185,25 @@ class StepMethod(ForcedTorchMethod):
 
         return iterate(shifted(self.module, drive), state, times.shape[1] - 1)
 
+    def _make_scanned(self) -> "ScannedMap":
+        from dsrbench.training.scanned_forcing import ScannedMap
+
+        return ScannedMap(self.module, self.n_read)
+
+    def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
+        from dsrbench.training.scanned_forcing import map_loss_and_gradient
+
+        # Where none of the plugin's code runs between batches, nothing can change behind the compiler's back.
+        if not self._overrides("loss", "loss_and_gradient") and (scan := self._compiler.proven):
+            trained = list(self._trained.values())
+            return map_loss_and_gradient(scan, trained, self._lift, batch, self.settings["forcing_interval"])
+        return super().loss_and_gradient(batch)
+
 
 class VectorFieldMethod(ForcedTorchMethod):
     """A flow. Write `build`: a module from the state (B, latent_dim) to its derivative per step.
 
-    `solver` is integrated by torchdiffeq; `step` above 0 fixes its step size.
+    `solver` is a Runge-Kutta scheme. `step` above 0 fixes its step size; an adaptive one runs in torchdiffeq.
     """
 
     defaults = {"solver": "rk4", "step": 1.0, "rtol": 1e-3, "atol": 1e-6}
@@ -160,3 +216,11 @@ class VectorFieldMethod(ForcedTorchMethod):
 
         options = {key: self.settings[key] for key in ("solver", "step", "rtol", "atol")}
         return integrate(shifted(self.module, drive), state, times, **options)
+
+    def _make_scanned(self) -> "ScannedFlow":
+        from dsrbench.tracing.values import NotCompilable
+        from dsrbench.training.scanned_forcing import ScannedFlow
+
+        if self.settings["step"] == 0:
+            raise NotCompilable("its solver is adaptive; a step above 0 would fix the step size")
+        return ScannedFlow(self.module, self.n_read, self.settings["solver"], self.settings["step"])

@@ -7,13 +7,10 @@ from threadpoolctl import threadpool_limits
 from dsrbench.data.dataset import Dataset
 from dsrbench.errors import Diverged, Unavailable
 from dsrbench.plugins import loader, revisions
-from dsrbench.plugins.base import Settings
+from dsrbench.plugins.base import ADDED_SETTINGS, Settings
 from dsrbench.plugins.method import Method
 from dsrbench.runs import provenance, rollout
 from dsrbench.runs.record import Record
-
-# What release 0.1.0 did without a setting for it. Keys leave it out, so that its checkpoints are still found.
-FIRST_SETTINGS = {"optimizer": "radam"}
 
 
 def method_code(name: str) -> str:
@@ -37,7 +34,7 @@ def describe_run(name: str, dataset: Dataset, given: Settings, seed: int, code: 
         dataset.training_hash(),
         code or method_code(name),
     )
-    named = {key: value for key, value in settings.items() if (key, value) not in FIRST_SETTINGS.items()}
+    named = {key: value for key, value in settings.items() if (key, value) not in ADDED_SETTINGS.items()}
     run = {"method": name, "code": code, "settings": settings, "seed": seed, "data_hash": data_hash}
     return run | {"training_key": revisions.digest(name, code, named, seed, data_hash)}
 

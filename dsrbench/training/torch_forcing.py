@@ -29,12 +29,17 @@ def shifted(function: Callable[[Tensor], Tensor], drive: Tensor | None) -> Calla
     return function if drive is None else lambda state: function(state) + drive
 
 
+def stride_of(forcing: Forcing | None, inputs: Tensor | None) -> int:
+    """After how many samples a solver starts afresh."""
+    return 1 if inputs is not None else forcing.interval if forcing else FREE_RUN_CHUNK
+
+
 def run(
     advance: Advance, state: Tensor, times: Tensor, n_out: int, forcing: Forcing | None, drives: Tensor | None = None
 ) -> Tensor:
     """Read-outs (B, T, n_out). `drives` (B, T, M) is `C u`, which acts from each sample to the next."""
     pieces = [state[:, None, :n_out]]
-    stride = 1 if drives is not None else forcing.interval if forcing else FREE_RUN_CHUNK
+    stride = stride_of(forcing, drives)
     for first in range(0, times.shape[1] - 1, stride):
         if first and forcing and first % forcing.interval == 0:
             data = forcing.data[:, first]

@@ -59,17 +59,17 @@ def test_latent_ode_extrapolates_unseen_rotations(share):
     assert error < 0.2 * min(mse(0, values[:, 6:]), mse(values[:, 5:6], values[:, 6:]))
 
 
-def test_latent_ode_generates_with_the_solver_it_trains_with():
-    method = make("latent_ode", ode_depth=2)
-    first, times = torch.randn(3, 15), torch.rand(3, 9, dtype=torch.float64).cumsum(dim=1)
+@pytest.mark.parametrize("mode", ["always", "never"])
+def test_latent_odes_solver_agrees_with_torchdiffeq_between_its_steps(mode):
+    from torchdiffeq import odeint
+
+    method = make("latent_ode", ode_depth=2, compile=mode)
+    first, times = torch.randn(3, 15), torch.arange(9.0, dtype=torch.float64) * 0.37
+    method.module.eval()
     with torch.no_grad():
-        nodes = method._solve(first, times)
-        torch.testing.assert_close(method._solve_without_gradients(first, times), nodes)
-        torch.testing.assert_close(method._solve_without_gradients(first[:1], times), nodes[:1])
-        between_nodes = method._decode(nodes, times)
-        method.settings["step"] = 0.25
-        finer = method._decode(method._solve(first, times), times)
-    torch.testing.assert_close(between_nodes, finer, atol=1e-4, rtol=0)
+        states = odeint(lambda _, z: method.module.field(z), first, times, rtol=1e-7, atol=1e-8)
+        ours = method._either_way(method._solve, first, times.expand(3, -1))
+        torch.testing.assert_close(ours, method.module.decoder(states).transpose(0, 1), atol=1e-4, rtol=0)
 
 
 @pytest.mark.parametrize("share", [1.0, 0.5])

@@ -37,16 +37,17 @@ def lorenz():
     return load_system("lorenz63", n_steps=5000, held_out=True)
 
 
-def torch_step(weights, z):
+def torch_step(weights, z, clipped):
     A, W1, W2, h1, h2, _ = weights.values()
-    return A * z + (z @ W2.T + h2).relu() @ W1.T + h1
+    return A * z + ((z @ W2.T + h2).relu() - clipped * (z @ W2.T).relu()) @ W1.T + h1
 
 
 @pytest.mark.parametrize(("latent_dim", "alpha", "batch_size"), [(0, 0.15, 16), (5, 0.3, 21), (4, 0.0, 3), (3, 1.0, 1)])
-def test_shplrnn_gradient_matches_torch(latent_dim, alpha, batch_size):
+@pytest.mark.parametrize("clipped", [False, True])
+def test_shplrnn_gradient_matches_torch(latent_dim, alpha, batch_size, clipped):
     import torch
 
-    method = make_method("shplrnn", latent_dim=latent_dim, alpha=alpha, hidden_dim=7)
+    method = make_method("shplrnn", latent_dim=latent_dim, alpha=alpha, hidden_dim=7, clipped=clipped)
     random = np.random.default_rng(1)
     method.parameters += random.normal(0, 0.05, method.parameters.size)
     values = random.standard_normal((batch_size, 12, 3), dtype=np.float32)
@@ -58,7 +59,7 @@ def test_shplrnn_gradient_matches_torch(latent_dim, alpha, batch_size):
     x = torch.tensor(values).double()
     z, expected = torch.cat([x[:, 0], x[:, 0] @ weights["L"].T], dim=1), 0
     for t in range(1, 12):
-        z = torch_step(weights, z)
+        z = torch_step(weights, z, clipped)
         expected = expected + ((z[:, :3] - x[:, t]) ** 2).mean() / 11
         z = torch.cat([(1 - alpha) * z[:, :3] + alpha * x[:, t], z[:, 3:]], dim=1)
     pieces = torch.autograd.grad(expected, list(weights.values()))
@@ -79,6 +80,9 @@ def test_shplrnn_marks_a_blow_up_with_nan():
     ("name", "settings"),
     [
         ("shplrnn", {"epochs": 20, "lr": 1e-2}),
+        ("shplrnn", {"epochs": 20, "lr": 1e-2, "clipped": True}),
+        ("gru", {"epochs": 15, "lr": 1e-2, "optimizer": "soap", "sequence_length": 50, "compile": "always"}),
+        ("lstm", {"epochs": 15, "lr": 1e-2, "optimizer": "soap", "sequence_length": 50, "compile": "always"}),
         pytest.param("reservoir", {"units": 200}, marks=needs("reservoirpy")),
     ],
 )
@@ -114,6 +118,8 @@ def test_reservoir_continues_any_context(lorenz, n_observed, tolerance):
     [
         ("shplrnn", {"alpha": 1.5}),
         ("shplrnn", {"latent_dim": 1}),
+        ("gru", {"latent_dim": 3}),
+        ("lstm", {"latent_dim": 3}),
         pytest.param("reservoir", {"leak": 1.5}, marks=needs("reservoirpy")),
     ],
 )

@@ -6,10 +6,9 @@ A state is (units, lanes), with units padded to whole tiles. A stack is (count, 
 from typing import NamedTuple
 
 from dsrbench.kernels.compiling import FEW_REGISTERS, inlined, kernel
-from dsrbench.kernels.vectors import Array, Vector, full, load, load_one, maximum, store, where
-
-TILE = 5
-Tile = tuple[Vector, Vector, Vector, Vector, Vector]
+from dsrbench.kernels.lanes import tiles
+from dsrbench.kernels.lanes.tiles import TILE
+from dsrbench.kernels.vectors import Array, load, load_one, maximum, store, where
 
 
 class Weights(NamedTuple):
@@ -31,98 +30,60 @@ class Sums(NamedTuple):
     C_t: Array  # (K, units, lanes)
 
 
-@inlined
-def _zeros(like: Array) -> Tile:
-    zero = full(like, 0.0)
-    return zero, zero, zero, zero, zero
-
-
-@inlined
-def _tile(stack: Array, k: int, i: int) -> Tile:
-    return (
-        load(stack, k, i),
-        load(stack, k, i + 1),
-        load(stack, k, i + 2),
-        load(stack, k, i + 3),
-        load(stack, k, i + 4),
-    )
-
-
-@inlined
-def _weights(matrix: Array, j: int, i: int) -> Tile:
-    a, b, c = load_one(matrix, j, i), load_one(matrix, j, i + 1), load_one(matrix, j, i + 2)
-    return a, b, c, load_one(matrix, j, i + 3), load_one(matrix, j, i + 4)
-
-
-@inlined
-def _plus(sums: Tile, tile: Tile, x: Vector) -> Tile:
-    a, b, c = sums[0] + tile[0] * x, sums[1] + tile[1] * x, sums[2] + tile[2] * x
-    return a, b, c, sums[3] + tile[3] * x, sums[4] + tile[4] * x
-
-
-@inlined
-def _put(tile: Tile, state: Array, i: int) -> None:
-    store(tile[0], state, i)
-    store(tile[1], state, i + 1)
-    store(tile[2], state, i + 2)
-    store(tile[3], state, i + 3)
-    store(tile[4], state, i + 4)
-
-
 @kernel
 def product(matrix_t: Array, x: Array, out: Array) -> None:
     """`out = matrix @ x`, given the transposed matrix."""
     size = len(x)
     in_pairs = 0 if FEW_REGISTERS else size - size % (2 * TILE)
     for i in range(0, in_pairs, 2 * TILE):
-        upper = lower = _zeros(x)
+        upper = lower = tiles.zeros(x)
         for j in range(size):
-            upper = _plus(upper, _weights(matrix_t, j, i), load(x, j))
-            lower = _plus(lower, _weights(matrix_t, j, i + TILE), load(x, j))
-        _put(upper, out, i)
-        _put(lower, out, i + TILE)
+            upper = tiles.plus(upper, tiles.of_weights(matrix_t, j, i), load(x, j))
+            lower = tiles.plus(lower, tiles.of_weights(matrix_t, j, i + TILE), load(x, j))
+        tiles.put(upper, out, i)
+        tiles.put(lower, out, i + TILE)
     for i in range(in_pairs, size, TILE):
-        sums = _zeros(x)
+        sums = tiles.zeros(x)
         for j in range(size):
-            sums = _plus(sums, _weights(matrix_t, j, i), load(x, j))
-        _put(sums, out, i)
+            sums = tiles.plus(sums, tiles.of_weights(matrix_t, j, i), load(x, j))
+        tiles.put(sums, out, i)
 
 
 @inlined
 def weighted_sum(weights: Array, stack: Array, first: int, end: int, out: Array) -> None:
     """`out = sum of weights[k] * stack[k]` over `first <= k < end`."""
     for i in range(0, len(out), TILE):
-        sums = _zeros(out)
+        sums = tiles.zeros(out)
         for k in range(first, end):
-            sums = _plus(sums, _tile(stack, k, i), load_one(weights, k))
-        _put(sums, out, i)
+            sums = tiles.plus(sums, tiles.of_stack(stack, k, i), load_one(weights, k))
+        tiles.put(sums, out, i)
 
 
 @inlined
 def _add_outer_column(cotangents: Array, activations: Array, count: int, i: int, j: int, d_w: Array) -> None:
-    column = _tile(d_w, j, i)
+    column = tiles.of_stack(d_w, j, i)
     for k in range(count):
-        column = _plus(column, _tile(cotangents, k, i), load(activations, k, j))
-    _put(column, d_w[j], i)
+        column = tiles.plus(column, tiles.of_stack(cotangents, k, i), load(activations, k, j))
+    tiles.put(column, d_w[j], i)
 
 
 @inlined
 def _add_outer_square(cotangents: Array, activations: Array, count: int, i: int, j: int, d_w: Array) -> None:
     """Five columns at once, with each sum in the same order."""
-    a, b, c = _tile(d_w, j, i), _tile(d_w, j + 1, i), _tile(d_w, j + 2, i)
-    d, e = _tile(d_w, j + 3, i), _tile(d_w, j + 4, i)
+    a, b, c = tiles.of_stack(d_w, j, i), tiles.of_stack(d_w, j + 1, i), tiles.of_stack(d_w, j + 2, i)
+    d, e = tiles.of_stack(d_w, j + 3, i), tiles.of_stack(d_w, j + 4, i)
     for k in range(count):
-        rows = _tile(cotangents, k, i)
-        a = _plus(a, rows, load(activations, k, j))
-        b = _plus(b, rows, load(activations, k, j + 1))
-        c = _plus(c, rows, load(activations, k, j + 2))
-        d = _plus(d, rows, load(activations, k, j + 3))
-        e = _plus(e, rows, load(activations, k, j + 4))
-    _put(a, d_w[j], i)
-    _put(b, d_w[j + 1], i)
-    _put(c, d_w[j + 2], i)
-    _put(d, d_w[j + 3], i)
-    _put(e, d_w[j + 4], i)
+        rows = tiles.of_stack(cotangents, k, i)
+        a = tiles.plus(a, rows, load(activations, k, j))
+        b = tiles.plus(b, rows, load(activations, k, j + 1))
+        c = tiles.plus(c, rows, load(activations, k, j + 2))
+        d = tiles.plus(d, rows, load(activations, k, j + 3))
+        e = tiles.plus(e, rows, load(activations, k, j + 4))
+    tiles.put(a, d_w[j], i)
+    tiles.put(b, d_w[j + 1], i)
+    tiles.put(c, d_w[j + 2], i)
+    tiles.put(d, d_w[j + 3], i)
+    tiles.put(e, d_w[j + 4], i)
 
 
 @kernel

@@ -8,8 +8,9 @@ import numpy as np
 
 from dsrbench.errors import InputError
 from dsrbench.kernels.integrator import Array, Field, Gradient, Maybe, free_forcing
-from dsrbench.kernels.lanes.field import TILE, Sums, Weights
+from dsrbench.kernels.lanes.field import Sums, Weights
 from dsrbench.kernels.lanes.group import Group, MapGroup, RungeKuttaGroup, Sequences, SeriesGroup
+from dsrbench.kernels.lanes.tiles import TILE
 from dsrbench.kernels.tableaus import TABLEAUS, Tableau
 from dsrbench.kernels.vectors import aligned_zeros, lane_count
 

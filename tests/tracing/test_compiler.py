@@ -1,0 +1,199 @@
+"""Plugins under `compile`: what is compiled matches eager torch, and what cannot be says why."""
+
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from torch import nn
+
+from dsrbench import Series, StepMethod, Units, VectorFieldMethod
+from dsrbench.errors import InputError
+from dsrbench.tracing import adjoint
+from dsrbench.training import trainer
+from dsrbench.training.windows import Windows
+
+SMALL = {"latent_dim": 5, "sequence_length": 12, "forcing_interval": 5, "batch_size": 6, "batches_per_epoch": 3}
+WAVE = Series.regular(np.sin(np.arange(200)[:, None] * [0.2, 0.31]))
+CALLS = []
+
+
+class Cell(nn.Module):
+    def __init__(self, twist):
+        super().__init__()
+        self.layer, self.twist, self.calls, self.last = nn.Linear(5, 5), twist, 0, 0.0
+        self.register_buffer("level", torch.zeros(()))
+
+    def forward(self, z):
+        return self.twist(self, 0.5 * self.layer(z).tanh())
+
+
+def made(mode, twist=lambda m, z: z, base=StepMethod, n_inputs=0, members=None, **settings):
+    plugin = type("Own", (base,), {"build": lambda self: Cell(twist), **(members or {})})
+    units = Units.unscaled(["x", "y"])
+    units = replace(units, inputs=Units.unscaled(["u", "v"])) if n_inputs else units
+    return plugin(plugin.resolve(SMALL | {"compile": mode, "epochs": 2} | settings), units, 3)
+
+
+def series_of(kind):
+    random = np.random.default_rng(0)
+    values = np.where(random.random((200, 2)) < 0.3 * (kind == "gaps"), np.nan, WAVE.values)
+    times = np.cumsum(random.uniform(0.2, 2.5, 200)) if kind == "irregular" else WAVE.times
+    return Series(times, values, random.normal(size=(200, 2)) if kind == "driven" else None)
+
+
+SCHEMES = [(StepMethod, {})] + [
+    (VectorFieldMethod, {"solver": solver, "step": step})
+    for solver, step in (("euler", 0.4), ("rk4", 1), ("tsit5", 0.5))
+]
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("kind", ["regular", "irregular", "gaps", "driven"])
+def test_training_and_generation_match_eager_torch(scheme, kind):
+    series = series_of(kind)
+    ours, eager = (
+        made(mode, base=scheme[0], n_inputs=2 * (kind == "driven"), **scheme[1]) for mode in ("always", "never")
+    )
+    for batch in Windows([series], 12, 18, 0.05, True).epoch(0, 0, 2):  # the second one is not checked by the compiler
+        (loss, gradient), (true_loss, true_gradient) = (m.loss_and_gradient(batch) for m in (ours, eager))
+        assert loss == pytest.approx(true_loss, rel=2e-5)
+        assert np.linalg.norm(gradient - true_gradient) < 5e-5 * np.linalg.norm(true_gradient)
+    assert (ours.statistics, eager.statistics) == ({"compiled": True}, {"compiled": False})
+    for n_seen in (1, 7):
+        arguments = WAVE.values[None, :n_seen], series.times[None, :15]
+        inputs = None if series.inputs is None else series.inputs[None, :15]
+        np.testing.assert_allclose(ours.generate(*arguments, inputs), eager.generate(*arguments, inputs), atol=1e-4)
+
+
+class Reversed(torch.autograd.Function):
+    @staticmethod
+    def forward(context, z):
+        return z * 1
+
+    @staticmethod
+    def backward(context, gradient):
+        return gradient.clamp(-1e3, 1e3)
+
+
+def counts(m, z):
+    m.calls += 1
+    return z * (1 if m.calls < 30 else 0.5)
+
+
+def remembers(m, z):
+    z, m.last = z + 0.1 * m.last, z.detach()
+    return z
+
+
+def hooked(m, z):
+    if z.requires_grad:
+        z.register_hook(lambda gradient: gradient.clamp(-1e3, 1e3))
+    return z
+
+
+def without_gradient(m, z):
+    with torch.no_grad():
+        excess = (z - 100).relu()
+    return z - excess
+
+
+# Most of these make no difference on the first batch, so a comparison of numbers alone would let them pass.
+REFUSED = {
+    "unsupported": (lambda m, z: z.sort(dim=1)[0], "operation sort"),
+    "an unsupported form": (lambda m, z: z + z.div(9, rounding_mode="floor"), "operation div in a form"),
+    "an index": (lambda m, z: z * z.max(1, keepdim=True)[1], "int64"),
+    "float64": (lambda m, z: z.double().sin().float(), "float64"),
+    "dropout": (lambda m, z: nn.functional.dropout(z, 1e-9), "random"),
+    "noise": (lambda m, z: z + 1e-9 * torch.randn_like(z), "random"),
+    "python's noise": (lambda m, z: z + 0 * random.random(), "random"),
+    "a counter": (counts, "state that changes"),
+    "a global": (lambda m, z: CALLS.append(1) or z, "state that changes"),
+    "a memory": (remembers, "state that changes"),
+    "a buffer": (lambda m, z: z + 1e-9 * m.level.add_(1).clone(), "state that changes"),
+    "centred": (lambda m, z: z - z.mean(0), "couples"),
+    "a far limit": (lambda m, z: z / (z.abs().max() / 100).clamp(min=1), "couples"),
+    "neighbours": (lambda m, z: z + 1e-9 * z.roll(1, 0), "couples"),
+    "batch norm": (lambda m, z: nn.functional.batch_norm(z, None, None, training=True), "couples"),
+    "the batch's size": (lambda m, z: z / len(z), "differs"),
+    "a row's place": (lambda m, z: z * torch.linspace(0, 1, len(z))[:, None], "differs"),
+    "a branch": (lambda m, z: z if z.abs().max() < 100 else z / 2, "branches"),
+    "an item": (lambda m, z: z / max(1, z.max().item()), "branches"),
+    "numpy": (lambda m, z: z / max(1, z.detach().numpy().max()), "branches"),
+    "a function": (lambda m, z: Reversed.apply(z), "its own gradient"),
+    "a hook": (hooked, "its own gradient"),
+    "no_grad": (without_gradient, "its own gradient"),
+    "data": (lambda m, z: z + 0 * z.data, "its own gradient"),
+}
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_what_cannot_be_compiled_trains_as_it_does_eagerly_and_says_why(name, capsys):
+    twist, reason = REFUSED[name]
+    auto, eager = made("auto", twist), made("never", twist)
+    for method in (auto, eager):
+        method.fit([WAVE])
+    assert np.array_equal(auto.parameters, eager.parameters)
+    assert auto.statistics["compiled"] is False and reason in auto.statistics["not_compiled_because"]
+    (line,) = (line for line in capsys.readouterr().err.splitlines() if "eager" in line)
+    assert line.startswith("Own runs in eager torch, because") and reason in line
+    with pytest.raises(InputError, match=reason):
+        made("always", twist).fit([WAVE])
+
+
+def test_a_wrong_gradient_is_caught(monkeypatch):
+    monkeypatch.setitem(adjoint.SHARES, adjoint.Op.TANH, (lambda g, y, a: g * (1 - 0.9 * y * y),))
+    with pytest.raises(InputError, match="gradient differs"):
+        made("always").fit([WAVE])
+
+
+def test_a_fault_that_only_a_whole_batch_shows_is_caught():
+    with pytest.raises(InputError, match="differs from torch's on the first batch"):
+        made("always", lambda m, z: z * (1 + (len(z) == SMALL["batch_size"]))).fit([WAVE])
+
+
+def test_an_adaptive_solver_and_an_own_advance_run_eagerly():
+    own = {"advance": lambda self, state, times: StepMethod.advance(self, 2 * state, times)}
+    for method, reason in (
+        (made("auto", base=VectorFieldMethod, step=0), "adaptive"),
+        (made("auto", members=own), "advance"),
+    ):
+        method.fit([WAVE])
+        assert reason in method.statistics["not_compiled_because"]
+
+
+def test_an_own_loss_is_kept_and_a_change_that_it_makes_is_noticed():
+    def loss(self, values, times):
+        self.n_batches = getattr(self, "n_batches", 0) + 1
+        if self.n_batches > self.settings["epochs"] == 4:
+            self.module.last = 0.5
+        return StepMethod.loss(self, values, times) + self.module.layer.weight.square().sum()
+
+    for epochs, stays_compiled in ((2, True), (4, False)):
+        auto, eager = (
+            made(m, lambda m, z: z + m.last, members={"loss": loss}, epochs=epochs) for m in ("auto", "never")
+        )
+        for method in (auto, eager):
+            method.fit([WAVE])
+        assert auto.statistics["compiled"] is stays_compiled
+        assert auto.statistics["last_loss"] == pytest.approx(eager.statistics["last_loss"], rel=1e-5)
+        np.testing.assert_allclose(auto.parameters, eager.parameters, atol=1e-6)
+
+
+def test_a_compiled_run_resumes_bit_for_bit(tmp_path):
+    whole, first, second = (made("always", optimizer="soap", epochs=4) for _ in range(3))
+    whole.fit([WAVE])
+    interrupted = trainer.Trainer(first, [WAVE])
+    interrupted.run_epoch()
+    second.checkpoint = tmp_path / "checkpoint.npz"
+    interrupted.save(second.checkpoint)
+    second.fit([WAVE])
+    assert np.array_equal(whole.parameters, second.parameters)
+
+
+def test_a_plugins_own_setting_of_that_name_stays_its_own():
+    plugin = type("Own", (StepMethod,), {"defaults": {"compile": False}})
+    assert plugin.resolve({"compile": "true"})["compile"] is True
+    with pytest.raises(InputError, match="never"):
+        StepMethod.resolve({"compile": "nevr"})
