@@ -34,6 +34,7 @@ format: .venv/installed
 benchmark: .venv/installed
 	$(BIN)/pip install --quiet --constraint requirements.lock --editable ".[peers]"
 	$(BIN)/python benchmarks/speed.py
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/compiled.py
 
 publish: .venv/installed
 	$(BIN)/python -m dsrbench.publishing.collect $(wildcard results/paper results/extended)

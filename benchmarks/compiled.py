@@ -7,13 +7,14 @@ import importlib.util
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dsrbench import Series, StepMethod, Units, VectorFieldMethod
+from dsrbench import Series, StepMethod, Units, VectorFieldMethod, builtin
 from dsrbench.training.windows import Batch, Windows
 
 SIZE, N_OUT, INTERVAL, LENGTH = 20, 3, 16, 200
@@ -27,6 +28,16 @@ class Residual(nn.Sequential):
 class Gru(nn.GRUCell):
     def forward(self, z: Tensor) -> Tensor:  # type: ignore[override]
         return super().forward(z, z)
+
+
+class Shallow(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.A = nn.Parameter(torch.full((N_OUT,), 0.5))
+        self.network = nn.Sequential(nn.Linear(N_OUT, 50), nn.ReLU(), nn.Linear(50, N_OUT))
+
+    def forward(self, z: Tensor) -> Tensor:
+        return self.A * z + self.network(z)
 
 
 def layers(*widths: int) -> list[nn.Module]:
@@ -110,7 +121,7 @@ def measure(name: str, batch: Batch) -> None:
     first, *others = np.median(rounds, axis=0)
     ratios = ", ".join(f"{way} {other / first:.1f} times" for way, other in zip(list(ways)[1:], others, strict=True))
     start, times = batch.values[:1, :1], np.arange(2000.0)[None]
-    free = [min(seconds(lambda m=m: m.generate(start, times)) for _ in range(2)) for m in (ours, eager)]  # type: ignore[misc]
+    free = [min(seconds(partial(m.generate, start, times)) for _ in range(2)) for m in (ours, eager)]
     print(
         f"{name}: an epoch takes {50 * first:.3f} s; {ratios} as long; eager generation {free[1] / free[0]:.1f} times. "
         f"Compiling takes {compiling:.1f} s, and the gradients differ by {error:.0e}.",
@@ -118,8 +129,20 @@ def measure(name: str, batch: Batch) -> None:
     )
 
 
+def hand_written(batch: Batch) -> None:
+    """The bundled shPLRNN, whose adjoint is written by hand, against the same map as a plugin."""
+    by_hand = builtin("shplrnn")
+    traced: Any = type("Own", (StepMethod,), {"build": lambda _: Shallow()})
+    methods = [p(p.resolve({"latent_dim": N_OUT}), Units.unscaled(list("xyz")), 0) for p in (by_hand, traced)]
+    rounds = [[seconds(partial(method.loss_and_gradient, batch), 50) for method in methods] for _ in range(5)]
+    first, second = np.median(rounds, axis=0)
+    print(f"shplrnn: an epoch takes {50 * first:.3f} s, and {second / first:.1f} times as long if it is traced.")
+
+
 if __name__ == "__main__":
     torch.set_num_threads(1)
     waves = Series.regular(np.sin(np.arange(2000)[:, None] * [0.1, 0.13, 0.07]))
+    windows = next(Windows([waves], LENGTH, 16, 0.05).epoch(0, 0, 1))
     for cell_name in sys.argv[1:] or CELLS:
-        measure(cell_name, next(Windows([waves], LENGTH, 16, 0.05).epoch(0, 0, 1)))
+        measure(cell_name, windows)
+    hand_written(windows)

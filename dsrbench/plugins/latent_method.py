@@ -1,12 +1,13 @@
 """What the models share whose first latent units are read out and forced."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from dsrbench.data.dataset import Series
 from dsrbench.errors import InputError
 from dsrbench.plugins.method import TrainedMethod
+from dsrbench.training.selection import Selection, can_select
 
 IMPUTATIONS = 5
 
@@ -16,8 +17,12 @@ class LatentMethod(TrainedMethod):
     units are read out as `x = B z + b`. B holds the leading principal components, and forcing uses its pseudo-inverse.
 
     `generate` takes a history of any length. A subclass writes `roll_out`, in the units that are read.
+
+    keep: the weights of the "last" epoch, or the late ones whose free run comes "closest" to the training data.
     """
 
+    defaults = {"keep": "last"}
+    choices = {"keep": ["last", "closest"]}
     takes_inputs = takes_gaps = True
     _read_out: tuple[np.ndarray, np.ndarray] | None = None  # B (N, n_read) and b (N,)
 
@@ -45,6 +50,11 @@ class LatentMethod(TrainedMethod):
             self._read_out = components[:, : self.n_read] * np.sqrt(variances[0]), mean
             trials = [Series(trial.times, self._imputed_units(trial), trial.inputs) for trial in trials]
         super().fit(trials)
+
+    def _selection(self, trials: list[Series]) -> Selection | None:
+        if self.settings.get("keep") != "closest" or not can_select(trials):
+            return None
+        return Selection(self.parameters, partial(self.roll_out, inputs=None), trials, self.settings["epochs"])
 
     def _imputed_units(self, trial: Series) -> np.ndarray:
         """A missing channel is estimated from the others. A sample without any stays missing."""

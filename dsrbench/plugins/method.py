@@ -8,6 +8,7 @@ import numpy as np
 from dsrbench.data.dataset import Series, Units
 from dsrbench.errors import InputError
 from dsrbench.plugins.base import Plugin, Settings
+from dsrbench.training.selection import Selection
 from dsrbench.training.trainer import train
 from dsrbench.training.windows import Batch
 
@@ -82,6 +83,8 @@ class Method(Plugin):
 class TrainedMethod(Method):
     """A method that the shared trainer fits: windows, noise, schedule, clipping, optimiser and checkpoints.
 
+    annealing: the share of the epochs over which the forcing interval grows from 1 to `forcing_interval`.
+
     In `setup`, call `self.register(...)` with the first weights; then write `loss_and_gradient`.
     """
 
@@ -91,6 +94,7 @@ class TrainedMethod(Method):
         "batch_size": 16,
         "sequence_length": 200,
         "forcing_interval": 16,
+        "annealing": 0.0,
         "noise": 0.05,
         "lr": 1e-3,
         "lr_end": 1e-5,
@@ -104,6 +108,7 @@ class TrainedMethod(Method):
         "batch_size": 1,
         "sequence_length": 1,
         "forcing_interval": 1,
+        "annealing": 0,
         "noise": 0,
         "lr": 1e-12,
         "lr_end": 1e-12,
@@ -122,7 +127,10 @@ class TrainedMethod(Method):
         raise NotImplementedError(f"{type(self).__name__} must define loss_and_gradient(batch).")
 
     def fit(self, trials: list[Series]) -> None:
-        train(self, trials)
+        train(self, trials, self._selection(trials))
+
+    def _selection(self, trials: list[Series]) -> Selection | None:
+        return None
 
     def state(self) -> dict[str, np.ndarray]:
         return dict(self.weights)

@@ -38,7 +38,7 @@ SHARES: dict[object, tuple[Callable[..., Value] | None, ...]] = {
 
 
 class Outer(NamedTuple):
-    """The gradient of a matrix is the outer product of these, summed over time and batch, which BLAS does at the end."""
+    """The gradient of a matrix is the outer product of these, summed over time and batch by BLAS."""
 
     positions: np.ndarray  # (K, N)
     factors: list[Value]  # (K,)

@@ -1,4 +1,4 @@
-"""Torch's operations on arrays of values, by their names in ATen. At a kink each has the gradient that torch gives it."""
+"""Torch's operations on arrays of values, by their names in ATen. At a kink each has torch's gradient."""
 
 import math
 from collections.abc import Callable
@@ -14,14 +14,14 @@ Values = Any  # an array of values, a single one, or a number
 Axes = int | list[int] | None
 
 # Operations that only move numbers about, with the positions of the arguments that hold them.
-MOVING = dict.fromkeys(
-    (
-        "alias", "cat", "clone", "diagonal", "expand", "flip", "gather", "index", "index_select", "permute", "repeat",
-        "reshape", "roll", "select", "slice", "split", "split_with_sizes", "squeeze", "stack", "t", "transpose",
-        "unbind", "unfold", "unsafe_split", "unsqueeze", "reflection_pad1d", "replication_pad1d",
-    ),
-    (0,),
-) | dict.fromkeys(("copy", "diagonal_scatter", "select_scatter", "slice_scatter"), (0, 1)) | {"index_put": (0, 2)}  # fmt: skip
+MOVING: dict[str, tuple[int, ...]] = {
+    **dict.fromkeys(("alias", "clone", "expand", "permute", "reshape", "squeeze", "t", "transpose", "unsqueeze"), (0,)),
+    **dict.fromkeys(("diagonal", "gather", "index", "index_select", "select", "slice", "unfold"), (0,)),
+    **dict.fromkeys(("split", "split_with_sizes", "unbind", "unsafe_split", "cat", "stack"), (0,)),
+    **dict.fromkeys(("flip", "repeat", "roll", "reflection_pad1d", "replication_pad1d"), (0,)),
+    **dict.fromkeys(("copy", "diagonal_scatter", "select_scatter", "slice_scatter"), (0, 1)),
+    "index_put": (0, 2),
+}
 
 where, less, equal = (partial(apply, op) for op in (Op.SELECT, Op.LESS, Op.EQUAL))
 exp, log1p, sqrt = (partial(apply, op) for op in (Op.EXP, Op.LOG1P, Op.SQRT))

@@ -100,7 +100,7 @@ class ScannedMap:
 def map_loss_and_gradient(
     scan: LaneScan, trained: list[Tensor], lift: Tensor, batch: Batch, interval: int
 ) -> tuple[float, np.ndarray]:
-    """The masked loss of a `ScannedMap`, and its flat gradient. Autograd around a small map would take half the time."""
+    """The masked loss of a `ScannedMap`, and its flat gradient. Autograd would double the time of a small map."""
     first, leaves, tapes = batch.values[:, 0], scan.constants.leaves(), list[np.ndarray]()
     weights, data = scan.constants.flat(leaves), _every(interval, batch.values)
     state = np.concatenate([first, first @ lift.detach().numpy().T], axis=1)

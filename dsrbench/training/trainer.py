@@ -14,6 +14,7 @@ from dsrbench.data.dataset import Series
 from dsrbench.errors import Diverged
 from dsrbench.training.progress import progress
 from dsrbench.training.radam import RAdam
+from dsrbench.training.selection import Selection
 from dsrbench.training.soap import Soap
 from dsrbench.training.windows import Batch, Windows
 
@@ -38,8 +39,8 @@ class Trainable(Protocol):
 
 
 class Trainer:
-    def __init__(self, method: Trainable, trials: list[Series]) -> None:
-        self.method = method
+    def __init__(self, method: Trainable, trials: list[Series], selection: Selection | None = None) -> None:
+        self.method, self.selection = method, selection
         self.settings = settings = method.settings
         self.windows = Windows(
             trials, settings["sequence_length"], settings["batch_size"], settings["noise"], method.takes_gaps
@@ -58,14 +59,25 @@ class Trainer:
         share = epoch / max(1, self.settings["epochs"] - 1)
         return self.settings["lr"] * (self.settings["lr_end"] / self.settings["lr"]) ** share
 
+    def forcing_interval(self, epoch: int) -> int:
+        """Exponential growth, from 1 to the setting, over the share `annealing` of the epochs."""
+        n_epochs = self.settings["annealing"] * self.settings["epochs"]
+        return round(self.settings["forcing_interval"] ** (epoch / n_epochs if epoch < n_epochs else 1))
+
     def run_epoch(self) -> None:
         started = time.perf_counter()
         epoch = len(self.losses)
-        lr = self.learning_rate(epoch)
+        lr, interval = self.learning_rate(epoch), self.settings["forcing_interval"]
         batches = self.windows.epoch(self.method.seed, epoch, self.settings["batches_per_epoch"])
-        with np.errstate(all="ignore"):
-            losses = [loss for batch in batches if (loss := self._update(batch, lr)) is not None]
+        self.settings["forcing_interval"] = self.forcing_interval(epoch)  # where every method looks for it
+        try:
+            with np.errstate(all="ignore"):
+                losses = [loss for batch in batches if (loss := self._update(batch, lr)) is not None]
+        finally:
+            self.settings["forcing_interval"] = interval
         self.losses.append(sum(losses) / len(losses) if losses else math.nan)
+        if self.selection:
+            self.selection.consider(epoch + 1)
         self.seconds.append(time.perf_counter() - started)
 
     def _update(self, batch: Batch, lr: float) -> float | None:
@@ -97,12 +109,15 @@ class Trainer:
             summary["loss_curve"] = [float(f"{stretch.mean():.4g}") for stretch in stretches]
         return summary
 
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return self.optimizer.arrays() | (self.selection.arrays() if self.selection else {})
+
     def save(self, path: Path) -> None:
         storage.write_arrays(
             path,
             {
                 **{f"model.{name}": array for name, array in self.method.state().items()},
-                **self.optimizer.arrays(),
+                **self._arrays(),
                 "counters": [self.optimizer.n_steps, self.skipped, self.skipped_in_a_row],
                 "losses": self.losses,
                 "seconds": self.seconds,
@@ -118,16 +133,16 @@ class Trainer:
             return
         self.method.load_state({k.removeprefix("model."): v for k, v in saved.items() if k.startswith("model.")})
         self.method.statistics |= json.loads(str(saved["statistics"]))
-        for name, array in self.optimizer.arrays().items():
+        for name, array in self._arrays().items():
             array[...] = saved[name]
         self.optimizer.n_steps, self.skipped, self.skipped_in_a_row = saved["counters"].tolist()
         self.losses, self.seconds = saved["losses"].tolist(), saved["seconds"].tolist()
         print(f"Resuming after epoch {len(self.losses)}.", file=sys.stderr)
 
 
-def train(method: Trainable, trials: list[Series]) -> None:
+def train(method: Trainable, trials: list[Series], selection: Selection | None = None) -> None:
     """Train to the last epoch, from `method.checkpoint` if there is one."""
-    trainer = Trainer(method, trials)
+    trainer = Trainer(method, trials, selection)
     if method.checkpoint and method.checkpoint.exists():
         trainer.resume(method.checkpoint)
         method.statistics["resumed_after_seconds"] = sum(trainer.seconds)
@@ -144,3 +159,5 @@ def train(method: Trainable, trials: list[Series]) -> None:
         method.statistics |= trainer.summary()
     if trainer.optimizer.n_steps == 0:
         raise Diverged("every batch failed")
+    if selection:
+        method.statistics["kept_epoch"] = selection.restore()
