@@ -37,7 +37,7 @@ benchmark: .venv/installed
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/compiled.py
 
 publish: .venv/installed
-	$(BIN)/python -m dsrbench.publishing.collect $(wildcard results/paper results/extended)
+	$(BIN)/python -m dsrbench.publishing.collect $(wildcard results/paper results/extended results/outside)
 	$(BIN)/snakemake --cores 1 published
 
 retrain: .venv/installed

@@ -1,4 +1,5 @@
-# Targets: paper (the default), quick, extended, extended_quick, report, published, or any file that a rule makes.
+# Targets: paper (the default), quick, extended, extended_quick, outside, outside_quick, report, published,
+# or any file that a rule makes.
 # docs/reproducing.md tells how to run it, and docs/architecture.md how it decides what to run again.
 
 import sys

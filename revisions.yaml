@@ -23,22 +23,37 @@ methods/shplrnn: 1
 methods/sindy: 1
 methods/white_noise: 1
 
+systems/cascaded_tanks: 1
+systems/ctf_lorenz: 1
 systems/dysts: 1
+systems/ecg: 1
+systems/eeg: 1
 systems/heartbeat: 1
 systems/izhikevich: 1
 systems/lif: 1
 systems/lif_authors: 1
 systems/lorenz63: 1
+systems/lorenz63_noisy: 1
 systems/membrane: 1
+systems/silverbox: 1
 
+metrics/ctf_long: 1
+metrics/ctf_reconstruction: 1
+metrics/ctf_short: 1
 metrics/d_h: 1
+metrics/d_h_hess: 1
 metrics/d_stsp: 2
+metrics/d_stsp_hess: 1
 metrics/d_stsp_paper: 1
 metrics/fixed_point_distance: 1
 metrics/lyapunov: 1
 metrics/mae: 1
 metrics/mae_20: 1
 metrics/mse: 1
+metrics/pe_20: 1
+metrics/rmse: 1
+metrics/rmse_arrow: 1
+metrics/rmse_arrow_inside: 1
 metrics/vpt: 1
 metrics/vpt_paper: 1
 

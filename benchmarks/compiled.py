@@ -40,7 +40,7 @@ class Shallow(nn.Module):
         return self.A * z + self.network(z)
 
 
-def layers(*widths: int) -> list[nn.Module]:
+def layers(*widths: int) -> list[Any]:
     sizes = [SIZE, *widths, SIZE]
     return [part for pair in zip(sizes, sizes[1:], strict=False) for part in (nn.Linear(*pair), nn.Tanh())][:-1]
 

@@ -7,7 +7,6 @@ record, and tries the job again. Plugins run in a second process, so this one im
 import json
 import os
 import sys
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -49,7 +48,14 @@ def make_data(task: Task) -> None:
 
     dataset = load_dataset(task["source"], task["own_settings"])
     dataset.save(Path(task["outputs"][1]))
-    _write(task, {"facts": dataset.facts, "file_hashes": task["file_hashes"], "training_hash": dataset.training_hash()})
+    hashes = {"file_hashes": task["file_hashes"], "training_hash": dataset.training_hash()}
+    hashes |= {"tuning_hash": dataset.for_tuning().training_hash()} if dataset.held_out else {}
+    _write(task, {"facts": dataset.facts, **hashes})
+
+
+def _dataset_of_run(task: Task) -> Dataset:
+    dataset = Dataset.load(Path(task["data"]))
+    return dataset.for_tuning() if task["validating"] else dataset
 
 
 def score_floor(task: Task) -> None:
@@ -67,7 +73,7 @@ def train(task: Task) -> None:
     from dsrbench.library import runs
     from dsrbench.runs.tuning import best_candidate
 
-    dataset = Dataset.load(Path(task["data"]))
+    dataset = _dataset_of_run(task)
     settings = best_candidate(task["tuning"]) if task["tuning"] else task["settings"]
     run = runs.describe_for(_output(task).parent, task["method"], dataset, settings, task["seed"], task["code"])
     runs.train_into(_output(task).parent, run, dataset, task["labels"], task.get("again", False))
@@ -84,11 +90,7 @@ def score(task: Task) -> None:
     from dsrbench.library import runs
 
     if _needs_scores(task):
-        dataset = Dataset.load(Path(task["data"]))
-        if task["validating"]:
-            if dataset.validation is None:
-                raise InputError("Tuning needs a validation series, which this system does not have.")
-            dataset = replace(dataset, reference=dataset.validation)
+        dataset = _dataset_of_run(task)
         runs.score_into(
             _output(task).parent, dataset, task["metrics"], _metric_seconds(task), score_key=task["score_key"]
         )

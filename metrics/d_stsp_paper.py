@@ -3,23 +3,9 @@
 import numpy as np
 
 from dsrbench import builtin
+from dsrbench.data.occupancy import MIXTURE_CENTRES, mixture
 
-MIXTURE_VARIANCE, MIXTURE_CENTRES, MIXTURE_DRAWS = 0.3, 10_000, 1000
-
-
-def mixture(true: np.ndarray, generated: np.ndarray) -> float:
-    """A Monte Carlo estimate, with one Gaussian on each point, in units of the true standard deviation."""
-    scale = np.where(np.ptp(true, axis=0) > 0, true.std(axis=0), 1.0)
-    true, generated = ((x[:: -(-len(x) // MIXTURE_CENTRES)] - true.mean(axis=0)) / scale for x in (true, generated))
-    random = np.random.default_rng(0)
-    draws = random.normal(random.choice(true, MIXTURE_DRAWS), np.sqrt(MIXTURE_VARIANCE))
-
-    def log_density(centres: np.ndarray) -> np.ndarray:
-        exponents = (draws @ centres.T - 0.5 * (centres**2).sum(axis=1)) / MIXTURE_VARIANCE
-        peak = exponents.max(axis=1)
-        return peak + np.log(np.exp(exponents - peak[:, None]).mean(axis=1))
-
-    return float(np.mean(log_density(true) - log_density(generated)))
+MIXTURE_VARIANCE = 0.3  # in units of the true variance
 
 
 class DivergenceAsPublished(builtin("d_stsp")):  # type: ignore[misc]
@@ -28,4 +14,6 @@ class DivergenceAsPublished(builtin("d_stsp")):  # type: ignore[misc]
     counts_outside = False
 
     def in_many_dimensions(self, true: np.ndarray, generated: np.ndarray, notes: dict[str, float]) -> float:
-        return mixture(true, generated)
+        scale = np.where(np.ptp(true, axis=0) > 0, true.std(axis=0), 1.0)
+        true, generated = ((x[:: -(-len(x) // MIXTURE_CENTRES)] - true.mean(axis=0)) / scale for x in (true, generated))
+        return mixture(true, generated, MIXTURE_VARIANCE)

@@ -37,6 +37,9 @@ scaling:
   - {groups: [lorenz], study: scaling, tables: [scaling], figures: [scaling]}
 work_precision:
   - {groups: [lorenz], study: work_precision, figures: [work_precision]}
+outside:
+  - {groups: [ecg, eeg, silverbox, cascaded_tanks], tuned: true, tables: ["outside_{}"]}
+  - {groups: [ctf_clean], tuned: true, tables: [outside_ctf]}
 leaderboard:
   - {for: suites, tuned: true, tables: [leaderboard, extended], figures: [critical_difference, quality_against_time]}
 tuning:

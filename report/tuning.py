@@ -22,12 +22,17 @@ def sections(results: Results) -> Iterator[Section]:
     sizes = Counter(experiment.group for experiment in results.experiments.values())
     for experiment in results.experiments.values():
         if sizes[experiment.group] == 1:
-            caption = f"{experiment.title}: scored on a trajectory that neither training nor tuning has seen."
+            unseen = (
+                ""
+                if experiment.floor.get("on_training_series")
+                else ", on data that neither training nor tuning has seen"
+            )
+            caption = f"{experiment.title}{unseen}."
             items = compare(results, experiment.name, caption, [Block.main(experiment)])
             yield Section(experiment.title, items + reconstruction_items(results, experiment))
     caption = (
-        "The settings that the tuning chose. Each method has six candidates, trained with a seed of their own; "
-        f"the best mean rank in {', '.join(map(results.label, results.manifest['tune_on']))} on validation data wins."
+        "The settings that the tuning chose. Each method has equally many candidates, trained with a seed of their "
+        "own. The best mean rank on validation data wins."
     )
     if any(run.has_first_scoring for _, row, run in results.all_runs() if run in row.candidates):
         caption += " These candidates were scored by the paper's form of D_stsp, and their weights were not kept."

@@ -11,6 +11,8 @@ import numpy as np
 from dsrbench import storage
 from dsrbench.errors import InputError
 
+EXTRA = "extra_"  # before the names of the extra series in a file
+
 
 @dataclass
 class Series:
@@ -157,6 +159,9 @@ class Dataset:
     training: suggested settings, for every method that has them.
     training_on_grid: further suggestions for methods that get the trials interpolated to step 1.
     facts: JSON data for metrics and figures, such as `lyapunov_exponent` (per step).
+    extra: further true series by name, for metrics that need more than the reference.
+    held_out: for a system without `validation`, the share at the end of each trial that tuning does not train on.
+        That of the first trial then serves as validation, and the reported runs train on everything.
     """
 
     trials: list[Series]
@@ -167,6 +172,8 @@ class Dataset:
     training: dict[str, Any] = field(default_factory=dict)
     training_on_grid: dict[str, Any] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
+    extra: dict[str, Series] = field(default_factory=dict)
+    held_out: float = 0.0
 
     def __post_init__(self) -> None:
         if not self.trials:
@@ -197,6 +204,16 @@ class Dataset:
             np.array_equal(self.reference.at(trial.times).values, trial.filled().values) for trial in self.trials
         )
 
+    def for_tuning(self) -> "Dataset":
+        """What a candidate of the tuning is trained and scored on. It holds none of the test data."""
+        trials, validation = self.trials, self.validation
+        if validation is None:
+            if not 0 < self.held_out < 1:
+                raise InputError("Tuning needs a validation series or a held-out share, and this system has neither.")
+            trials = [trial[: round((1 - self.held_out) * len(trial))] for trial in trials]
+            validation = self.trials[0].filled()[len(trials[0]) :]
+        return replace(self, trials=trials, reference=validation, floor=None, extra={})
+
     def training_hash(self) -> str:
         """Identifies all that a method can learn from."""
         digest = hashlib.sha256(json.dumps(self.units.to_json()).encode())
@@ -211,6 +228,7 @@ class Dataset:
             "training": self.training,
             "training_on_grid": self.training_on_grid,
             "facts": self.facts,
+            "held_out": self.held_out,
         }
         arrays: dict[str, Any] = {"description": json.dumps(storage.plain(description))}
         for name, series in self._named_series().items():
@@ -221,17 +239,19 @@ class Dataset:
     def load(cls, path: Path) -> "Dataset":
         arrays = storage.read_arrays(path)
         description = json.loads(str(arrays.pop("description")))
-        names = {key.partition(".")[0] for key in arrays}
+        names = {key.rpartition(".")[0] for key in arrays}
         series: dict[str, Any] = {
             name: Series(arrays[f"{name}.times"], arrays[f"{name}.values"], arrays.get(f"{name}.inputs"))
             for name in names
         }
         trials = [series.pop(f"trial{index}") for index in range(description.pop("n_trials"))]
-        return cls(trials, units=Units.from_json(description.pop("units")), **series, **description)
+        extra = {name.removeprefix(EXTRA): series.pop(name) for name in sorted(names) if name.startswith(EXTRA)}
+        return cls(trials, units=Units.from_json(description.pop("units")), extra=extra, **series, **description)
 
     def _named_series(self) -> dict[str, Series]:
         others = {"reference": self.reference, "floor": self.floor, "validation": self.validation}
         named = {f"trial{index}": trial for index, trial in enumerate(self.trials)}
+        named |= {EXTRA + name: series for name, series in self.extra.items()}
         return named | {name: series for name, series in others.items() if series is not None}
 
 

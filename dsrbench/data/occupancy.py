@@ -6,6 +6,7 @@ import numpy as np
 
 N_BINS, WIDENING, PSEUDO_COUNT = 30, 0.1, 1e-5
 MOST_BINNED_DIMENSIONS, N_TRIPLES = 4, 20
+MIXTURE_CENTRES, MIXTURE_DRAWS = 10_000, 1000
 
 
 def limits(true: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -51,3 +52,16 @@ def projected(true: np.ndarray, generated: np.ndarray) -> tuple[float, float]:
         triples = order[: len(order) // 3 * 3].reshape(-1, 3).tolist()
     divergences = [binned(true[:, triple], generated[:, triple], counts_outside=True)[0] for triple in triples]
     return float(np.mean(divergences)), 1 - is_inside.mean()
+
+
+def mixture(true: np.ndarray, generated: np.ndarray, variance: float) -> float:
+    """A Monte Carlo estimate, with one Gaussian on each point."""
+    random = np.random.default_rng(0)
+    draws = random.normal(random.choice(true, MIXTURE_DRAWS), np.sqrt(variance))
+
+    def log_density(centres: np.ndarray) -> np.ndarray:
+        exponents = (draws @ centres.T - 0.5 * (centres**2).sum(axis=1)) / variance
+        peak = exponents.max(axis=1)
+        return peak + np.log(np.exp(exponents - peak[:, None]).mean(axis=1))
+
+    return float(np.mean(log_density(true) - log_density(generated)))

@@ -9,6 +9,7 @@ from dsrbench.data.dataset import Series
 from dsrbench.errors import InputError
 from dsrbench.plugins.latent_method import LatentMethod
 from dsrbench.plugins.method import Method
+from dsrbench.plugins.metric import Evaluation
 from dsrbench.runs import rollout
 
 N_LEADS = 16  # how many earlier samples each vote on a value
@@ -103,3 +104,13 @@ def _smooth_part(misses: np.ndarray) -> np.ndarray:
         return float(((from_others - known)[seen] ** 2).mean()), mean
 
     return _filled(min(map(smoothed, SMOOTHING_WIDTHS), key=lambda pair: pair[0])[1][:, None])[:, 0]
+
+
+def settled_run(evaluation: Evaluation) -> tuple[np.ndarray, np.ndarray]:
+    """The true values (T, N), and as many generated ones after T / 4 steps, in which the free run can settle."""
+    method, reference = evaluation.model, evaluation.whole
+    if method is None or reference is None or reference.inputs is not None or method.data_driven:
+        return evaluation.reference.values, evaluation.generated.values
+    times = np.arange(float(len(reference) + len(reference) // 4))
+    values = rollout.generate(method, rollout.start_of(method, reference).values[None], times[None])
+    return reference.values, values[0, -len(reference) :]

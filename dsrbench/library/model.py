@@ -153,7 +153,8 @@ class Model:
             if earlier.get("status") and not overwrite and not folders.holds_state(folder, earlier, method):
                 raise InputError(f"{folder} holds another finished run. Choose another folder, or pass overwrite=True.")
             if self._metrics is not None:
-                scores, values = scoring.evaluate(method, self._dataset.reference, self._dataset.facts, self._metrics)
+                data = self._dataset
+                scores, values = scoring.evaluate(method, data.reference, data.facts, self._metrics, extra=data.extra)
                 self.record |= scores
             folders.store(folder, self.record, method, None if method.data_driven else self._start)
             if values is not None:

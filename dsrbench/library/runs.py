@@ -50,7 +50,8 @@ def score_into(
     if found["training_status"] == "ok":
         if found["data_hash"] != dataset.training_hash():
             raise InputError("The data differ from those that this run was trained on.")
-        scores, values = scoring.evaluate(folders.load(folder), dataset.reference, dataset.facts, metrics, seconds)
+        method = folders.load(folder)
+        scores, values = scoring.evaluate(method, dataset.reference, dataset.facts, metrics, seconds, dataset.extra)
         record.write_preview(folder, values)
         found |= scores
     record.write(folder, found)
@@ -62,7 +63,7 @@ def train_and_score(run: Record, dataset: Dataset, metrics: list[str], seconds: 
     method, found = fitting.train(run, dataset)
     if found["status"] != "ok":
         return found
-    return found | scoring.evaluate(method, dataset.reference, dataset.facts, metrics, seconds)[0]
+    return found | scoring.evaluate(method, dataset.reference, dataset.facts, metrics, seconds, dataset.extra)[0]
 
 
 def score_floor(dataset: Dataset, metrics: list[str], seconds: float = METRIC_SECONDS) -> Record:

@@ -139,7 +139,7 @@ class Plan:
         key = digest([self._data_keys[experiment.name], code, run.settings, run.seed, searched])
         if data:
             validating = run.seed == SEARCH_SEED
-            metrics = self.options["tune_on"] if validating else experiment.metrics
+            metrics = (experiment.entry.get("tune_on") or self.options["tune_on"]) if validating else experiment.metrics
             scoring_code = self._scoring_code(metrics)
             scoring = {"data": data.outputs[1], "metrics": metrics, "validating": validating, "code": scoring_code}
             scoring["labels"] = {"experiment": experiment.name, "system": experiment.system, "plan_key": key}

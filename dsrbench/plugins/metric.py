@@ -25,6 +25,7 @@ class Evaluation:
     model: the fitted `Method`, if any.
     paired: whether `generated` sets out from the reference's first sample, so that samples compare one by one.
     notes: further numbers for the run record, by name.
+    extra: `Dataset.extra`.
     """
 
     reference: Series
@@ -35,6 +36,7 @@ class Evaluation:
     whole: Series | None = None
     paired: bool = True
     notes: dict[str, float] = field(default_factory=dict)
+    extra: dict[str, Series] = field(default_factory=dict)
     _forecasts: dict[tuple[int, int], np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def errors(self) -> np.ndarray | None:

@@ -195,7 +195,7 @@ class StepMethod(ForcedTorchMethod):
 
         # Where none of the plugin's code runs between batches, nothing can change behind the compiler's back.
         if not self._overrides("loss", "loss_and_gradient") and (scan := self._compiler.proven):
-            trained = list(self._trained.values())
+            trained: list[Tensor] = list(self._trained.values())
             return map_loss_and_gradient(scan, trained, self._lift, batch, self.settings["forcing_interval"])
         return super().loss_and_gradient(batch)
 

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from dsrbench.config import read_yaml
 from dsrbench.data.dataset import Series
+from dsrbench.locations import BUNDLED
 
 N_RELU = 20
 # With more channels than latent units, half of the units are read out, here the linear ones.
@@ -119,3 +121,9 @@ def _windows(quarter_period: float, lengths: list[int], whole_trials: bool) -> d
 def spectrum_smoothing(n_samples: int) -> float:
     """20 bins at 100,000 samples. The square root shares a shorter series' loss between noise and detail."""
     return round(20 * float(np.sqrt(n_samples / 100_000)), 1)
+
+
+def suggested(trials: list[Series]) -> dict[str, Any]:
+    """What regular `trials` would be trained with, had a user brought them."""
+    own_data = read_yaml(BUNDLED / "config" / "experiments.yaml")["own_data"]
+    return training_settings(trials, whole_trials=False)[0] | own_data["settings"]

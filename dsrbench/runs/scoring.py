@@ -39,7 +39,12 @@ def apply_metrics(evaluation: Evaluation, names: list[str], seconds: float = MET
 
 
 def evaluate(
-    method: Method, reference: Series, facts: dict[str, Any], names: list[str], seconds: float = METRIC_SECONDS
+    method: Method,
+    reference: Series,
+    facts: dict[str, Any],
+    names: list[str],
+    seconds: float = METRIC_SECONDS,
+    extra: dict[str, Series] | None = None,
 ) -> tuple[Record, np.ndarray]:
     """The part of a run's record that scoring makes, and the roll-out (T, N)."""
     started = provenance.cpu_seconds()
@@ -49,9 +54,10 @@ def evaluate(
         scored = slice(0 if method.data_driven else len(rollout.start_of(method, reference)) - 1, None)
         generated, forecast = Series(reference.times, values), partial(rollout.forecast, method, reference)
         evaluation = Evaluation(reference[scored], generated[scored], facts, forecast, method, whole=reference)
+        evaluation.extra = extra or {}
         scores = {"status": "ok", "message": "", **apply_metrics(evaluation, names if finite.all() else [], seconds)}
     if not finite.all():
         scores |= {"status": "diverged", "message": f"The roll-out is not finite from sample {finite.argmin()} on."}
     if method.data_driven and (free := method.running_freely()):
-        scores["running_freely"] = evaluate(free, reference, facts, names, seconds)[0]
+        scores["running_freely"] = evaluate(free, reference, facts, names, seconds, extra)[0]
     return scores | {"scoring_seconds": provenance.cpu_seconds() - started}, values

@@ -82,7 +82,7 @@ class Lowering:
         else:
             self._varying[node] = self._lowered(node)
 
-    def _values(self, node: Node) -> np.ndarray:
+    def _values(self, node: Node) -> Any:
         if node in self._varying:
             return self._varying[node]
         if node not in self._spelled:

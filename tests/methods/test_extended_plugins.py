@@ -32,6 +32,9 @@ def error_relative_to_persistence(method, series, n_steps=30):
     return error / np.abs(truth[:, :1] - truth).mean()
 
 
+GATED = {"epochs": 25, "lr": 1e-2, "lr_end": 1e-3, "optimizer": "soap", "sequence_length": 50, "compile": "always"}
+
+
 @pytest.fixture(scope="module")
 def lorenz():
     return load_system("lorenz63", n_steps=5000, held_out=True)
@@ -81,8 +84,8 @@ def test_shplrnn_marks_a_blow_up_with_nan():
     [
         ("shplrnn", {"epochs": 20, "lr": 1e-2}),
         ("shplrnn", {"epochs": 20, "lr": 1e-2, "clipped": True}),
-        ("gru", {"epochs": 15, "lr": 1e-2, "optimizer": "soap", "sequence_length": 50, "compile": "always"}),
-        ("lstm", {"epochs": 15, "lr": 1e-2, "optimizer": "soap", "sequence_length": 50, "compile": "always"}),
+        ("gru", GATED),
+        ("lstm", GATED),
         pytest.param("reservoir", {"units": 200}, marks=needs("reservoirpy")),
     ],
 )

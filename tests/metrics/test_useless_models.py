@@ -7,13 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dsrbench import Evaluation, Series
+from dsrbench import Evaluation, Method, Series, Units
 from dsrbench.plugins import loader
 
 LENGTH = 6000
 METRICS = loader.available("metric")
 OF_THE_MODEL = {"fixed_point_distance", "lyapunov"}
-LONG_TERM = {"d_stsp", "d_stsp_paper", "d_h"}
+OF_A_PART = {"ctf_short", "ctf_reconstruction"}  # they see only the first 20 samples, or no roll-out at all
+LONG_TERM = {"d_stsp", "d_stsp_paper", "d_h", "d_stsp_hess", "d_h_hess"}
 
 
 @cache
@@ -35,16 +36,26 @@ def useless(kind, true, size, share, random):
     }[kind]
 
 
+class Playback(Method):
+    """Whatever it is shown, its run ends with the given values."""
+
+    def generate(self, observed, times):
+        values = self.settings["values"]
+        return np.concatenate([values, values])[None, -times.shape[1] :]
+
+
 def loss(name, true, generated):
     def forecast(starts, n_steps):
         return generated[starts[:, None] + np.arange(n_steps + 1)]
 
-    metric = METRICS[name].load()
-    value = metric().score(Evaluation(Series.regular(true), Series.regular(generated), forecast=forecast))
+    metric, whole = METRICS[name].load(), Series.regular(true)
+    model = Playback({"values": generated}, Units.unscaled(["x"] * true.shape[1]), 0)
+    extra = dict.fromkeys(("history", "arrow", "arrow_inside"), whole)
+    value = metric().score(Evaluation(whole, Series.regular(generated), {}, forecast, model, whole, extra=extra))
     return value and (-value if metric.higher_is_better else value)
 
 
-@pytest.mark.parametrize("name", sorted(METRICS.keys() - OF_THE_MODEL))
+@pytest.mark.parametrize("name", sorted(METRICS.keys() - OF_THE_MODEL - OF_A_PART - {"ctf_long"}))
 @pytest.mark.parametrize("kind", ["runaway", "constant", "noise", "leaves", "comes to rest"])
 @settings(max_examples=6)
 @given(st.sampled_from([3, 6]), st.floats(10, 1e6), st.floats(0.02, 0.7), st.integers(0, 1000))
@@ -53,6 +64,23 @@ def test_a_second_true_trajectory_scores_better(name, kind, n_columns, size, sha
     # Errors sample by sample need a trajectory from the same start: here, the same one measured again.
     second = lorenz(1, n_columns) if name in LONG_TERM else random.normal(true, 0.01)
     assert loss(name, true, useless(kind, second, size, share, random)) > loss(name, true, second)
+
+
+@pytest.mark.parametrize("name", sorted(OF_A_PART))
+@pytest.mark.parametrize("kind", ["runaway", "constant", "noise", "leaves", "comes to rest"])
+@settings(max_examples=6)
+@given(st.floats(10, 1e6), st.floats(0.02, 0.7), st.integers(0, 1000))
+def test_on_the_part_that_a_metric_sees_the_truth_scores_better(name, kind, size, share, seed):
+    true, random, metric = lorenz(0, 3)[:20], np.random.default_rng(seed), METRICS[name].load()()
+    second = random.normal(true, 0.01)
+    assert metric.agreement(true, useless(kind, second, size, share, random)) < metric.agreement(true, second)
+
+
+def test_the_frameworks_long_term_score_can_be_won_by_shuffling_and_so_is_not_ranked():
+    true, metric = lorenz(0, 3)[:500], METRICS["ctf_long"].load()
+    shuffled = np.random.default_rng(0).permuted(true, axis=0)
+    assert metric().agreement(true, shuffled) == 1 > metric().agreement(true, lorenz(1, 3)[:500])
+    assert metric.higher_is_better is None
 
 
 def test_the_papers_form_can_be_won_by_running_away_and_so_is_not_ranked():

@@ -61,6 +61,8 @@ def dataset_numbers(dataset):
     """The sums of a chaotic series would depend on the machine's rounding, so dysts gives only its sampling."""
     trial = dataset.trials[0]
     sums = [] if dataset.units.columns[0] == "x1" else [np.abs(trial.values).mean(), *dataset.reference.values[7]]
+    if dataset.held_out:  # an outside benchmark, of which we keep no sample
+        sums = [np.abs(series.values).mean() for series in (trial, dataset.reference, *dataset.extra.values())]
     return [len(trial), trial.times.sum(), len(dataset.reference), dataset.units.time_step, *sums]
 
 
@@ -86,7 +88,9 @@ def metric_numbers(metric):
     def forecast(starts, n_steps):
         return other.values[starts[:, None] + np.arange(n_steps + 1)]
 
-    return [metric().score(Evaluation(WAVE, other, {"fixed_points": [[0.1, 0.2]]}, forecast, model))]
+    extra = {"history": other, "clean": WAVE, "arrow": other, "arrow_inside": other[:99]}
+    facts = {"fixed_points": [[0.1, 0.2]]}
+    return [metric().score(Evaluation(WAVE, other, facts, forecast, model, whole=WAVE, extra=extra))]
 
 
 def numbers(name):

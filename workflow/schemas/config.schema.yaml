@@ -40,6 +40,7 @@ properties:
         varies: {type: string}
         grid: *lists
         metrics: *names
+        tune_on: *names
         settings: *settings
         method_settings: *settings_by_name
         relative_cost: {<<: *positive, default: 1.0}

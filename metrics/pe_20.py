@@ -1,0 +1,22 @@
+"""The mean squared error at the twentieth step of a forecast, over all starts (Hess et al. 2023)."""
+
+import numpy as np
+
+from dsrbench import Evaluation, Metric
+
+N_STEPS, STARTS_AT_ONCE = 20, 2000
+
+
+class PredictionError(Metric):
+    label = "PE(20)"
+
+    def score(self, evaluation: Evaluation) -> float | None:
+        whole, forecast = evaluation.whole, evaluation.forecast
+        if whole is None or forecast is None:
+            return None
+        # A method that warms up needs the samples before its start.
+        starts = np.arange(min(evaluation.model.context, len(whole) // 4 + 1) - 1, len(whole) - N_STEPS)
+        if len(starts) == 0:
+            return None
+        ends = [forecast(some, N_STEPS)[:, -1] for some in np.array_split(starts, -(-len(starts) // STARTS_AT_ONCE))]
+        return float(np.mean((np.concatenate(ends) - whole.values[starts + N_STEPS]) ** 2))

@@ -1,0 +1,34 @@
+"""Silverbox (Wigren and Schoukens 2013): an electronic Duffing oscillator, driven by a voltage."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dsrbench import Dataset, Series, System, Units
+from dsrbench.reading.defaults import suggested
+
+RATE = 610.35  # Hz
+TRAINING, MULTISINE, ARROW = slice(40_650, 105_712), slice(105_712, 127_400), slice(100, 40_575)
+INSIDE = 32_000  # for so many samples the arrow stays within the amplitudes of training
+
+
+class Silverbox(System):
+    label = "Silverbox"
+    files = {
+        "SNLS80mV.csv": {
+            "url": "https://raw.githubusercontent.com/wmkouw/nsi-silverbox/"
+            "728f07e4539d4f7da76a4778b52a756260b488ac/data/Silverbox/SNLS80mV.csv",
+            "sha256": "ae62d5a91230c10f76e6dd02c8a4fac3c9d4d8a95fbf50e87cb0c4885003e0f1",
+        },
+    }
+    metrics = ["rmse", "rmse_arrow", "rmse_arrow_inside"]
+
+    def load(self) -> Dataset:
+        u, y = np.hsplit(1000 * np.loadtxt(self.file("SNLS80mV.csv"), delimiter=",", skiprows=1, usecols=(0, 1)), 2)
+        of_input = Units.z_score(u[TRAINING], ["V1 (mV)"])
+        units = replace(Units.z_score(y[TRAINING], ["V2 (mV)"], 1 / RATE), inputs=of_input)
+        training, multisine, arrow = (
+            Series.regular(units.scaled(y[rows]), of_input.scaled(u[rows])) for rows in (TRAINING, MULTISINE, ARROW)
+        )
+        extra = {"arrow": arrow, "arrow_inside": arrow[:INSIDE]}
+        return Dataset([training], multisine, units, training=suggested([training]), extra=extra, held_out=0.2)

@@ -1,0 +1,59 @@
+"""The scores of the outside benchmarks, against values that were computed independently from the same files."""
+
+import numpy as np
+import pytest
+
+import dsrbench
+from dsrbench import Dataset, Series, Units
+from dsrbench.errors import InputError
+from dsrbench.library import runs
+from dsrbench.library.data import load_system
+
+CTF = {name: dsrbench.builtin(f"ctf_{name}")() for name in ("short", "long", "reconstruction")}
+
+
+def scores_of(method, dataset, *metrics):
+    return runs.train_and_score(runs.describe_run(method, dataset, {}, 0), dataset, list(metrics))["metrics"]
+
+
+def test_the_scores_of_the_common_task_framework(outside_file):
+    outside_file("X1train.mat")
+    read = dsrbench.builtin("ctf_lorenz")({}).read
+    assert 100 * CTF["reconstruction"].agreement(read(2, "test"), read(2, "train")) == pytest.approx(96.230966)
+    assert 100 * CTF["long"].agreement(read(1, "test"), read(1, "train")) == pytest.approx(51.2)
+    held = scores_of("persistence", load_system("ctf_lorenz", {}), "ctf_short", "ctf_reconstruction")
+    assert held == {"ctf_short": pytest.approx(62.244121)}
+
+
+def test_the_floor_and_the_references_on_the_ecg(outside_file):
+    outside_file("ECG_pecuzal_5d_test.npy")
+    ecg = load_system("ecg", {})
+    floor = runs.score_floor(ecg, ["d_stsp_hess", "d_h_hess", "pe_20"])["metrics"]
+    assert floor == pytest.approx({"d_stsp_hess": 0.2945, "d_h_hess": 0.0596}, abs=1e-4)
+    assert scores_of("persistence", ecg, "pe_20")["pe_20"] == pytest.approx(1.13, abs=0.005)
+
+
+def test_white_noise_beats_the_published_divergence_on_the_eeg(outside_file):
+    outside_file("EEG_train.npy")
+    assert scores_of("white_noise", load_system("eeg", {}), "d_stsp_hess")["d_stsp_hess"] == pytest.approx(
+        1.63, abs=0.3
+    )
+
+
+def test_the_simulation_error_is_in_the_files_own_units(outside_file):
+    volts = np.genfromtxt(outside_file("SNLS80mV.csv"), delimiter=",", skip_header=1)[:, 1]
+    training, multisine = np.split(volts[40_650:127_400], [int(0.75 * 86_750)])
+    tests = {"rmse": multisine, "rmse_arrow": volts[100:40_575], "rmse_arrow_inside": volts[100:32_100]}
+    expected = {name: 1000 * np.sqrt(np.mean((test[50:] - training.mean()) ** 2)) for name, test in tests.items()}
+    assert scores_of("mean", load_system("silverbox", {}), *tests) == pytest.approx(expected)
+
+
+def test_tuning_sees_no_test_data_and_is_scored_on_what_it_did_not_train_on(tmp_path):
+    ramp, test = Series.regular(np.arange(100.0)[:, None]), Series.regular(-np.ones((9, 1)))
+    Dataset([ramp], test, Units.unscaled(["x"]), test, extra={"a.b": test}, held_out=0.3).save(tmp_path / "data.npz")
+    dataset = Dataset.load(tmp_path / "data.npz")
+    tuning = dataset.for_tuning()
+    assert list(dataset.extra) == ["a.b"] and (tuning.extra, tuning.floor) == ({}, None)
+    assert (tuning.trials[0].values.max(), tuning.reference.values.min(), len(dataset.trials[0])) == (69, 70, 100)
+    with pytest.raises(InputError, match="validation"):
+        Dataset([ramp], test, Units.unscaled(["x"])).for_tuning()
