@@ -9,7 +9,7 @@ from dsrbench.errors import InputError, unknown
 
 Settings = dict[str, Any]
 # What release 0.1.0 did without a setting for it. Keys leave it out, so that its runs and checkpoints are still found.
-ADDED_SETTINGS = {"optimizer": "radam", "compile": "auto", "clipped": False, "annealing": 0.0, "keep": "last"}
+ADDED_SETTINGS = {"optimizer": "radam", "compile": "auto", "clipped": False, "forcing_annealing": 0.0, "keep": "last"}
 
 
 class Plugin:
@@ -70,7 +70,9 @@ class Plugin:
         own: Settings = {}
         for ancestor in reversed(cls.__mro__):
             own |= {} if ancestor.__module__.startswith("dsrbench.") else vars(ancestor).get("defaults", {})
-        return cls.inherited("defaults") | cls.applicable(suggested or {}) | own | cls.checked(given)
+        # A plugin's own setting may share its name with one of ours, and have another type.
+        suggested = {key: value for key, value in (suggested or {}).items() if key not in own}
+        return cls.inherited("defaults") | cls.applicable(suggested) | own | cls.checked(given)
 
 
 def _like(default: Any, value: Any, key: str) -> Any:

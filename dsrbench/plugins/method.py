@@ -83,7 +83,7 @@ class Method(Plugin):
 class TrainedMethod(Method):
     """A method that the shared trainer fits: windows, noise, schedule, clipping, optimiser and checkpoints.
 
-    annealing: the share of the epochs over which the forcing interval grows from 1 to `forcing_interval`.
+    forcing_annealing: the share of the epochs over which the forcing interval grows from 1 to `forcing_interval`.
 
     In `setup`, call `self.register(...)` with the first weights; then write `loss_and_gradient`.
     """
@@ -94,7 +94,7 @@ class TrainedMethod(Method):
         "batch_size": 16,
         "sequence_length": 200,
         "forcing_interval": 16,
-        "annealing": 0.0,
+        "forcing_annealing": 0.0,
         "noise": 0.05,
         "lr": 1e-3,
         "lr_end": 1e-5,
@@ -108,7 +108,7 @@ class TrainedMethod(Method):
         "batch_size": 1,
         "sequence_length": 1,
         "forcing_interval": 1,
-        "annealing": 0,
+        "forcing_annealing": 0,
         "noise": 0,
         "lr": 1e-12,
         "lr_end": 1e-12,

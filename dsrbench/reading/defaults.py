@@ -105,7 +105,7 @@ def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[st
         "optimizer": "soap",
     }
     if trials[0].inputs is None:  # both serve the long-term behaviour, which a driven system owes to its input
-        model |= {"annealing": 0.4, "keep": "closest"}
+        model |= {"forcing_annealing": 0.4, "keep": "closest"}
     as_sampled = _windows(fastest * sum(lengths) / sum(spans), lengths, whole_trials)
     return model | as_sampled, _windows(fastest, spans, whole_trials)
 

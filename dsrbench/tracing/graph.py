@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.autograd.function import BackwardCFunction
 from torch.fx import GraphModule
 from torch.fx.experimental.proxy_tensor import make_fx
 from torch.overrides import TorchFunctionMode
@@ -32,7 +33,7 @@ class _Watch(TorchFunctionMode):
         name = getattr(getattr(func, "__self__", None), "__name__", "") if name in ("__get__", "__set__") else name
         if name in READING:
             raise NotCompilable(BRANCHING)
-        if name in ("register_hook", "requires_grad_", "data") or not torch.is_grad_enabled():
+        if name in ("register_hook", "requires_grad_", "data", "grad_fn") or not torch.is_grad_enabled():
             raise NotCompilable(OWN_GRADIENT)
         if name == "batch_norm" and (kwargs or {}).get("training"):
             raise NotCompilable(COUPLED)
@@ -43,13 +44,25 @@ def _global_generators() -> bytes:
     return pickle.dumps((random.getstate(), np.random.get_state(), torch.get_rng_state().numpy()))  # noqa: NPY002
 
 
+def _has_own_backward(results: tuple[Tensor, ...]) -> bool:
+    seen, pending = set(), [result.grad_fn for result in results]
+    while pending:
+        if (node := pending.pop()) is not None and node not in seen:
+            seen.add(node)
+            pending += [earlier for earlier, _ in node.next_functions]
+    return any(isinstance(node, BackwardCFunction) for node in seen)
+
+
 def _rehearse(module: nn.Module, examples: list[Tensor]) -> None:
     """Call a copy, so that a module with state of its own is left as it was."""
     twin = copy.deepcopy(module)
     (state, generators), shared = fingerprint(twin), _global_generators()
     versions = [parameter._version for parameter in twin.parameters()]
+    arguments = [example.clone().requires_grad_(place == 0).clone() for place, example in enumerate(examples)]
     with _Watch():
-        twin(*(example.clone() for example in examples))
+        results = twin(*arguments)
+    if _has_own_backward(results):
+        raise NotCompilable(OWN_GRADIENT)
     state_after, generators_after = fingerprint(twin)
     if (generators, shared) != (generators_after, _global_generators()):
         raise NotCompilable(RANDOM)

@@ -72,6 +72,7 @@ class Lowering:
                 return
             if self._trained.intersection(node.all_input_nodes):
                 self._trained.add(node)
+                self._check_size_is_fixed(node)
         elif isinstance(example, Tensor):
             if example.dtype not in (torch.float32, torch.bool):
                 raise NotCompilable(f"it computes {name_of(node)} in {example.dtype}")
@@ -81,6 +82,12 @@ class Lowering:
             self._varying[node] = np.broadcast_to(values, example.shape)
         else:
             self._varying[node] = self._lowered(node)
+
+    def _check_size_is_fixed(self, node: Node) -> None:
+        """That of `W[W > 0]` changes with the weights."""
+        is_by_position = name_of(node) == "index" and not self._trained.intersection(node.all_input_nodes[1:])
+        if torch.Tag.dynamic_output_shape in getattr(node.target, "tags", ()) and not is_by_position:
+            raise NotCompilable("it selects among its weights by their values")
 
     def _values(self, node: Node) -> Any:
         if node in self._varying:

@@ -60,8 +60,8 @@ class Trainer:
         return self.settings["lr"] * (self.settings["lr_end"] / self.settings["lr"]) ** share
 
     def forcing_interval(self, epoch: int) -> int:
-        """Exponential growth, from 1 to the setting, over the share `annealing` of the epochs."""
-        n_epochs = self.settings["annealing"] * self.settings["epochs"]
+        """Exponential growth, from 1 to the setting, over the share `forcing_annealing` of the epochs."""
+        n_epochs = self.settings["forcing_annealing"] * self.settings["epochs"]
         return round(self.settings["forcing_interval"] ** (epoch / n_epochs if epoch < n_epochs else 1))
 
     def run_epoch(self) -> None:

@@ -80,7 +80,7 @@ def test_windows_follow_the_period_and_the_sampling(prepare):
         "latent_dim": 25,
         "n_relu": 20,
         "optimizer": "soap",
-        "annealing": 0.4,
+        "forcing_annealing": 0.4,
         "keep": "closest",
         "sequence_length": 200,
         "forcing_interval": 20,

@@ -67,10 +67,10 @@ def test_training_and_generation_match_eager_torch(scheme, kind):
         np.testing.assert_allclose(ours.generate(*arguments, inputs), eager.generate(*arguments, inputs), atol=1e-4)
 
 
-class Reversed(torch.autograd.Function):
+class Clipped(torch.autograd.Function):
     @staticmethod
     def forward(context, z):
-        return z * 1
+        return z
 
     @staticmethod
     def backward(context, gradient):
@@ -118,10 +118,11 @@ REFUSED = {
     "batch norm": (lambda m, z: nn.functional.batch_norm(z, None, None, training=True), "couples"),
     "the batch's size": (lambda m, z: z / len(z), "differs"),
     "a row's place": (lambda m, z: z * torch.linspace(0, 1, len(z))[:, None], "differs"),
+    "a selection": (lambda m, z: z + 0 * m.layer.bias[m.layer.bias > 0].sum(), "by their values"),
     "a branch": (lambda m, z: z if z.abs().max() < 100 else z / 2, "branches"),
     "an item": (lambda m, z: z / max(1, z.max().item()), "branches"),
     "numpy": (lambda m, z: z / max(1, z.detach().numpy().max()), "branches"),
-    "a function": (lambda m, z: Reversed.apply(z), "its own gradient"),
+    "a function": (lambda m, z: Clipped.apply(z), "its own gradient"),
     "a hook": (hooked, "its own gradient"),
     "no_grad": (without_gradient, "its own gradient"),
     "data": (lambda m, z: z + 0 * z.data, "its own gradient"),
@@ -140,6 +141,18 @@ def test_what_cannot_be_compiled_trains_as_it_does_eagerly_and_says_why(name, ca
     assert line.startswith("Own runs in eager torch, because") and reason in line
     with pytest.raises(InputError, match=reason):
         made("always", twist).fit([WAVE])
+
+
+@pytest.mark.filterwarnings("ignore:Using a non-full backward hook")
+@pytest.mark.parametrize("way", ["on the state", "register_full_backward_hook", "register_backward_hook"])
+def test_a_hook_that_is_idle_at_first_is_found(way):
+    method = made("always")
+    if way == "on the state":
+        method.module.register_forward_pre_hook(lambda m, arguments: hooked(m, arguments[0]))
+    else:
+        getattr(method.module.layer, way)(lambda *_: None)
+    with pytest.raises(InputError, match="its own gradient"):
+        method.fit([WAVE])
 
 
 def test_a_wrong_gradient_is_caught(monkeypatch):
@@ -194,6 +207,6 @@ def test_a_compiled_run_resumes_bit_for_bit(tmp_path):
 
 def test_a_plugins_own_setting_of_that_name_stays_its_own():
     plugin = type("Own", (StepMethod,), {"defaults": {"compile": False}})
-    assert plugin.resolve({"compile": "true"})["compile"] is True
+    assert plugin.resolve({"compile": "true"}, {"compile": "auto"})["compile"] is True
     with pytest.raises(InputError, match="never"):
         StepMethod.resolve({"compile": "nevr"})

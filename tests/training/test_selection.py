@@ -40,7 +40,7 @@ def test_the_latest_weights_with_the_right_attractor_are_kept(radii, kept):
 
 
 def test_a_run_that_selects_and_anneals_resumes_bit_for_bit(tmp_path, monkeypatch):
-    settings = {"epochs": 8, "keep": "closest", "annealing": 0.9}
+    settings = {"epochs": 8, "keep": "closest", "forcing_annealing": 0.9}
     scores = iter([1, 9, 9, 9, 9, 9] * 2)  # so that the kept epoch lies before the interruption
     monkeypatch.setattr(Selection, "divergence", lambda self: next(scores))
     whole, first, second = (made(**settings) for _ in range(3))
@@ -70,6 +70,6 @@ def test_the_forcing_interval_grows_to_its_setting():
             seen.append(self.settings["forcing_interval"])
             return super().loss_and_gradient(batch)
 
-    method = made(Watched, epochs=8, annealing=0.5, forcing_interval=16, batches_per_epoch=1)
+    method = made(Watched, epochs=8, forcing_annealing=0.5, forcing_interval=16, batches_per_epoch=1)
     method.fit([CIRCLE])
     assert seen == [1, 2, 4, 8, 16, 16, 16, 16] and method.settings["forcing_interval"] == 16
