@@ -42,7 +42,7 @@ def sections(results: Results) -> Iterator[Section]:
     figure.legend(handles=handles, loc="outside upper left", ncols=n_columns + 1)
     caption = (
         "The training loss of each run; one that still falls at the end had not converged. Methods force and weigh "
-        "their errors differently, so heights do not compare between them. Single spikes may leave the frame. Runs "
-        "of release 0.1.0 recorded no curve."
+        "their errors differently, so heights do not compare between them. Annealed forcing makes a loss rise at "
+        "first. Single spikes may leave the frame. Runs of release 0.1.0 recorded no curve."
     )
     yield Section("Convergence", [plots.Picture("loss_curves", caption, figure)])

@@ -68,7 +68,7 @@ def test_a_driven_system_with_gaps_is_simulated_under_a_new_input(method):
         FAST | {"units": 50, "input_noise": 0.1}
     )
     if not isinstance(method, str):
-        settings |= {"epochs": 30 if method is Flow else 10, "sequence_length": 8, "lr": 0.05, "lr_end": 0.005}
+        settings |= {"sequence_length": 8, "lr": 0.05, "lr_end": 0.005}
     dsrbench.fit(method, x, inputs=u, **settings).save("run")
     model = dsrbench.load("run")
     assert error(model.simulate(200, inputs=new_u), new_x) < 0.2

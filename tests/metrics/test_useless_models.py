@@ -91,7 +91,7 @@ def test_the_papers_form_can_be_won_by_running_away_and_so_is_not_ranked():
     assert METRICS["d_stsp_paper"].declared.higher_is_better is None
 
 
-@pytest.mark.parametrize("name", OF_THE_MODEL)
+@pytest.mark.parametrize("name", sorted(OF_THE_MODEL))
 def test_a_metric_of_the_model_gives_no_score_to_a_series(name):
     assert loss(name, lorenz(0, 3), lorenz(1, 3)) is None
 
