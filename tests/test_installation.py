@@ -102,6 +102,7 @@ def test_a_workflow_runs_on_other_versions(wheel, tmp_path, versions):
     )
     space.quick()
     assert set(space.runs().query("status == 'ok'").method) == set(methods)
+    assert space.record("lif/latent_ode/seed0")["statistics"]["compiled"]
     used = space.record("lif/plrnn/seed0")["versions"]
     assert used["numpy"].startswith(pins["numpy"]) if pins else used["python"].startswith("3.13.")
     shutil.rmtree(tmp_path / "env")
