@@ -64,6 +64,7 @@ def test_plugins_join_every_table_and_rerun_nothing_else(tmp_path):
     assert (space.results / "tables" / "lif.csv").exists()
 
 
+@pytest.mark.slow
 def test_faulty_plugins_cost_their_own_cells_and_are_tried_again(tmp_path):
     space = Workspace(tmp_path)
     faults = {"raises": "raise RuntimeError('<b>no luck</b>')", "hangs": "time.sleep(999)", "crashes": "os._exit(7)"}
@@ -99,6 +100,7 @@ def test_faulty_plugins_cost_their_own_cells_and_are_tried_again(tmp_path):
     assert (space.runs().set_index("method").status[["mean", *faults]] == "ok").all()
 
 
+@pytest.mark.slow
 def test_a_killed_workflow_resumes_to_the_same_weights(tmp_path):
     space = Workspace(tmp_path)
     # A slow method, so that there is a checkpoint to resume from, whatever the machine.
@@ -130,6 +132,7 @@ def test_a_killed_workflow_resumes_to_the_same_weights(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_damaged_files_are_made_again(tmp_path):
     space = Workspace(tmp_path)
     space.configure(seeds=2, only_experiments=["lif", "lif_10"])
