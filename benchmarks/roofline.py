@@ -46,7 +46,8 @@ def multiply_adds_per_epoch(trainer: Trainer) -> float:
         return (17 * size**3 * counts["regions"] + 8 * size**2 * counts["segments"]) / 8 / n_epochs
     tableau = TABLEAUS.get(getattr(trainer.method, "solver", ""))
     if tableau:
-        products = tableau.a.shape[1] + 2 * tableau.n_solution_stages
+        reused = tableau.n_solution_stages > 1  # the first slope, in all but the few fresh rounds
+        products = tableau.a.shape[1] + 2 * tableau.n_solution_stages - 3 * reused
     else:
         products = 3 * (ORDER if getattr(trainer.method, "continuous", False) else 1)
     return products * size**2 * counts["rounds"] / n_epochs

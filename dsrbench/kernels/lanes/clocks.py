@@ -89,10 +89,15 @@ def advance(clocks: Clocks, read_out: Array, spans: Array, ends: Array, out: Arr
 
 
 @inlined
+def is_at_stop(clocks: Clocks, lane: int) -> bool:
+    return clocks.next_sample[lane] > clocks.stop[lane] and is_running(clocks, lane)
+
+
+@inlined
 def force(clocks: Clocks, lane: int, z: Array) -> bool:
     """Let a lane go on from its stop. Returns whether that is a forced sample; its data are then in `z`."""
     stop, data = clocks.stop[lane], clocks.data
-    if clocks.next_sample[lane] <= stop or not is_running(clocks, lane):
+    if not is_at_stop(clocks, lane):
         return False
     clocks.stop[lane] = next_stop(clocks.inputs, lane, stop, clocks.interval)
     if stop % clocks.interval:

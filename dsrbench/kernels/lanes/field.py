@@ -3,12 +3,13 @@
 A state is (units, lanes), with units padded to whole tiles. A stack is (count, units, lanes).
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from dsrbench.kernels.compiling import FEW_REGISTERS, inlined, kernel
 from dsrbench.kernels.lanes import tiles
-from dsrbench.kernels.lanes.tiles import TILE
-from dsrbench.kernels.vectors import Array, load, load_one, maximum, store, where
+from dsrbench.kernels.lanes.tiles import TILE, Tile
+from dsrbench.kernels.vectors import Array, Mask, Vector, load, load_one, maximum, store, where
 
 
 class Weights(NamedTuple):
@@ -30,33 +31,68 @@ class Sums(NamedTuple):
     C_t: Array  # (K, units, lanes)
 
 
-@kernel
-def product(matrix_t: Array, x: Array, out: Array) -> None:
-    """`out = matrix @ x`, given the transposed matrix."""
-    size = len(x)
-    in_pairs = 0 if FEW_REGISTERS else size - size % (2 * TILE)
-    for i in range(0, in_pairs, 2 * TILE):
-        upper = lower = tiles.zeros(x)
-        for j in range(size):
-            upper = tiles.plus(upper, tiles.of_weights(matrix_t, j, i), load(x, j))
-            lower = tiles.plus(lower, tiles.of_weights(matrix_t, j, i + TILE), load(x, j))
-        tiles.put(upper, out, i)
-        tiles.put(lower, out, i + TILE)
-    for i in range(in_pairs, size, TILE):
-        sums = tiles.zeros(x)
-        for j in range(size):
-            sums = tiles.plus(sums, tiles.of_weights(matrix_t, j, i), load(x, j))
-        tiles.put(sums, out, i)
+def _product_then(finish: Callable[..., None]) -> Callable[..., None]:
+    """A product whose row i goes through `finish(row, i, given)` while it is still in a register."""
+
+    @inlined
+    def finish_tile(tile: Tile, i: int, given: Any) -> None:
+        for k in range(TILE):
+            finish(tile[k], i + k, given)
+
+    @inlined
+    def multiply(matrix_t: Array, x: Array, given: Any) -> None:
+        size = len(x)
+        in_pairs = 0 if FEW_REGISTERS else size - size % (2 * TILE)
+        for i in range(0, in_pairs, 2 * TILE):
+            upper = lower = tiles.zeros(x)
+            for j in range(size):
+                upper = tiles.plus(upper, tiles.of_weights(matrix_t, j, i), load(x, j))
+                lower = tiles.plus(lower, tiles.of_weights(matrix_t, j, i + TILE), load(x, j))
+            finish_tile(upper, i, given)
+            finish_tile(lower, i + TILE, given)
+        for i in range(in_pairs, size, TILE):
+            sums = tiles.zeros(x)
+            for j in range(size):
+                sums = tiles.plus(sums, tiles.of_weights(matrix_t, j, i), load(x, j))
+            finish_tile(sums, i, given)
+
+    return multiply
 
 
 @inlined
-def weighted_sum(weights: Array, stack: Array, first: int, end: int, out: Array) -> None:
-    """`out = sum of weights[k] * stack[k]` over `first <= k < end`."""
+def _store(row: Vector, i: int, out: Array) -> None:
+    store(row, out, i)
+
+
+@inlined
+def _store_field(row: Vector, i: int, given: tuple[Weights, Array, Array]) -> None:
+    weights, z, out = given
+    store(row + (load_one(weights.A, i) * load(z, i) + load_one(weights.h, i)), out, i)
+
+
+@inlined
+def _store_pulled_back(row: Vector, i: int, given: tuple[Weights, Array, Array, Array, Array]) -> None:
+    weights, z, cotangent, out, d_bias = given
+    own = load(cotangent, i)
+    if i >= weights.first_relu:
+        row = where(load(z, i) > 0.0, row, 0.0)
+    store(row + load_one(weights.A, i) * own, out, i)
+    store(load(d_bias, i) + own, d_bias, i)
+
+
+product = _product_then(_store)  # (matrix_t, x, out): `out = matrix @ x`
+_field_product, _pulled_back_product = _product_then(_store_field), _product_then(_store_pulled_back)
+
+
+@inlined
+def add_weighted(base: Array, scale: Vector, weights: Array, stack: Array, first: int, end: int, out: Array) -> None:
+    """`out = base + scale * sum of weights[k] * stack[k]` over `first <= k < end`."""
     for i in range(0, len(out), TILE):
         sums = tiles.zeros(out)
         for k in range(first, end):
-            sums = tiles.plus(sums, tiles.of_stack(stack, k, i), load_one(weights, k))
-        tiles.put(sums, out, i)
+            if weights[k] != 0.0:
+                sums = tiles.plus(sums, tiles.of_stack(stack, k, i), load_one(weights, k))
+        tiles.put(tiles.plus(tiles.of_state(base, i), sums, scale), out, i)
 
 
 @inlined
@@ -121,21 +157,13 @@ def activate(weights: Weights, z: Array, out: Array) -> None:
 def evaluate(weights: Weights, z: Array, activation: Array, out: Array) -> None:
     """`out = A z + W phi(z) + h`; `activation` is scratch."""
     activate(weights, z, activation)
-    product(weights.W_t, activation, out)
-    for i in range(len(z)):
-        store(load(out, i) + (load_one(weights.A, i) * load(z, i) + load_one(weights.h, i)), out, i)
+    _field_product(weights.W_t, activation, (weights, z, out))
 
 
 @inlined
 def pull_back(weights: Weights, z: Array, cotangent: Array, out: Array, d_bias: Array) -> None:
     """`out = J(z)' cotangent`. Also adds the gradient of h."""
-    product(weights.W, cotangent, out)
-    for i in range(len(z)):
-        own, through = load(cotangent, i), load(out, i)
-        if i >= weights.first_relu:
-            through = where(load(z, i) > 0.0, through, 0.0)
-        store(through + load_one(weights.A, i) * own, out, i)
-        store(load(d_bias, i) + own, d_bias, i)
+    _pulled_back_product(weights.W, cotangent, (weights, z, cotangent, out, d_bias))
 
 
 @inlined
@@ -157,3 +185,11 @@ def add_drive_gradient(cotangent: Array, u: Array, sums: Sums) -> None:
 def copy(state: Array, out: Array) -> None:
     for i in range(len(state)):
         store(load(state, i), out, i)
+
+
+@inlined
+def copy_where(chosen: Mask, state: Array, out: Array, scratch: Array) -> None:
+    """In place this would compile to masked stores, which are very slow on AMD's processors."""
+    for i in range(len(state)):
+        store(where(chosen, load(state, i), load(out, i)), scratch, i)
+    copy(scratch, out)

@@ -149,7 +149,9 @@ class RungeKuttaGroup(ClockedGroup):
         self.buffers = runge_kutta.Buffers(
             stages=self.vectors(rounds, self.tableau.n_solution_stages, self.units),
             steps=self.vectors(rounds),
+            is_fresh=np.zeros(rounds, bool),
             stacks=self.vectors(3, n_stages + 1, self.units),
+            zero=self.vectors(self.units),
             read_out=self.vectors(self.shape[2], len(self.tableau.dense) + 1),
             vectors=self.vectors(1),
             doubles=np.zeros((4, self.lanes)),

@@ -1,6 +1,8 @@
 """Explicit Runge-Kutta steps on the lanes, and the exact gradient of the steps taken.
 
 Step sizes count as constants in the gradient. Samples come from the dense output; steps end at forcing times.
+The last solution stage of RK4 and Tsit5 is the end of the step, so its slope is the next step's first. Only a
+fresh round, one after some lane was forced or met a new input, evaluates that slope anew.
 """
 
 import math
@@ -29,7 +31,9 @@ class Control(NamedTuple):
 class Buffers(NamedTuple):
     stages: Array  # the tape (rounds, solution stages, units, lanes): the states at which the field is evaluated
     steps: Array  # the tape (rounds, lanes): 0 where a step was rejected
+    is_fresh: Array  # the tape (rounds,)
     stacks: Array  # (3, S + 1, units, lanes)
+    zero: Array  # (units, lanes)
     read_out: Array  # (N, degree + 1, lanes)
     vectors: Array  # (1, lanes)
     doubles: Array  # (4, lanes), float64
@@ -37,15 +41,15 @@ class Buffers(NamedTuple):
 
 @inlined
 def _squared_error(
-    tableau: Tableau, control: Control, slopes: Array, step: Vector, z: Array, z_next: Array, scratch: Array, size: int
+    tableau: Tableau, control: Control, buffers: Buffers, step: Vector, z: Array, z_next: Array, size: int
 ) -> Vector:
-    worst = full(z, 0.0)
+    slopes, error, worst = buffers.stacks[0], buffers.stacks[1, 0], full(z, 0.0)
     for weights in tableau.errors:
-        field.weighted_sum(weights, slopes, 0, len(weights), scratch)
+        field.add_weighted(buffers.zero, step, weights, slopes, 0, len(weights), error)
         square = full(z, 0.0)
         for i in range(size):
             allowed = control.atol + control.rtol * maximum(abs(load(z, i)), abs(load(z_next, i)))
-            ratio = step * load(scratch, i) / allowed
+            ratio = load(error, i) / allowed
             square += ratio * ratio
         worst = maximum(worst, square * (1.0 / size))
     return worst
@@ -57,25 +61,18 @@ def step_factor(log_error: float, last_log_error: float, order: int) -> float:
     return min(MOST_GROWTH, max(MOST_SHRINKING, SAFETY * math.exp((memory - 0.7 * log_error) / order)))
 
 
-@inlined
-def _combine(weights: Array, slopes: Array, count: int, z: Array, step: Vector, out: Array) -> None:
-    """`out = z + step * weights @ slopes`"""
-    field.weighted_sum(weights, slopes, 0, count, out)
-    for i in range(len(z)):
-        store(load(z, i) + step * load(out, i), out, i)
-
-
 @entry
 def integrate(
     weights: Weights, tableau: Tableau, control: Control, clocks: Clocks, buffers: Buffers,
     record: bool, z: Array, out: Array,
 ) -> tuple[int, int]:  # fmt: skip
     """Write `out` (lanes in use, T, N) from the state `z`. Returns the status and the number of rounds."""
-    slopes, scratch, z_next = buffers.stacks[0], buffers.stacks[1, 0], buffers.stacks[1, 1]
+    slopes, scratch, spare = buffers.stacks[0], buffers.stacks[1, 0], buffers.stacks[1, 1]
     proposed, last_log_error = buffers.doubles[0], buffers.doubles[1]
     spans, ends = buffers.doubles[2], buffers.doubles[3]
     errors, adaptive = buffers.vectors[0], control.fixed_step == 0.0
     n_stages = tableau.a.shape[1] if adaptive else tableau.n_solution_stages
+    last, is_fresh = tableau.n_solution_stages - 1, True
     first_step = FIRST_STEP if adaptive else control.fixed_step
     clock.start(clocks)
     for lane in range(len(spans)):
@@ -99,18 +96,22 @@ def integrate(
 
         step = load(steps, 0)
         clock.hold_inputs(clocks, clocks.next_sample)
-        for s in range(n_stages):
-            stage = stages[s] if s < len(stages) else z_next  # those of the error estimate need no tape
-            _combine(tableau.a[s], slopes, s, z, step, stage)
+        buffers.is_fresh[slot] = is_fresh
+        for s in range(0 if is_fresh else 1, n_stages):
+            stage = stages[s] if s < len(stages) else spare  # those of the error estimate need no tape
+            field.add_weighted(z, step, tableau.a[s], slopes, 0, s, stage)
             field.evaluate(weights, stage, scratch, slopes[s])
             field.add_drive(weights, clocks.u, slopes[s])
             if s < len(stages):
                 for i in range(len(z)):
                     prefetch(buffers.stages, slot + 1, s, i)  # the tape outgrows the cache
-        _combine(tableau.a[-1], slopes, tableau.n_solution_stages, z, step, z_next)
+        z_next, is_fresh = stages[last], last == 0
+        if last == 0:  # Euler's method has no stage at the end of its step
+            z_next = spare
+            field.add_weighted(z, step, tableau.a[-1], slopes, 0, 1, z_next)
 
         if adaptive:
-            store(_squared_error(tableau, control, slopes, step, z, z_next, scratch, weights.size), errors, 0)
+            store(_squared_error(tableau, control, buffers, step, z, z_next, weights.size), errors, 0)
             for lane in range(len(out)):
                 if not math.isfinite(errors[lane]):
                     clock.abandon(clocks, lane)
@@ -130,9 +131,10 @@ def integrate(
                     term += load_one(tableau.dense, degree, s) * load(slopes, s, i)
                 store(step * term, buffers.read_out, i, degree + 1)
         clock.advance(clocks, buffers.read_out, spans, ends, out)
-        for i in range(len(z)):
-            store(where(load(steps, 0) > 0.0, load(z_next, i), load(z, i)), z, i)
+        field.copy_where(load(steps, 0) > 0.0, z_next, z, scratch)
+        field.copy_where(load(steps, 0) > 0.0, slopes[last], slopes[0], scratch)
         for lane in range(len(out)):
+            is_fresh |= clock.is_at_stop(clocks, lane)
             if clock.force(clocks, lane, z):  # the state has jumped, so the controller starts afresh
                 proposed[lane], last_log_error[lane] = first_step, LEAST_LOG_ERROR
         clock.remember(clocks, slot)
@@ -149,9 +151,12 @@ def integrate_back(
     n_stages, n_out, d_read_out = tableau.n_solution_stages, cotangent.shape[2], buffers.read_out
     # Column s of the tableau tells how later stages, and last the end of the step, use slope s.
     uses = buffers.vectors[0]
+    d_reused = d_slopes[n_stages]  # by the slope that the next round took over
+    field.copy(buffers.zero, d_reused)
     clock.start_rewind(clocks)
     for round_ in range(n_rounds - 1, -1, -1):
         stages, step = buffers.stages[round_], load(buffers.steps, round_)
+        first = 0 if buffers.is_fresh[round_] else 1
         clock.rewind(clocks, round_, cotangent, d_read_out, adjoint)
         field.copy(adjoint, d_stages[n_stages])
         for s in range(n_stages - 1, -1, -1):
@@ -159,20 +164,28 @@ def integrate_back(
                 uses[later] = tableau.a[later, s]
             uses[n_stages] = tableau.a[-1, s]
             d_slope = d_slopes[s]
-            field.weighted_sum(uses, d_stages, s + 1, n_stages + 1, d_slope)
-            for i in range(len(adjoint)):
-                term = load(d_slope, i)
-                if i < n_out:
-                    for degree in range(len(tableau.dense)):
-                        term += load_one(tableau.dense, degree, s) * load(d_read_out, i, degree + 1)
-                store(step * term, d_slope, i)
-                prefetch(buffers.stages, round_ - 1, s, i)
-            field.add_drive_gradient(d_slope, clocks.u, sums)
-            field.activate(weights, stages[s], activations[s])
-            field.pull_back(weights, stages[s], d_slope, d_stages[s], sums.h)
-        field.add_weight_gradient(d_slopes, stages, activations, n_stages, weights.first_relu, sums)
+            field.add_weighted(buffers.zero, step, uses, d_stages, s + 1, n_stages + 1, d_slope)
+            for i in range(n_out):
+                term = full(adjoint, 0.0)
+                for degree in range(len(tableau.dense)):
+                    term += load_one(tableau.dense, degree, s) * load(d_read_out, i, degree + 1)
+                store(load(d_slope, i) + step * term, d_slope, i)
+            if s == 0 or s == n_stages - 1:
+                was_reused = step > 0.0 if s else step == 0.0
+                for i in range(len(adjoint)):
+                    store(load(d_slope, i) + where(was_reused, load(d_reused, i), 0.0), d_slope, i)
+            if s >= first:
+                field.add_drive_gradient(d_slope, clocks.u, sums)
+                field.activate(weights, stages[s], activations[s])
+                for i in range(len(adjoint)):
+                    prefetch(buffers.stages, round_ - 1, s, i)
+                field.pull_back(weights, stages[s], d_slope, d_stages[s], sums.h)
+        field.copy(d_slopes[0] if first else buffers.zero, d_reused)
+        field.add_weight_gradient(
+            d_slopes[first:], stages[first:], activations[first:], n_stages - first, weights.first_relu, sums
+        )
         for i in range(len(adjoint)):
             term = load(d_read_out, i, 0) if i < n_out else full(adjoint, 0.0)
-            for s in range(n_stages + 1):
+            for s in range(first, n_stages + 1):
                 term += load(d_stages, s, i)
             store(term, adjoint, i)

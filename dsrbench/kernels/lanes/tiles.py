@@ -14,6 +14,11 @@ def zeros(like: Array) -> Tile:
 
 
 @inlined
+def of_state(state: Array, i: int) -> Tile:
+    return load(state, i), load(state, i + 1), load(state, i + 2), load(state, i + 3), load(state, i + 4)
+
+
+@inlined
 def of_stack(stack: Array, k: int, i: int) -> Tile:
     return (
         load(stack, k, i),
