@@ -86,3 +86,16 @@ def test_a_free_run_is_forced_by_its_history_alone(name):
     history[:, 6:] = np.nan
     expected = plain(field, z0, times, history, inputs, name == "map", interval=1)
     np.testing.assert_allclose(make().free(field, z0, times, N_OUT, inputs, history), expected, atol=precision)
+
+
+@pytest.mark.parametrize(("spacing", "fastest_decay"), [(0.02, 0.5), (0.1, 0.5), (0.5, 0.5), (0.1, 15.0), (0.02, 90.0)])
+def test_short_spans_stay_exact_with_fewer_terms(spacing, fastest_decay):
+    field, z0, times, data, inputs = problem(3, 4)
+    field.A[0], inputs[1] = -fastest_decay, inputs[0]
+    arguments, cotangent = (field, z0, spacing * times, data, INTERVAL, inputs), np.cos(np.nan_to_num(data))
+    lanes, exact = series_integrator(), ExactIntegrator("spectral")
+    np.testing.assert_allclose(lanes.forced(*arguments), exact.forced(*arguments), atol=3e-6)
+    for found, expected in zip(lanes.gradient(cotangent), exact.gradient(cotangent), strict=True):
+        assert np.linalg.norm(found - expected) < 1e-5 * np.linalg.norm(expected)
+    group = lanes._groups[0][1]
+    assert np.median(group.buffers.orders[: group.n_rounds]) < 16

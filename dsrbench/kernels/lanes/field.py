@@ -31,8 +31,8 @@ class Sums(NamedTuple):
     C_t: Array  # (K, units, lanes)
 
 
-def _product_then(finish: Callable[..., None]) -> Callable[..., None]:
-    """A product whose row i goes through `finish(row, i, given)` while it is still in a register."""
+def product_then(finish: Callable[..., None]) -> Callable[..., None]:
+    """`multiply(matrix_t, x, given)`, which hands row i of `matrix @ x` to `finish(row, i, given)` in a register."""
 
     @inlined
     def finish_tile(tile: Tile, i: int, given: Any) -> None:
@@ -60,11 +60,6 @@ def _product_then(finish: Callable[..., None]) -> Callable[..., None]:
 
 
 @inlined
-def _store(row: Vector, i: int, out: Array) -> None:
-    store(row, out, i)
-
-
-@inlined
 def _store_field(row: Vector, i: int, given: tuple[Weights, Array, Array]) -> None:
     weights, z, out = given
     store(row + (load_one(weights.A, i) * load(z, i) + load_one(weights.h, i)), out, i)
@@ -80,8 +75,7 @@ def _store_pulled_back(row: Vector, i: int, given: tuple[Weights, Array, Array, 
     store(load(d_bias, i) + own, d_bias, i)
 
 
-product = _product_then(_store)  # (matrix_t, x, out): `out = matrix @ x`
-_field_product, _pulled_back_product = _product_then(_store_field), _product_then(_store_pulled_back)
+_field_product, _pulled_back_product = product_then(_store_field), product_then(_store_pulled_back)
 
 
 @inlined

@@ -120,12 +120,13 @@ class SeriesGroup(ClockedGroup):
             terms=self.vectors(rounds, n_terms, self.units),
             masks=self.vectors(rounds, self.units),
             steps=self.vectors(rounds, 2),
+            orders=np.zeros(rounds, np.int64),
             stacks=self.vectors(2, n_terms, self.units),
             read_out=self.vectors(self.shape[2], n_terms),
             sides=self.vectors(self.units + 2, n_terms),
             vectors=self.vectors(self.units + 1),
             doubles=np.zeros((2, self.lanes)),
-            to_bernstein=bernstein_matrix(series.ORDER, n_terms).astype(self.dtype),
+            to_bernstein=np.array([bernstein_matrix(order, n_terms) for order in range(n_terms)], self.dtype),
             scales=np.zeros((2, self.units), self.dtype),
         )
 

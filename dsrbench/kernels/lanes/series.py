@@ -2,6 +2,7 @@
 
 With a span H the terms are `c_1 = H (J z + h)` and `c_k = H J c_(k-1) / k`, and the state a fraction x
 into the span is `sum_k c_k x^k`. A step ends where the remainder bound or the first switch says so.
+Short spans, as between inputs that change at every sample, are exact with fewer terms.
 """
 
 import math
@@ -17,6 +18,7 @@ from dsrbench.kernels.lanes.field import Sums, Weights
 from dsrbench.kernels.vectors import Array, Vector, any_lane, epsilon, full, load, load_one, maximum, sqrt, store, where
 
 ORDER = 16  # the remainder bound takes its 16th root by four square roots
+LOWEST_ORDER = 6
 MARGIN_IN_EPSILONS = 2.0
 
 
@@ -24,12 +26,13 @@ class Buffers(NamedTuple):
     terms: Array  # the tape (rounds, ORDER + 1, units, lanes)
     masks: Array  # the tape (rounds, units, lanes): the diagonal of D
     steps: Array  # the tape (rounds, 2, lanes): the span, and the fraction of it that was taken
+    orders: Array  # the tape (rounds,)
     stacks: Array  # (2, ORDER + 1, units, lanes)
     read_out: Array  # (N, ORDER + 1, lanes)
     sides: Array  # (units + 2, ORDER + 1, lanes): each ReLU unit's distance from its boundary
     vectors: Array  # (units + 1, lanes)
     doubles: Array  # (2, lanes), float64
-    to_bernstein: Array
+    to_bernstein: Array  # one matrix per order
     scales: Array  # (2, units)
 
 
@@ -55,66 +58,86 @@ def _longest_span(weights: Weights, scales: Array, images: Array) -> float:
 
 
 @inlined
-def _expand(weights: Weights, u: Array, mask: Array, span: Vector, terms: Array, masked: Array) -> None:
-    """Fill `terms[1:]` from the state `terms[0]`."""
-    for i in range(len(mask)):
-        store(load(terms, 0, i) * load(mask, i), masked, i)
-    for k in range(1, ORDER + 1):
-        field.product(weights.W_t, masked, terms[k])
-        if k == 1:
-            field.add_drive(weights, u, terms[1])
-        factor = span * (1.0 / k)
-        for i in range(len(mask)):
-            term = load(terms, k, i) + load_one(weights.A, i) * load(terms, k - 1, i)
-            if k == 1:
-                term += load_one(weights.h, i)
-            term *= factor
-            store(term, terms, k, i)
-            vectors.prefetch(terms, k + ORDER + 1, i)  # the tape outgrows the cache; this is the next round's place
-            store(term * load(mask, i), masked, i)
+def _store_term(row: Vector, i: int, given: tuple[Weights, Vector, Array, int, Array, Array, Array]) -> None:
+    weights, factor, terms, k, drive, mask, masked = given
+    term = row + load_one(weights.A, i) * load(terms, k - 1, i)
+    if k == 1:
+        term += load(drive, i)
+    store(term * factor, terms, k, i)
+    vectors.prefetch(terms, k + ORDER + 1, i)  # the tape outgrows the cache; this is the next round's place
+    store(term * factor * load(mask, i), masked, i)
 
 
 @inlined
-def _exact_fraction(terms: Array, scales: Array) -> Vector:
-    """How much of the span keeps the last term, which bounds all later ones together, below rounding."""
+def _store_cotangent(row: Vector, i: int, given: tuple[Weights, Vector, Array, Array, Array, Array]) -> None:
+    weights, power, d_field, adjoint, mask, d_term = given
+    own = load_one(weights.A, i) * load(d_field, i) + power * load(adjoint, i)
+    store(row * load(mask, i) + own, d_term, i)
+
+
+_next_term, _earlier_cotangent = field.product_then(_store_term), field.product_then(_store_cotangent)
+
+
+@inlined
+def _room(terms: Array, order: int, scales: Array) -> Vector:
+    """By what factor the last term, which bounds all later ones together, is below rounding."""
     scale = last = full(terms, 1e-30)
     for i in range(terms.shape[1]):
         scale = maximum(scale, abs(load(terms, 0, i)) + abs(load(terms, 1, i)))
-        last = maximum(last, abs(load(terms, ORDER, i)) / load_one(scales, i))
-    return vectors.minimum(1.0, sqrt(sqrt(sqrt(sqrt(scale / last * (0.5 * epsilon(terms)))))))
+        last = maximum(last, abs(load(terms, order, i)) * (1 / scales[i]))
+    return scale / last * (0.5 * epsilon(terms))
+
+
+@inlined
+def _expand(
+    weights: Weights, u: Array, mask: Array, span: Vector, longest: float, terms: Array, buffers: Buffers
+) -> tuple[int, Vector]:
+    """Fill `terms[1:]` from the state `terms[0]`. Returns the order, and the fraction of the span that is exact."""
+    masked, drive, scales = buffers.stacks[1], buffers.stacks[0, 1], buffers.scales[0]
+    for i in range(len(mask)):
+        store(load(terms, 0, i) * load(mask, i), masked, 0, i)
+        store(load_one(weights.h, i), drive, i)
+    field.add_drive(weights, u, drive)
+    for k in range(1, ORDER + 1):
+        _next_term(weights.W_t, masked[(k - 1) % 2], (weights, span * (1.0 / k), terms, k, drive, mask, masked[k % 2]))
+        is_bounded = k >= LOWEST_ORDER and not any_lane(span > longest * (k + 1) / (ORDER + 1))
+        if is_bounded and k < ORDER and not any_lane((span > 0.0) & (_room(terms, k, scales) < 1.0)):
+            return k, full(span, 1.0)
+    return ORDER, vectors.minimum(1.0, sqrt(sqrt(sqrt(sqrt(_room(terms, ORDER, scales))))))
 
 
 @kernel
-def _end_at_first_switch(weights: Weights, terms: Array, mask: Array, buffers: Buffers, fraction: Array) -> None:
+def _end_at_first_switch(
+    weights: Weights, terms: Array, order: int, mask: Array, buffers: Buffers, fraction: Array
+) -> None:
     """Shorten `fraction` (lanes,) to each lane's first switch, and flip the crossing unit in `mask`."""
     sides, margins, reach = buffers.sides, buffers.vectors, load(fraction, 0)
     earliest, scratch = sides[-1], sides[-2]
     for i in range(weights.first_relu, weights.size):
         side = 2.0 * load(mask, i) - 1.0
-        for k in range(ORDER + 1):
+        for k in range(order + 1):
             store(side * load(terms, k, i), sides, i, k)
-        store(polynomials.add_margin(sides[i], ORDER, MARGIN_IN_EPSILONS * epsilon(terms)), margins, i)
-        reach = polynomials.isolate(sides[i], ORDER, reach, buffers.to_bernstein, scratch)
+        store(polynomials.add_margin(sides[i], order, MARGIN_IN_EPSILONS * epsilon(terms)), margins, i)
+        reach = polynomials.isolate(sides[i], order, reach, buffers.to_bernstein[order], scratch)
     # Each unit now has at most one root. Solve for the one that looks first, until no other comes before it.
     crossing = full(terms, -1.0)
     for _ in range(weights.first_relu, weights.size):
         soonest, candidate, margin = full(terms, math.inf), full(terms, -1.0), full(terms, 0.0)
         for i in range(weights.first_relu, weights.size):
-            start, end = load(sides, i, 0), polynomials.evaluate(sides[i], ORDER, reach)
+            start, end = load(sides, i, 0), polynomials.evaluate(sides[i], order, reach)
             secant = start / (start - end)
             sooner = (end < 0.0) & (secant < soonest) & ~(crossing == i)
             if any_lane(sooner):
                 soonest, candidate = where(sooner, secant, soonest), where(sooner, i, candidate)
                 margin = where(sooner, load(margins, i), margin)
-                for k in range(ORDER + 1):
-                    store(where(sooner, load(sides, i, k), load(earliest, k)), earliest, k)
+                field.copy_where(sooner, sides[i, : order + 1], earliest[: order + 1], scratch[: order + 1])
         found = candidate >= 0.0
         if not any_lane(found):
             break
-        reach = where(found, polynomials.only_root(earliest, ORDER, reach, margin, found), reach)
+        reach = where(found, polynomials.only_root(earliest, order, reach, margin, found), reach)
         crossing = where(found, candidate, crossing)
     for i in range(weights.first_relu, weights.size):
-        store(where(crossing == i, 1.0 - load(mask, i), load(mask, i)), mask, i)
+        store(abs(load(mask, i) - where(crossing == i, 1.0, 0.0)), mask, i)
     store(reach, fraction, 0)
 
 
@@ -123,9 +146,8 @@ def integrate(
     weights: Weights, most_rounds: int, clocks: Clocks, buffers: Buffers, record: bool, z: Array, out: Array
 ) -> tuple[int, int]:
     """Write `out` (lanes in use, T, N) from the state `z`. Returns the status and the number of rounds."""
-    mask, masked, spans, ends = (buffers.stacks[0, 0], buffers.stacks[0, 1], buffers.doubles[0], buffers.doubles[1])
-    scales = buffers.scales[0]
-    longest, n_out, checksum = _longest_span(weights, scales, buffers.scales[1]), out.shape[2], buffers.vectors[-1]
+    mask, spans, ends, checksum = buffers.stacks[0, 0], buffers.doubles[0], buffers.doubles[1], buffers.vectors[-1]
+    longest, n_out = _longest_span(weights, buffers.scales[0], buffers.scales[1]), out.shape[2]
     clock.start(clocks)
     for i in range(len(z)):  # a start on the wrong side of a boundary is mended by a switch of no length
         store(where(load(z, i) > 0.0, 1.0, 1.0 if i < weights.first_relu else 0.0), mask, i)
@@ -145,13 +167,14 @@ def integrate(
         field.copy(z, terms[0])
         field.copy(mask, buffers.masks[slot])
         clock.hold_inputs(clocks, clocks.next_sample)
-        _expand(weights, clocks.u, mask, load(span, 0), terms, masked)
-        store(_exact_fraction(terms, scales), fraction, 0)
-        _end_at_first_switch(weights, terms, mask, buffers, fraction)
+        order, exact = _expand(weights, clocks.u, mask, load(span, 0), longest, terms, buffers)
+        buffers.orders[slot] = order
+        store(exact, fraction, 0)
+        _end_at_first_switch(weights, terms, order, mask, buffers, fraction)
         taken, size = load(fraction, 0), full(z, 0.0)
         for i in range(len(z)):
-            value = load(terms, ORDER, i)
-            for k in range(ORDER - 1, -1, -1):
+            value = load(terms, order, i)
+            for k in range(order - 1, -1, -1):
                 value = value * taken + load(terms, k, i)
             store(value, z, i)
             size += abs(value)
@@ -166,7 +189,7 @@ def integrate(
                 ends[lane] = clocks.times[lane, clocks.stop[lane]]
         for i in range(n_out):
             for k in range(ORDER + 1):
-                store(load(terms, k, i), buffers.read_out, i, k)
+                store(load(terms, k, i) if k <= order else full(z, 0.0), buffers.read_out, i, k)
         clock.advance(clocks, buffers.read_out, spans, ends, out)
         for lane in range(len(out)):
             if clock.force(clocks, lane, z):
@@ -191,14 +214,14 @@ def integrate_back(
     for round_ in range(n_rounds - 1, -1, -1):
         terms, mask, span = buffers.terms[round_], buffers.masks[round_], load(buffers.steps, round_, 0)
         clock.rewind(clocks, round_, cotangent, d_read_out, adjoint)
-        power = full(adjoint, 1.0)
-        for k in range(ORDER + 1):
+        power, order = full(adjoint, 1.0), buffers.orders[round_]
+        for k in range(order + 1):
             store(power, powers, k)
             power = where(power > 1e-20, power * load(buffers.steps, round_, 1), 0.0)  # clear of denormals
         # d_term is the cotangent of c_k, and d_fields[k - 1] that of J c_(k-1).
         for i in range(len(adjoint)):
-            store(load(powers, ORDER) * load(adjoint, i), d_term, i)
-        for k in range(ORDER, 0, -1):
+            store(load(powers, order) * load(adjoint, i), d_term, i)
+        for k in range(order, 0, -1):
             d_field, term, activation = d_fields[k - 1], terms[k - 1], masked[k - 1]
             factor, power = span * (1.0 / k), load(powers, k - 1)
             for i in range(n_out):
@@ -207,12 +230,9 @@ def integrate_back(
                 store(factor * load(d_term, i), d_field, i)
                 store(load(term, i) * load(mask, i), activation, i)
                 vectors.prefetch(term, i - (ORDER + 1) * len(adjoint))  # the round before
-            field.product(weights.W, d_field, d_term)
-            for i in range(len(adjoint)):
-                own = load_one(weights.A, i) * load(d_field, i) + power * load(adjoint, i)
-                store(load(d_term, i) * load(mask, i) + own, d_term, i)
+            _earlier_cotangent(weights.W, d_field, (weights, power, d_field, adjoint, mask, d_term))
         for i in range(len(adjoint)):
             store(load(d_term, i) + load(d_read_out, i, 0) if i < n_out else load(d_term, i), adjoint, i)
             store(load(sums.h, i) + load(d_fields, 0, i), sums.h, i)
         field.add_drive_gradient(d_fields[0], clocks.u, sums)
-        field.add_weight_gradient(d_fields, terms, masked, ORDER, weights.first_relu, sums)
+        field.add_weight_gradient(d_fields, terms, masked, order, weights.first_relu, sums)
