@@ -94,6 +94,7 @@ class ShallowPlrnn(LatentMethod):
             is_missing = np.isnan(errors)
             _run_forced(self.layers, alpha, states, errors, self._hidden)
             errors[..., len(windows) :] = 0
+            errors[1 : self._n_warm_up + 1] *= 0  # NaN must stay, since it says where nothing was blended in
             seen = np.where(is_missing, 0, errors)[1:]
             squared_error += float(np.vdot(seen, seen))
             self._adjoints.fill(0)
@@ -101,7 +102,7 @@ class ShallowPlrnn(LatentMethod):
             d_lift += self._adjoints[0, self.n_read :, : len(windows)] @ windows[:, 0]
             if inputs is not None:
                 d_coupling += np.tensordot(states[1:, :, : len(windows)], inputs[:, :-1], ((0, 2), (1, 0)))
-        n_terms = max(1, int((~np.isnan(batch.values[:, 1:])).sum()))
+        n_terms = max(1, int((~np.isnan(batch.values[:, self._n_warm_up + 1 :])).sum()))
         sums = [gradient.sum(axis=-1).ravel() for gradient in self._gradients]
         return squared_error / n_terms, np.concatenate([*sums, d_lift.ravel(), d_coupling.ravel()]) * (2 / n_terms)
 

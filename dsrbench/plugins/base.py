@@ -9,7 +9,14 @@ from dsrbench.errors import InputError, unknown
 
 Settings = dict[str, Any]
 # What release 0.1.0 did without a setting for it. Keys leave it out, so that its runs and checkpoints are still found.
-ADDED_SETTINGS = {"optimizer": "radam", "compile": "auto", "clipped": False, "forcing_annealing": 0.0, "keep": "last"}
+ADDED_SETTINGS = {
+    "optimizer": "radam",
+    "compile": "auto",
+    "clipped": False,
+    "forcing_annealing": 0.0,
+    "keep": "last",
+    "state_warm_up": 0,
+}
 
 
 class Plugin:

@@ -4,10 +4,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from dsrbench.data.dataset import Series
+from dsrbench.data.dataset import Series, Units
 from dsrbench.errors import InputError
+from dsrbench.plugins.base import Settings
 from dsrbench.plugins.method import TrainedMethod
 from dsrbench.training.selection import Selection, can_select
+from dsrbench.training.teaching import Teaching, teaching_of
 
 IMPUTATIONS = 5
 
@@ -19,12 +21,20 @@ class LatentMethod(TrainedMethod):
     `generate` takes a history of any length. A subclass writes `roll_out`, in the units that are read.
 
     keep: the weights of the "last" epoch, or the late ones whose free run comes "closest" to the training data.
+    state_warm_up: for so many samples, at most half of a window, the hidden units find their state under forcing
+        before the loss begins. A forecast then starts from that much history, and a shorter one is held at its start.
     """
 
-    defaults = {"keep": "last"}
+    defaults = {"keep": "last", "state_warm_up": 0}
+    minimum = {"state_warm_up": 0}
     choices = {"keep": ["last", "closest"]}
     takes_inputs = takes_gaps = True
     _read_out: tuple[np.ndarray, np.ndarray] | None = None  # B (N, n_read) and b (N,)
+
+    def __init__(self, settings: Settings, units: Units, seed: int) -> None:
+        self._n_warm_up = min(settings.get("state_warm_up", 0), settings.get("sequence_length", 0) // 2)
+        self.context = max(self.context, self._n_warm_up + 1)
+        super().__init__(settings, units, seed)
 
     @cached_property
     def n_units(self) -> int:
@@ -54,7 +64,7 @@ class LatentMethod(TrainedMethod):
     def _selection(self, trials: list[Series]) -> Selection | None:
         if self.settings.get("keep") != "closest" or not can_select(trials):
             return None
-        return Selection(self.parameters, partial(self.roll_out, inputs=None), trials, self.settings["epochs"])
+        return Selection(self.parameters, partial(self._warmed_roll_out, inputs=None), trials, self.settings["epochs"])
 
     def _imputed_units(self, trial: Series) -> np.ndarray:
         """A missing channel is estimated from the others. A sample without any stays missing."""
@@ -73,12 +83,25 @@ class LatentMethod(TrainedMethod):
         return units if self._read_out is None else units @ self._read_out[0].T + self._read_out[1]
 
     def generate(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
-        return self.to_channels(self.roll_out(self.to_units(observed), times, inputs))
+        return self.to_channels(self._warmed_roll_out(self.to_units(observed), times, inputs))
+
+    def _warmed_roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
+        if not self._n_warm_up:
+            return self.roll_out(observed, times, inputs)
+        n_shown = self._n_warm_up + 1
+        samples = np.arange(observed.shape[1] - n_shown, times.shape[1])
+        held = samples.clip(0)
+        shown, driven = observed[:, held[:n_shown]], None if inputs is None else inputs[:, held]
+        values = self.roll_out(shown, times[:, held] + (samples - held), driven)
+        return np.concatenate([observed, values[:, n_shown:]], axis=1)
+
+    def _teaching(self, values: np.ndarray) -> Teaching:
+        return teaching_of(values, self.settings["forcing_interval"], self._n_warm_up)
 
     def forcing_by(self, observed: np.ndarray, n_samples: int) -> np.ndarray:
         """(B, T, n_read): the history (B, C, n_read) at the interval of training, up to its end, and NaN elsewhere."""
         forcing = np.full((len(observed), n_samples, self.n_read), np.nan)
-        due = slice(observed.shape[1] - 1, 0, -self.settings["forcing_interval"])
+        due = slice(observed.shape[1] - 1, 0, -1 if self._n_warm_up else -self.settings["forcing_interval"])
         forcing[:, due] = observed[:, due]
         return forcing
 

@@ -31,7 +31,7 @@ class Method(Plugin):
     """
 
     irregular: ClassVar[Literal["native", "interpolate", "skip"]] = "native"
-    context: ClassVar[int] = 1
+    context: int = 1
     data_driven: ClassVar[bool] = False
     deterministic: ClassVar[bool] = False
     takes_inputs: ClassVar[bool] = False

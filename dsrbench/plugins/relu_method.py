@@ -62,18 +62,12 @@ class ReluMethod(LatentMethod):
 
     def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
         first, driven = batch.values[:, 0], [] if batch.inputs is None else [batch.inputs]
-        error = self.integrator.forced(
-            self._driven_field,
-            self._lifted(first),
-            batch.times,
-            batch.values,
-            self.settings["forcing_interval"],
-            *driven,
-        )
-        error -= batch.values
+        forcing, interval, targets = self._teaching(batch.values)
+        error = self.integrator.forced(self._driven_field, self._lifted(first), batch.times, forcing, interval, *driven)
+        error -= targets
         n_terms, squares = error[:, 1:].size, float(np.vdot(error, error))
         if np.isnan(squares):  # only then can values be missing
-            error[is_missing := np.isnan(batch.values)] = 0
+            error[is_missing := np.isnan(targets)] = 0
             n_terms, squares = max(1, n_terms - int(is_missing.sum())), float(np.vdot(error, error))
         error *= 2 / n_terms
         dA, dW, dh, dz0 = self.integrator.gradient(error)

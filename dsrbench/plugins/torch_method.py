@@ -160,8 +160,12 @@ class ForcedTorchMethod(LatentMethod, TorchMethod):
     def loss(self, values: "Tensor", times: "Tensor", inputs: "Tensor | None" = None) -> "Tensor":
         from dsrbench.training.torch_forcing import Forcing, masked_loss
 
-        forcing = Forcing(values, self.settings["forcing_interval"])
-        return self._run(values[:, 0], times, forcing, inputs, lambda predicted: masked_loss(predicted, values))
+        data, interval, targets = values, self.settings["forcing_interval"], values
+        if self._n_warm_up:  # otherwise a plugin may pass values that need a gradient
+            teaching = self._teaching(values.numpy())
+            data, interval, targets = values.new_tensor(teaching.forcing), 1, values.new_tensor(teaching.targets)
+        forcing = Forcing(data, interval)
+        return self._run(values[:, 0], times, forcing, inputs, lambda predicted: masked_loss(predicted, targets))
 
     def predict(self, observed: "Tensor", times: "Tensor", inputs: "Tensor | None" = None) -> "Tensor":
         from dsrbench.training.torch_forcing import Forcing
@@ -196,7 +200,7 @@ class StepMethod(ForcedTorchMethod):
         # Where none of the plugin's code runs between batches, nothing can change behind the compiler's back.
         if not self._overrides("loss", "loss_and_gradient") and (scan := self._compiler.proven):
             trained: list[Tensor] = list(self._trained.values())
-            return map_loss_and_gradient(scan, trained, self._lift, batch, self.settings["forcing_interval"])
+            return map_loss_and_gradient(scan, trained, self._lift, batch, self._teaching(batch.values))
         return super().loss_and_gradient(batch)
 
 

@@ -12,6 +12,7 @@ N_RELU = 20
 # With more channels than latent units, half of the units are read out, here the linear ones.
 WIDE = WIDE_LATENT_DIM = 2 * N_RELU
 MAX_SEQUENCE_LENGTH = 200
+WARM_UP_RANGE, ANNEALING = (16, 40), 0.4
 SHORT_TRIAL = 10  # a trial is short if it has fewer samples
 _MAX_LAG = 100
 _MAX_SAMPLES = 100_000  # more would not change the estimates
@@ -92,7 +93,7 @@ def are_mostly_short(lengths: list[int]) -> bool:
     return min(lengths) < SHORT_TRIAL and _usual(lengths) < 2 * SHORT_TRIAL
 
 
-def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[str, Any], dict[str, int]]:
+def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[str, Any], dict[str, Any]]:
     """The settings for the trials as they are, and the windows for them at step 1."""
     pieces, n_channels = _on_grid(trials), trials[0].values.shape[1]
     times = [_quarter_period([piece[:, index] for piece in pieces]) for index in range(n_channels)]
@@ -105,9 +106,11 @@ def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[st
         "optimizer": "soap",
     }
     if trials[0].inputs is None:  # both serve the long-term behaviour, which a driven system owes to its input
-        model |= {"forcing_annealing": 0.4, "keep": "closest"}
-    as_sampled = _windows(fastest * sum(lengths) / sum(spans), lengths, whole_trials)
-    return model | as_sampled, _windows(fastest, spans, whole_trials)
+        model |= {"forcing_annealing": ANNEALING, "keep": "closest"}
+    # One channel cannot show the state, and under inputs it gets no delay embedding.
+    windows = _warmed_windows if trials[0].inputs is not None and n_channels == 1 else _windows
+    as_sampled = windows(fastest * sum(lengths) / sum(spans), lengths, whole_trials)
+    return model | as_sampled, windows(fastest, spans, whole_trials)
 
 
 def _windows(quarter_period: float, lengths: list[int], whole_trials: bool) -> dict[str, int]:
@@ -116,6 +119,21 @@ def _windows(quarter_period: float, lengths: list[int], whole_trials: bool) -> d
     length = max(1, min(int(np.clip(12 * quarter_period, 20, MAX_SEQUENCE_LENGTH)), longest))
     interval = min(int(np.clip(np.ceil(quarter_period), 2, 25)), max(1, length // 2))
     return {"sequence_length": length, "forcing_interval": interval}
+
+
+def _warmed_windows(quarter_period: float, lengths: list[int], whole_trials: bool) -> dict[str, Any]:
+    """A warm-up before each window, and forcing that thins out to once a period. Short trials have no room for it."""
+    plain = _windows(quarter_period, lengths, whole_trials)
+    length, interval = plain["sequence_length"], plain["forcing_interval"]
+    warm_up = int(np.clip(length // 3, *WARM_UP_RANGE))
+    if whole_trials or length + warm_up >= _usual(lengths):
+        return plain | {"state_warm_up": 0, "forcing_annealing": 0.0}
+    return {
+        "sequence_length": length + warm_up,
+        "state_warm_up": warm_up,
+        "forcing_interval": min(4 * interval, length),
+        "forcing_annealing": ANNEALING,
+    }
 
 
 def spectrum_smoothing(n_samples: int) -> float:
