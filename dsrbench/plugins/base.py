@@ -16,6 +16,8 @@ ADDED_SETTINGS = {
     "forcing_annealing": 0.0,
     "keep": "last",
     "state_warm_up": 0,
+    "lr_curve": "exponential",
+    "first_weights": "paper",
 }
 
 

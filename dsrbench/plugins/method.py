@@ -98,10 +98,11 @@ class TrainedMethod(Method):
         "noise": 0.05,
         "lr": 1e-3,
         "lr_end": 1e-5,
+        "lr_curve": "exponential",
         "clip_norm": 0.0,
         "optimizer": "radam",
     }
-    choices = {"optimizer": ["radam", "soap"]}
+    choices = {"optimizer": ["radam", "soap"], "lr_curve": ["exponential", "quadratic"]}
     minimum = {
         "epochs": 1,
         "batches_per_epoch": 1,

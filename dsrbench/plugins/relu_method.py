@@ -14,10 +14,12 @@ class ReluMethod(LatentMethod):
     """The shared model. A subclass picks the compiled integrator; the ReLUs act on the last `n_relu` units.
 
     continuous: whether the field is a derivative or the next state.
+    first_weights: those of the "paper", or hidden units that start as random "features" of the read-out.
     """
 
     continuous: ClassVar[bool] = True
-    defaults = {"latent_dim": 20, "n_relu": 10}
+    defaults = {"latent_dim": 20, "n_relu": 10, "first_weights": "paper"}
+    choices = {"first_weights": ["paper", "features"]}
     minimum = {"latent_dim": 1, "n_relu": 0}
 
     def make_integrator(self) -> Integrator:
@@ -37,7 +39,21 @@ class ReluMethod(LatentMethod):
         A, h = (np.log(decay), h) if self.continuous else (decay, np.zeros(size))
         coupling = {"C": 0.01 * random.standard_normal((size, self.n_inputs))} if self.n_inputs else {}
         self.register({"A": A, "W": W, "h": h, "L": L, **coupling})
+        if self.settings["first_weights"] == "features":
+            self._start_as_features(random)
         self.integrator = self.make_integrator()
+
+    def _start_as_features(self, random: np.random.Generator) -> None:
+        """Let each hidden unit relax quickly to `L x` plus an offset, so that the ReLUs' kinks cut through the data.
+
+        From the paper's small weights all kinks lie at the origin, and many epochs go by in spreading them.
+        """
+        A, W, h, L = (self.weights[name] for name in "AWhL")
+        rates = random.uniform(0.5, 1, len(L)) * (0.5 if self.continuous else 1)  # a slower flow takes fewer steps
+        L[:] = random.standard_normal(L.shape) / np.sqrt(self.n_read)
+        W[self.n_read :, : self.n_read] = rates[:, None] * L
+        h[self.n_read :] = rates * random.uniform(-1, 1, len(L))
+        A[:] = (not self.continuous) - np.concatenate([np.full(self.n_read, 0.05), rates])
 
     @property
     def field(self) -> Field:

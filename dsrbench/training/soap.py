@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 BETA1, BETA2, EPSILON = 0.95, 0.99, 1e-12
-WARM_UP_STEPS, STEPS_PER_BASIS = 200, 10
+WARM_UP_STEPS, STEPS_PER_BASIS = 50, 10
 WIDEST = 128  # a longer side of a matrix keeps its own axes, since its eigenvectors would cost too much
 
 

@@ -55,9 +55,11 @@ class Trainer:
         self.skipped_in_a_row = 0
 
     def learning_rate(self, epoch: int) -> float:
-        """Exponential decay, from `lr` in the first epoch to `lr_end` in the last."""
-        share = epoch / max(1, self.settings["epochs"] - 1)
-        return self.settings["lr"] * (self.settings["lr_end"] / self.settings["lr"]) ** share
+        """From `lr` in the first epoch to `lr_end` in the last."""
+        share, first, last = epoch / max(1, self.settings["epochs"] - 1), self.settings["lr"], self.settings["lr_end"]
+        if self.settings["lr_curve"] == "quadratic":
+            return last + (first - last) * (1 - share) ** 2
+        return first * (last / first) ** share
 
     def forcing_interval(self, epoch: int) -> int:
         """Exponential growth, from 1 to the setting, over the share `forcing_annealing` of the epochs."""

@@ -14,7 +14,7 @@ def plain_soap(start, gradient_of, n_steps, lr):
         g = gradient_of(n)
         mean = 0.95 * mean + 0.05 * g.ravel()
         square = 0.99 * square + 0.01 * (rotation.T @ g.ravel()) ** 2
-        w -= lr * min(1, n / 200) * rotation @ (rotation.T @ mean / (1 - 0.95**n) / np.sqrt(square / (1 - 0.99**n)))
+        w -= lr * min(1, n / 50) * rotation @ (rotation.T @ mean / (1 - 0.95**n) / np.sqrt(square / (1 - 0.99**n)))
         left, right = 0.99 * left + 0.01 * g @ g.T, 0.99 * right + 0.01 * g.T @ g
         if n == 1 or n % 10 == 0:
             renewed = np.kron(np.linalg.eigh(left)[1], np.linalg.eigh(right)[1])

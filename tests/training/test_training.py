@@ -77,9 +77,23 @@ def test_a_window_longer_than_the_data_is_refused():
         make("plrnn", sequence_length=300).fit([CIRCLE])
 
 
-def test_the_learning_rate_decays_exponentially():
-    trainer = Trainer(Scripted([], epochs=3), [CIRCLE])
-    np.testing.assert_allclose([trainer.learning_rate(epoch) for epoch in range(3)], [1e-3, 1e-4, 1e-5])
+@pytest.mark.parametrize(("settings", "halfway"), [({}, 1e-4), ({"lr_curve": "quadratic"}, 2.575e-4)])
+def test_the_learning_rate_follows_its_curve(settings, halfway):
+    trainer = Trainer(Scripted([], epochs=3, **settings), [CIRCLE])
+    np.testing.assert_allclose([trainer.learning_rate(epoch) for epoch in range(3)], [1e-3, halfway, 1e-5])
+
+
+@pytest.mark.parametrize("name", ["plrnn", "cplrnn_series"])
+def test_started_as_features_the_relus_switch_at_many_places_within_the_data(name):
+    def places(first_weights):
+        """The angles at which hidden units change their sign while the circle is forced in."""
+        method = make(name, first_weights=first_weights, latent_dim=22, n_relu=20)
+        (A, W, h, _), angles = method.field, np.linspace(0, 2 * np.pi, 100)
+        decay, x = -A[2:] if method.continuous else 1 - A[2:], np.column_stack([np.cos(angles), np.sin(angles)])
+        at_rest = (x @ W[2:, :2].T + h[2:]) / decay
+        return np.unique(np.nonzero(np.diff(at_rest > 0, axis=0) & (np.ptp(at_rest, axis=0) > 0.5))[0])
+
+    assert len(places("features")) > 15 and len(places("paper")) < 5
 
 
 @pytest.mark.parametrize(("clip_norm", "expected"), [(0, [-30, -40]), (10, [-6, -8])])
