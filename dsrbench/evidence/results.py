@@ -18,6 +18,7 @@ from dsrbench.runs import folders, record, rollout
 from dsrbench.runs.record import Record
 
 LISTING = ".rendered.json"  # of the report's files
+CANDIDATES = "candidates.json"  # published results hold the records of the tuning here, by name
 FIRST_SCORING = (
     "Some runs were scored by release 0.1.0, whose D_stsp ignores generated points outside the bins. "
     "Run their target again to score them anew; nothing is retrained."
@@ -104,9 +105,9 @@ class Row:
         return [shown, free] if any("running_freely" in run.record for run in self.runs) else [shown]
 
 
-def _ended(entries: list[dict[str, str]], folder: Path) -> Iterator[Run]:
+def _ended(entries: list[dict[str, str]], folder: Path, collected: dict[str, Record]) -> Iterator[Run]:
     for entry in entries:
-        found = record.read_latest(place := folder / "runs" / entry["name"])
+        found = record.read_latest(place := folder / "runs" / entry["name"]) or collected.get(entry["name"], {})
         # A record from other settings or code is not this plan's; one without `metric_errors` awaits its scores.
         if found.get("plan_key") == entry["key"] and (found["status"] != "ok" or "metric_errors" in found):
             yield Run(place, found)
@@ -115,7 +116,9 @@ def _ended(entries: list[dict[str, str]], folder: Path) -> Iterator[Run]:
 class Experiment:
     """`rows` are those that have runs of their own. `references` are scored beside them, and are never ranked."""
 
-    def __init__(self, entry: dict[str, Any], folder: Path, manifest: dict[str, Any]) -> None:
+    def __init__(
+        self, entry: dict[str, Any], folder: Path, manifest: dict[str, Any], collected: dict[str, Record]
+    ) -> None:
         self.name, self.group, self.title = entry["name"], entry["group"], entry["title"]
         self.system, self.metrics, self.group_title = entry["system"], entry["metrics"], entry["group_title"]
         self.varies, self.source, self._entry, self._folder = entry.get("varies"), entry.get("source"), entry, folder
@@ -125,7 +128,7 @@ class Experiment:
         directions = {name: metric["higher_is_better"] for name, metric in manifest["metrics"].items()}
         self.rows = []
         for row in entry["rows"]:
-            runs, candidates = (list(_ended(row[kind], folder)) for kind in ("runs", "candidates"))
+            runs, candidates = (list(_ended(row[kind], folder, collected)) for kind in ("runs", "candidates"))
             about = {key: row[key] for key in ("method", "label", "variant", "summary", "data_driven", "left_out")}
             if row["wanted"] or runs:
                 self.rows.append(
@@ -173,7 +176,10 @@ class Results:
         self.folder = folder
         self.manifest = manifest = storage.read_json(folder / MANIFEST)
         self.scale, self.tuned = manifest["scale"], bool(manifest["tune_on"])
-        everything = [(Experiment(entry, folder, manifest), entry["wanted"]) for entry in manifest["experiments"]]
+        collected = storage.read_json_if_sound(folder / CANDIDATES).get("records", {})
+        everything = [
+            (Experiment(entry, folder, manifest, collected), entry["wanted"]) for entry in manifest["experiments"]
+        ]
         self.experiments = {e.name: e for e, wanted in everything if wanted or e.has_runs}
         changed = ", ".join(_assignments(manifest["overrides"]))
         is_outdated = any(run.has_first_scoring for _, row, run in self.all_runs() if run not in row.candidates)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from dsrbench import storage
 from dsrbench.errors import InputError
-from dsrbench.evidence.results import Results
+from dsrbench.evidence.results import CANDIDATES, Results
 from dsrbench.library.data import MANIFEST
 from dsrbench.runs import record
 
@@ -24,9 +24,13 @@ def kept_files(results: Results) -> Iterator[Path]:
         if results.findings(name) is not None:
             yield results.folder / "studies" / f"{name}.json"
     for _, row, run in results.all_runs():
-        yield run.folder / record.RECORD
-        if run not in row.candidates and (run.folder / record.WEIGHTS).is_file():
-            yield run.folder / record.WEIGHTS
+        if run not in row.candidates:
+            yield from (path for name in (record.RECORD, record.WEIGHTS) if (path := run.folder / name).is_file())
+
+
+def candidate_records(results: Results) -> dict[str, record.Record]:
+    candidates = (run for _, row, run in results.all_runs() if run in row.candidates)
+    return {run.folder.relative_to(results.folder / "runs").as_posix(): run.record for run in candidates}
 
 
 def collect(folder: Path) -> Path:
@@ -35,13 +39,22 @@ def collect(folder: Path) -> Path:
     if faults := results.faults():
         raise InputError(f"{folder} has failed jobs, such as {': '.join(faults[0])}. Run its target again.")
     names = [path.relative_to(folder) for path in kept_files(results)]
-    if lost := sorted({path.relative_to(target) for path in target.glob(f"runs/**/{record.RECORD}")} - set(names)):
+    candidates = candidate_records(results)
+    in_table = {Path("runs", name, record.RECORD) for name in candidates}
+    published = {path.relative_to(target) for path in target.glob(f"runs/**/{record.RECORD}")}
+    collected = storage.read_json_if_sound(target / CANDIDATES).get("records", {})
+    published |= {Path("runs", name, record.RECORD) for name in collected}
+    if lost := sorted(published - set(names) - in_table):
         raise InputError(
             f"{len(lost)} published runs are missing from {folder}, such as {lost[0].parent}. "
             f"Copy them there and run the target, or delete {target} to replace it."
         )
     for name in names:
         storage.write_bytes(target / name, (folder / name).read_bytes())
+    if candidates:
+        storage.write_json(target / CANDIDATES, {"records": candidates})
+    for name in in_table:  # release 0.1.0 published a file for each
+        (target / name).unlink(missing_ok=True)
     return target
 
 

@@ -68,9 +68,8 @@ def use_log_scale(axes: Axes, which: str) -> None:
     getattr(axes, f"set_{which}scale")("log")
     axis, (low, high) = getattr(axes, f"{which}axis"), sorted(getattr(axes, f"get_{which}lim")())
     decades = np.log10(high / low)
-    axis.set_major_locator(
-        ticker.LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1,), numticks=6 if decades < 3.5 else 4)
-    )
+    by_decade = ticker.LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1,), numticks=6 if decades < 3.5 else 4)
+    axis.set_major_locator(by_decade if decades > 0.7 else ticker.MaxNLocator(4))  # or it might get one tick alone
     axis.set_major_formatter(lambda value, _: _power_of_ten(value) if decades > 6 else f"{value:g}")
     axis.set_minor_locator(ticker.NullLocator())
 
