@@ -118,9 +118,7 @@ def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[st
 def _windows(quarter_period: float, lengths: list[int], whole_trials: bool) -> dict[str, int]:
     """Three periods a window and four forcings a period, within what the trials allow."""
     longest = _usual(lengths) - 1 if whole_trials else _usual(lengths) // 2
-    # A scarce recording must still give windows that start all over it.
-    wanted = np.clip(min(12 * quarter_period, sum(lengths) / 6), 20, MAX_SEQUENCE_LENGTH)
-    length = max(1, min(int(wanted), longest))
+    length = max(1, min(int(np.clip(12 * quarter_period, 20, MAX_SEQUENCE_LENGTH)), longest))
     interval = min(int(np.clip(np.ceil(quarter_period), 2, 25)), max(1, length // 2))
     return {"sequence_length": length, "forcing_interval": interval}
 
