@@ -6,6 +6,7 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from tqdm import tqdm
 
 from dsrbench.errors import InputError
 from dsrbench.tracing.assembly import LANES
@@ -62,7 +63,7 @@ class Compiler:
         if self.mode == "always":
             raise InputError(f"{self.name} cannot be compiled, because {reason}. With compile: auto it runs eagerly.")
         if not self._refusals:
-            print(f"{self.name} runs in eager torch, because {reason}.", file=sys.stderr)
+            tqdm.write(f"{self.name} runs in eager torch, because {reason}.", file=sys.stderr)  # clear of the bar
         self._refusals[self.module.training] = reason
         if self.module.training:
             self.statistics |= {"compiled": False, "not_compiled_because": reason}

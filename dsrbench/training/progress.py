@@ -10,7 +10,7 @@ LOG_LINES = 20
 @contextmanager
 def progress(done: int, total: int) -> Iterator[Callable[[int, float], None]]:
     """Yields `report(epochs_done, loss)`."""
-    in_notebook = "ipykernel" in sys.modules
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")  # the package may be imported outside one too
     if sys.stderr.isatty() or in_notebook:
         from tqdm import tqdm
 

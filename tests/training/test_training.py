@@ -185,3 +185,9 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere(is_terminal, expect
     monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
     make("plrnn").fit([CIRCLE])
     assert expected in capsys.readouterr().err
+
+
+def test_importing_a_notebooks_kernel_does_not_put_a_bar_into_a_log(capsys):
+    pytest.importorskip("ipykernel")
+    Scripted([1.0], batches_per_epoch=1).fit([CIRCLE])
+    assert capsys.readouterr().err.startswith("epoch 1/")
