@@ -18,7 +18,12 @@ from dsrbench.library.data import load_system
 FLOWS = ["HindmarshRose", "GlycolyticOscillation", "Chua", "Rossler", "Lorenz", "Halvorsen", "Rucklidge", "Aizawa"]
 BUDGETS = (6, 12, 25, 50, 100, 200, 400)  # epochs; the learning rate's schedule needs their number in advance
 SEEDS = range(3)
-AS_IN_THE_PAPER = {"first_weights": "paper", "lr_curve": "exponential", "forcing_annealing": 0, "keep": "last"}
+AS_IN_THE_PAPER = {
+    "first_weights": "paper",
+    "lr_curve": "exponential",
+    "forcing_annealing": 0,
+    "keep": "last",
+}
 CONTENDERS: dict[str, dict[str, Any]] = {
     "the defaults": {},
     "with RAdam": {"optimizer": "radam"},

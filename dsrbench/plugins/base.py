@@ -18,6 +18,7 @@ ADDED_SETTINGS = {
     "state_warm_up": 0,
     "lr_curve": "exponential",
     "first_weights": "paper",
+    "stable_relus": False,
 }
 
 

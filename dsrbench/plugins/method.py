@@ -130,6 +130,9 @@ class TrainedMethod(Method):
     def fit(self, trials: list[Series]) -> None:
         train(self, trials, self._selection(trials))
 
+    def _bound_weights_after_step(self) -> None:
+        """Most methods have no bounds."""
+
     def _selection(self, trials: list[Series]) -> Selection | None:
         return None
 

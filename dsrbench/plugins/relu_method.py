@@ -9,16 +9,19 @@ from dsrbench.kernels.integrator import Field, Integrator
 from dsrbench.plugins.latent_method import LatentMethod
 from dsrbench.training.windows import Batch
 
+LEAST_DECAY = 1e-3  # per step
+
 
 class ReluMethod(LatentMethod):
     """The shared model. A subclass picks the compiled integrator; the ReLUs act on the last `n_relu` units.
 
     continuous: whether the field is a derivative or the next state.
     first_weights: those of the "paper", or hidden units that start as random "features" of the read-out.
+    stable_relus: in a flow, keep the hidden ReLU units' entries of A negative, so that they decay while they are off.
     """
 
     continuous: ClassVar[bool] = True
-    defaults = {"latent_dim": 20, "n_relu": 10, "first_weights": "paper"}
+    defaults = {"latent_dim": 20, "n_relu": 10, "first_weights": "paper", "stable_relus": False}
     choices = {"first_weights": ["paper", "features"]}
     minimum = {"latent_dim": 1, "n_relu": 0}
 
@@ -54,6 +57,12 @@ class ReluMethod(LatentMethod):
         W[self.n_read :, : self.n_read] = rates[:, None] * L
         h[self.n_read :] = rates * random.uniform(-1, 1, len(L))
         A[:] = (not self.continuous) - np.concatenate([np.full(self.n_read, 0.05), rates])
+
+    def _bound_weights_after_step(self) -> None:
+        """A unit that runs off below zero is hidden from the loss by its ReLU, until it overflows in the solver."""
+        if self.continuous and self.settings["stable_relus"]:
+            A = self.weights["A"][max(self.n_read, self.n_units - self.settings["n_relu"]) :]
+            np.minimum(A, -LEAST_DECAY, out=A)
 
     @property
     def field(self) -> Field:

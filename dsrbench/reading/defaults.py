@@ -106,6 +106,7 @@ def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[st
         "optimizer": "soap",
         "lr_curve": "quadratic",
         "first_weights": "features",
+        "stable_relus": True,
     }
     if trials[0].inputs is None:  # both serve the long-term behaviour, which a driven system owes to its input
         model |= {"forcing_annealing": ANNEALING, "keep": "closest"}

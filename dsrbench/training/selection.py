@@ -12,7 +12,9 @@ from dsrbench.data import occupancy
 from dsrbench.data.dataset import Series
 
 FIRST_SHARE, MOST_CHECKS = 0.4, 60  # of the epochs
-N_RUNS, RUN_LENGTH, TRANSIENT = 16, 3000, 1000
+N_RUNS, N_SCORED = 16, 2000
+# Chaos can last for thousands of steps and still end on a cycle, so what passes a short run must pass a long one.
+SHORT_RUN, LONG_RUN = 3000, 15_000
 FEWEST_SAMPLES, MOST_SAMPLES = 2000, 30_000  # fewer give no histogram to compare with
 # Later weights forecast better, so they are preferred unless their divergence is clearly above the least.
 FACTOR, MARGIN = 1.5, 0.05
@@ -39,20 +41,20 @@ class Selection:
         """All of its state, as the arrays themselves."""
         return {"selection.kept": self.kept, "selection.epoch": self.kept_epoch, "selection.least": self.least}
 
-    def divergence(self) -> float:
+    def divergence(self, length: int) -> float:
         with np.errstate(all="ignore"):
-            runs = self.free_run(self.starts, np.tile(np.arange(RUN_LENGTH, dtype=float), (N_RUNS, 1)))
+            runs = self.free_run(self.starts, np.tile(np.arange(length, dtype=float), (N_RUNS, 1)))
         if not np.isfinite(runs).all():
             return np.inf
-        generated = runs[:, TRANSIENT:].reshape(-1, runs.shape[2])
+        generated = runs[:, -N_SCORED:].reshape(-1, runs.shape[2])
         if generated.shape[1] > occupancy.MOST_BINNED_DIMENSIONS:
             return occupancy.projected(self.true, generated)[0]
         return occupancy.binned(self.true, generated, counts_outside=True)[0]
 
     def consider(self, epoch: int) -> None:
         """After `epoch` epochs."""
-        if epoch in self.epochs:
-            divergence = self.divergence()
+        if epoch in self.epochs and self.divergence(SHORT_RUN) <= FACTOR * self.least + MARGIN:
+            divergence = self.divergence(LONG_RUN)
             self.least[...] = min(float(self.least), divergence)
             if divergence <= FACTOR * self.least + MARGIN:
                 self.kept[:], self.kept_epoch[...] = self.parameters, epoch

@@ -34,6 +34,7 @@ class Trainable(Protocol):
     parameters: np.ndarray
 
     def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]: ...
+    def _bound_weights_after_step(self) -> None: ...
     def state(self) -> dict[str, np.ndarray]: ...
     def load_state(self, state: dict[str, np.ndarray]) -> None: ...
 
@@ -100,6 +101,7 @@ class Trainer:
         if 0 < self.settings["clip_norm"] < norm:
             gradient = gradient * (self.settings["clip_norm"] / norm)
         self.optimizer.step(gradient, lr)
+        self.method._bound_weights_after_step()
         return loss
 
     def summary(self) -> dict[str, Any]:

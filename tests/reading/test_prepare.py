@@ -82,6 +82,7 @@ def test_windows_follow_the_period_and_the_sampling(prepare):
         "optimizer": "soap",
         "lr_curve": "quadratic",
         "first_weights": "features",
+        "stable_relus": True,
         "forcing_annealing": 0.4,
         "keep": "closest",
         "sequence_length": 200,

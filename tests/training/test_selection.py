@@ -39,10 +39,22 @@ def test_the_latest_weights_with_the_right_attractor_are_kept(radii, kept):
     assert (selection.restore(), parameters[0]) == (kept, radii[kept - 1])
 
 
+def test_weights_whose_attractor_is_right_only_for_some_thousand_steps_are_not_kept():
+    parameters = np.zeros(1)
+
+    def free_run(first, times):
+        return (times < parameters[0])[..., None] * np.stack([np.sin(0.1 * times), np.cos(0.1 * times)], axis=2)
+
+    selection = Selection(parameters, free_run, [CIRCLE], n_epochs=2)
+    for epoch, parameters[0] in enumerate([np.inf, 8000], 1):
+        selection.consider(epoch)
+    assert selection.restore() == 1
+
+
 def test_a_run_that_selects_and_anneals_resumes_bit_for_bit(tmp_path, monkeypatch):
     settings = {"epochs": 8, "keep": "closest", "forcing_annealing": 0.9}
-    scores = iter([1, 9, 9, 9, 9, 9] * 2)  # so that the kept epoch lies before the interruption
-    monkeypatch.setattr(Selection, "divergence", lambda self: next(scores))
+    scores = iter([1, 1, 9, 9, 9, 9, 9] * 2)  # so that the kept epoch lies before the interruption
+    monkeypatch.setattr(Selection, "divergence", lambda self, length: next(scores))
     whole, first, second = (made(**settings) for _ in range(3))
     whole.fit([CIRCLE])
     interrupted = trainer.Trainer(first, [CIRCLE], first._selection([CIRCLE]))

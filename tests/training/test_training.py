@@ -191,3 +191,14 @@ def test_importing_a_notebooks_kernel_does_not_put_a_bar_into_a_log(capsys):
     pytest.importorskip("ipykernel")
     Scripted([1.0], batches_per_epoch=1).fit([CIRCLE])
     assert capsys.readouterr().err.startswith("epoch 1/")
+
+
+@pytest.mark.parametrize("name", ["cplrnn_series", "node_tsit5"])
+def test_a_unit_that_runs_off_behind_its_relu_does_not_end_a_long_run(name):
+    def is_finite(stable_relus):
+        method = make(name, stable_relus=stable_relus, first_weights="features", sequence_length=20, epochs=1)
+        method.weights["A"][-1], method.weights["h"][-1] = 0.3, -5
+        method.fit([CIRCLE])
+        return np.isfinite(method.generate(CIRCLE.values[None, :1], np.arange(500.0)[None])).all()
+
+    assert is_finite(True) and not is_finite(False)
