@@ -69,7 +69,7 @@ def cost() -> None:
             units = replace(lorenz.units, inputs=Units.unscaled(["u"]))
             dataset = replace(lorenz, trials=[driven], reference=driven, floor=None, units=units)
             trainers.append(trainer_at(method, dataset, {}, state | {"C": np.full((20, 1), 1e-3)}, 10))
-        plain, *others = np.array(seconds_per_epoch(trainers, 9))
+        plain, *others = np.array(seconds_per_epoch(trainers, 25))
         print(
             f"{method}: {np.median(plain):.3f} s an epoch; with inputs, times",
             *np.median(others / plain, axis=1).round(2),

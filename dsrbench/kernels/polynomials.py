@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from dsrbench.kernels.compiling import inlined
-from dsrbench.kernels.vectors import Array, Mask, Vector, any_lane, full, load, load_one, maximum, store, where
+from dsrbench.kernels.vectors import Array, Mask, Vector, any_lane, full, load, load_one, maximum, minimum, store, where
 
 MOST_HALVINGS = 60
 
@@ -62,6 +62,11 @@ def _changes_sign_twice(polynomial: Array, degree: int, reach: Vector, to_bernst
 @inlined
 def isolate(polynomial: Array, degree: int, reach: Vector, to_bernstein: Array, scratch: Array) -> Vector:
     """Shorten `reach` until [0, reach] holds at most one root, by Descartes' rule for Bernstein coefficients."""
+    least = load(polynomial, 0)
+    for k in range(1, degree + 1):
+        least += minimum(0.0, load(polynomial, k))
+    if not any_lane(least <= 0.0):  # as for most units in a short step
+        return reach
     for _ in range(MOST_HALVINGS):
         ambiguous = _changes_sign_twice(polynomial, degree, reach, to_bernstein, scratch)
         if not any_lane(ambiguous):

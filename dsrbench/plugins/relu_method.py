@@ -70,9 +70,8 @@ class ReluMethod(LatentMethod):
 
     @property
     def _driven_field(self) -> Field:
-        return (
-            self.field._replace(h=np.vstack([self.weights["h"], self.weights["C"].T])) if self.n_inputs else self.field
-        )
+        A, W, h, n_relu = self.field
+        return Field(A, W, np.concatenate([h[None], self.weights["C"].T]) if self.n_inputs else h, n_relu)
 
     def field_at(self, inputs: np.ndarray) -> Field:
         """Constant `inputs` (K,) only shift h."""
@@ -96,10 +95,10 @@ class ReluMethod(LatentMethod):
             n_terms, squares = max(1, n_terms - int(is_missing.sum())), float(np.vdot(error, error))
         error *= 2 / n_terms
         dA, dW, dh, dz0 = self.integrator.gradient(error)
-        dL, (dh, *dC) = dz0[:, self.n_read :].T @ first, np.atleast_2d(dh)
+        dL, drives = dz0[:, self.n_read :].T @ first, np.atleast_2d(dh)
         for name, count in self.integrator.counts.items():
             self.statistics[name] = self.statistics.get(name, 0) + count
-        parts = [dA, dW.ravel(), dh, dL.ravel(), *(np.transpose(dC) if dC else ())]
+        parts = [dA, dW.ravel(), drives[0], dL.ravel(), drives[1:].T.ravel()]
         return squares / n_terms, np.concatenate(parts, dtype=np.float32)
 
     def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:

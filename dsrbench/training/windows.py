@@ -28,6 +28,11 @@ def padded(trial: Series, length: int) -> Series:
     return longer
 
 
+def _window_rows(samples: np.ndarray, size: int) -> np.ndarray:
+    """A view of `samples` (T, N) with each window of `size` as one flat row, which is the fastest to gather."""
+    return np.lib.stride_tricks.sliding_window_view(samples.ravel(), size * samples.shape[1])[:: samples.shape[1]]
+
+
 class Windows:
     """Windows of `length + 1` samples, none of which spans two trials. Shorter trials are left out unless it `pads`."""
 
@@ -43,16 +48,13 @@ class Windows:
         self.starts = np.concatenate(
             [np.arange(end - len(trial), end - length) for trial, end in zip(trials, ends, strict=True)]
         )
-        view = np.lib.stride_tricks.sliding_window_view
         values = np.concatenate([trial.values for trial in trials], dtype=np.float32)
-        self.values = view(values.ravel(), (length + 1) * values.shape[1])[:: values.shape[1]]  # a window a row
-        self.times = view(np.concatenate([trial.times for trial in trials]), length + 1)
+        self.values = _window_rows(values, length + 1)
+        self.times = _window_rows(np.concatenate([trial.times for trial in trials])[:, None], length + 1)
         # A window's first sample sets the state, so it must have every channel.
         self.firsts = np.concatenate([t.filled().values for t in trials]) if np.isnan(values).any() else None
         inputs = [trial.inputs for trial in trials if trial.inputs is not None]
-        self.inputs = (
-            view(np.concatenate(inputs, dtype=np.float32), length + 1, axis=0).swapaxes(1, 2) if inputs else None
-        )
+        self.inputs = _window_rows(np.concatenate(inputs, dtype=np.float32), length + 1) if inputs else None
         self.batch_size = batch_size
         self.noise = float(noise)
 
@@ -66,7 +68,7 @@ class Windows:
                 values[:, : self.firsts.shape[1]] = self.firsts[starts]
             values += gaussian_noise(random, values.size, self.noise).reshape(values.shape)
             batch = Batch(values.reshape(*times.shape, -1), times - times[:, :1], batch_seed)
-            batch.inputs = None if self.inputs is None else self.inputs[starts]
+            batch.inputs = None if self.inputs is None else self.inputs[starts].reshape(*times.shape, -1)
             yield batch
 
 

@@ -99,3 +99,33 @@ def test_short_spans_stay_exact_with_fewer_terms(spacing, fastest_decay):
         assert np.linalg.norm(found - expected) < 1e-5 * np.linalg.norm(expected)
     group = lanes._groups[0][1]
     assert np.median(group.buffers.orders[: group.n_rounds]) < 16
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_closed_form_passes_changing_inputs_and_misses_no_switch(seed):
+    random, (field, z0, *_), n = np.random.default_rng(seed), problem(seed, [0, 2, 5][seed % 3]), 150
+    field.W[:] *= random.uniform(1, 2)
+    field.A[-1] *= random.choice([1, 30])  # a fast unit can cross and come back between two samples
+    steps = random.uniform(0.05, 0.6, (2, n)) if seed % 2 else np.full((2, n), 0.25)
+    data = np.where(random.random((2, n, N_OUT)) < 0.3, np.nan, random.normal(size=(2, n, N_OUT)))
+    arguments = field, z0, steps.cumsum(axis=1), data, 50, random.normal(size=(2, n, 2))
+    closed, series = ExactIntegrator("spectral"), ExactIntegrator("series")
+    expected = series.forced(*arguments)
+    np.testing.assert_allclose(closed.forced(*arguments), expected, atol=1e-10 * abs(expected).max())
+    assert closed.counts["switches"] == series.counts["switches"]
+    assert closed.counts["segments"] < series.counts["segments"] - n / 2
+    cotangent = random.normal(size=data.shape)
+    for found, wanted in zip(closed.gradient(cotangent), series.gradient(cotangent), strict=True):
+        assert np.linalg.norm(found - wanted) < 1e-8 * np.linalg.norm(wanted)
+
+
+@pytest.mark.parametrize("depth", [1e-1, 1e-3, 1e-6])
+def test_a_dip_between_two_samples_is_a_switch_under_changing_inputs(depth):
+    """The ReLU unit is `1 - depth + cos t`, which is negative only about pi, and the samples lie to both sides."""
+    W = np.array([[0, -1, 0], [1, 0, 0], [1, -1, 0]], float)
+    field = Field(np.array([0, 0, -1.0]), W, np.array([[0, 0, 1 - depth], [0, 0, 0]]), 1)
+    times, solver = np.array([[0, 0.5, 1, 1.5, 2, 2.6, 3.7, 4.2, 4.7]]), ExactIntegrator("spectral")
+    out = solver.free(field, np.array([[1, 0, 2 - depth]]), times, 3, np.arange(9.0).reshape(1, 9, 1))
+    np.testing.assert_allclose(out[0, :, 2], 1 - depth + np.cos(times[0]), atol=1e-12)
+    assert solver.counts["switches"] == 2
+    assert solver.counts["segments"] < 8

@@ -6,11 +6,12 @@ We depart from the paper in four ways:
 - Where Eq. 6 would lose its accuracy, a power series takes the step. The paper perturbs J (Algorithm 3).
 - At a switch the unit's entry of D is flipped. The paper moves time on by 1e-4, which can skip another switch.
 - The gradient needs no derivative of a switching time (Eq. 11), since those terms cancel: see gradient.py.
+The paper has no inputs. With them, driven.py stands in for lines 9 to 11 wherever no switch is near.
 """
 
 from dsrbench.kernels import polynomials
 from dsrbench.kernels.compiling import entry, inlined, kernel
-from dsrbench.kernels.exact import records, series
+from dsrbench.kernels.exact import driven, records, series
 from dsrbench.kernels.exact.algebra import WIDTH, clear, combine, largest, weighted_rows
 from dsrbench.kernels.exact.first_switch import first_switch
 from dsrbench.kernels.exact.records import Batch, Clock, Constants, Function, Region, Segment, Solver, Tape, time_until
@@ -21,7 +22,6 @@ from dsrbench.kernels.vectors import Array, full, load, sqrt, store, total
 
 LARGEST_STATE = 1e100
 MOST_GROWTH = 200.0  # in e-folds per segment, which keeps all intermediate values finite
-MOST_CANCELLATION = 1e5  # of amplitudes against the state; beyond it the series takes the step
 
 
 @entry
@@ -44,20 +44,27 @@ def _follow(solver: Solver, batch: Batch, tape: Tape, b: int) -> tuple[int, floa
     while first < len(times):  # line 6
         if budget <= 0:
             return STEP_LIMIT, clock.time
-        horizon = time_until(clock, times[stop])
         region, constants = parameters(solver)  # line 7, PARAMETERS
         f = Function(region, constants)  # line 8, FUNCTION
-        segment = root(solver, f, horizon)  # line 9, ROOT
-
-        end = first  # line 10: n_e + 1
-        while end <= stop and (segment.duration >= horizon or time_until(clock, times[end]) <= segment.duration):
-            end += 1
-        for n in range(first, end):  # line 11
-            evaluate(solver, f, segment, time_until(clock, times[n]), batch.out[b, n])
+        end = first  # n_e + 1
+        if region.usable and driven.pays(batch, b, first, stop):
+            end = driven.follow(solver, f, records.run_of(batch, b), first, clock)
+        if end > first:
+            segment, stop = Segment(time_until(clock, times[end - 1]), -1, 1, 0.0, driven.BY_SAMPLE), end - 1
+        else:
+            horizon = time_until(clock, times[stop])
+            segment = root(solver, f, horizon)  # line 9, ROOT
+            while end <= stop and (segment.duration >= horizon or time_until(clock, times[end]) <= segment.duration):
+                end += 1  # line 10
+            for n in range(first, end):  # line 11
+                evaluate(solver, f, segment, time_until(clock, times[n]), batch.out[b, n])
         if not records.record(tape, solver, (b, first, end), clock, segment):
             return TAPE_FULL, clock.time
 
-        evaluate(solver, f, segment, segment.duration, z)  # the z_s of line 9
+        if segment.order == driven.BY_SAMPLE:
+            driven.state_at(f, solver.path[stop - first], len(z), z)
+        else:
+            evaluate(solver, f, segment, segment.duration, z)  # the z_s of line 9
         if largest(z) > LARGEST_STATE:
             return DIVERGED, clock.time + segment.duration
         first, clock, budget = end, records.advance(clock, segment.duration), budget - segment.effort  # line 12
@@ -95,8 +102,7 @@ def set_amplitudes(solver: Solver, region: Region) -> None:
         equilibrium = weighted_rows(region.equilibria, solver.model.u, len(solver.model.u), column)
         store(load(z, column) - equilibrium, deviation, column)
     combine(deviation, region.inverse_t, c.real)
-    for j, partner in enumerate(region.partners):
-        c.imaginary[j] = -c.real[partner] * (partner != j)
+    records.set_partners(region, c.real, -1.0, c.imaginary)
 
 
 @inlined
@@ -119,10 +125,10 @@ def _cancels(solver: Solver, f: Function, horizon: float) -> bool:
     amplitudes = full(f.constants.size, 0.0)
     for column in range(0, len(f.constants.size), WIDTH):
         amplitudes += load(f.constants.size, column)
-    if not total(amplitudes) > MOST_CANCELLATION * largest(solver.state.z):
+    if not total(amplitudes) > records.MOST_CANCELLATION * largest(solver.state.z):
         return False
     drift = largest(solver.model.bias) * min(horizon, 1.0 / largest(f.region.speed))
-    return total(amplitudes) > MOST_CANCELLATION * drift
+    return total(amplitudes) > records.MOST_CANCELLATION * drift
 
 
 @inlined

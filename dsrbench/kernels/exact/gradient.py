@@ -8,10 +8,10 @@ follow from the values at the ends of each stretch. Those are summed per region 
 import math
 
 from dsrbench.kernels.compiling import entry, inlined, kernel
-from dsrbench.kernels.exact import series
+from dsrbench.kernels.exact import driven, records, series
 from dsrbench.kernels.exact.algebra import WIDTH, add_scaled, clear, combine, complex_exp, copy, multiply
 from dsrbench.kernels.exact.algorithm_1 import set_amplitudes
-from dsrbench.kernels.exact.records import Batch, Clock, Function, Region, Solver, Tape, hold_inputs, time_until
+from dsrbench.kernels.exact.records import Batch, Clock, Function, Region, Run, Solver, Tape, hold_inputs, time_until
 from dsrbench.kernels.exact.regions import find_region, look_up, region_at
 from dsrbench.kernels.integrator import Gradient
 from dsrbench.kernels.vectors import Array, full, load, load_one, store
@@ -50,12 +50,17 @@ def replay(solver: Solver, batch: Batch, tape: Tape, cotangent: Array, gradient:
             f = Function(find_region(solver), solver.constants)
             set_amplitudes(solver, f.region)
             solver.cache.labels[f.region.slot].has_sums = True
-            for i in range(len(waves)):
-                clear(waves[i])
-            _inject(f, u, waves, adjoint[:size], segment.duration)
-            for n in range(first, end):
-                _inject(f, u, waves, cotangent[b, n], time_until(clock, batch.times[b, n]))
-            _pull_back(f, u, waves, solver.scratch.row, adjoint)
+            start = solver.scratch.row
+            if segment.order == driven.BY_SAMPLE:
+                _pull_back_driven(solver, f, records.run_of(batch, b), (first, end), clock, cotangent[b], work)
+            else:
+                for i in range(len(waves)):
+                    clear(waves[i])
+                _inject(f, u, waves, adjoint[:size], segment.duration)
+                for n in range(first, end):
+                    _inject(f, u, waves, cotangent[b, n], time_until(clock, batch.times[b, n]))
+                _pull_back(f, waves, start)
+            _leave_eigenbasis(f, u, start, adjoint)
 
         if k == 0 or tape.entries[k - 1].samples[0] != b:
             add_scaled(1.0, adjoint, gradient.z0[b])
@@ -86,8 +91,8 @@ def _inject(f: Function, u: Array, waves: Array, cotangent: Array, time: float) 
 
 
 @inlined
-def _pull_back(f: Function, u: Array, waves: Array, start: Array, adjoint: Array) -> None:
-    """Set `adjoint` to that at the start of the segment. `start` is scratch."""
+def _pull_back(f: Function, waves: Array, start: Array) -> None:
+    """Set `start` to the adjoint at the start of the segment, in the eigenbasis."""
     sums, c = f.region.sums, f.constants
     for j, p in enumerate(f.region.partners):
         start[j] = waves[COS, j] + waves[SIN, p]
@@ -96,6 +101,55 @@ def _pull_back(f: Function, u: Array, waves: Array, start: Array, adjoint: Array
         imaginary = waves[TIMED_SIN, j] + waves[TIMED_COS, p] * (p != j)
         sums.resonant_real[j] += real * c.real[j] - imaginary * c.imaginary[j]
         sums.resonant_imaginary[j] += real * c.imaginary[j] + imaginary * c.real[j]
+
+
+@kernel
+def _pull_back_driven(
+    solver: Solver, f: Function, run: Run, samples: tuple[int, int], clock: Clock, cotangent: Array, work: Array
+) -> None:
+    """`_inject` and `_pull_back` for a segment of driven.py, from the adjoint `work[0]` to `solver.scratch.row`."""
+    (first, end), sums, path = samples, f.region.sums, solver.path
+    modal, partners, first_modes = solver.scratch.row, work[1], work[2]
+    copy(f.constants.real, first_modes)
+    for n in range(first, end):
+        driven.evolve(f, run, first, clock, n, path)
+    copy(first_modes, f.constants.real)
+    clear(modal)
+    clear(partners)
+    adjoint = work[0, : len(sums.boundary)]
+    _inject_driven(f.region, run.inputs[end - 2], path[end - 1 - first, driven.REAL], adjoint, modal)
+    for n in range(end - 1, first - 1, -1):
+        point, duration = path[n - first], driven.duration_before(run, first, clock, n)
+        if n < end - 1:
+            for k in range(run.inputs.shape[1]):
+                add_scaled(run.inputs[n, k] - run.inputs[n - 1, k], modal, sums.shifts[1 + k])
+        _inject_driven(f.region, run.inputs[n - 1], point[driven.REAL], cotangent[n], modal)
+        records.set_partners(f.region, modal, 1.0, partners)
+        for column in range(0, len(modal), WIDTH):
+            own, other = load(modal, column), load(partners, column)
+            real = duration * load(point, driven.REAL, column)
+            imaginary = duration * load(point, driven.IMAGINARY, column)
+            store(load(sums.resonant_real, column) + own * real - other * imaginary, sums.resonant_real, column)
+            resonant = load(sums.resonant_imaginary, column) + own * imaginary + other * real
+            store(resonant, sums.resonant_imaginary, column)
+            store(own * load(point, driven.COS, column) - other * load(point, driven.SIN, column), modal, column)
+
+
+@inlined
+def _inject_driven(region: Region, inputs: Array, modes: Array, cotangent: Array, modal: Array) -> None:
+    """Add the `cotangent` of the state's first units to the adjoint in the eigenbasis, `modal`."""
+    for i in range(len(cotangent)):
+        region.sums.jumps[0, i] += cotangent[i]
+        for k in range(len(inputs)):
+            region.sums.jumps[1 + k, i] += inputs[k] * cotangent[i]
+        add_scaled(cotangent[i], region.basis[i], modal)
+        add_scaled(cotangent[i], modes, region.sums.boundary[i])
+
+
+@inlined
+def _leave_eigenbasis(f: Function, u: Array, start: Array, adjoint: Array) -> None:
+    """Set `adjoint` from `start`, its value in the eigenbasis at the start of the segment."""
+    sums, c = f.region.sums, f.constants
     combine(start, f.region.inverse, adjoint)
     for k in range(len(u)):
         add_scaled(-u[k], adjoint, sums.jumps[k])
@@ -133,11 +187,15 @@ def _fold(solver: Solver, gradient: Gradient) -> None:
             continue
         sums, label.has_sums = region.sums, False
         multiply(region.basis_t, sums.boundary, other)
+        for k in range(1, len(sums.shifts)):  # where an input changed within a segment, the modes jumped
+            for i in range(len(other)):
+                add_scaled(sums.shifts[k, i], region.modal_equilibria[k], other[i])
         _integrals(region, other, d_jacobian)
         multiply(d_jacobian, region.basis_t, other)
         multiply(region.inverse_t, other, d_jacobian)
         for k in range(len(sums.jumps)):
             combine(sums.jumps[k], region.basis, jump)
+            add_scaled(-1.0, sums.shifts[k], jump)
             for j, partner in enumerate(region.partners):
                 modes[j] = -(region.growth[j] * jump[j] + region.frequency[j] * jump[partner]) / region.speed[j] ** 2
             combine(modes, region.inverse, d_bias)
@@ -145,6 +203,7 @@ def _fold(solver: Solver, gradient: Gradient) -> None:
             for i in range(len(d_jacobian)):
                 add_scaled(d_bias[i], region.equilibria[k], d_jacobian[i])
             clear(sums.jumps[k])
+            clear(sums.shifts[k])
         for i in range(len(d_jacobian)):
             gradient.A[i] += d_jacobian[i, i]
             for column in range(0, len(jump), WIDTH):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsrbench.errors import unknown
-from dsrbench.kernels.exact import records
+from dsrbench.kernels.exact import driven, records
 from dsrbench.kernels.exact.algebra import WIDTH, padded
 from dsrbench.kernels.exact.algorithm_1 import LARGEST_STATE, compute_states
 from dsrbench.kernels.exact.gradient import replay
@@ -112,7 +112,7 @@ def _make_solver(size: int, n_relu: int, n_drives: int, trust: Trust) -> Solver:
     width = padded(size)
     slots = min(2**n_relu, max(4, REGION_CACHE_BYTES // (7 * 8 * size * width)), MOST_REGIONS)
     rows, matrices = aligned_zeros((27, width)), aligned_zeros((6, size, width))
-    cached = (aligned_zeros((slots, *shape, width)) for shape in ((6,), (2, n_drives), (7, size)))
+    cached = (aligned_zeros((slots, *shape, width)) for shape in ((6,), (4, n_drives), (7, size)))
     drives = aligned_zeros((n_drives, width))
     return Solver(
         model=Model(rows[0], drives, np.ones(n_drives), rows[1], matrices[0], matrices[1], matrices[2], n_relu),
@@ -124,6 +124,7 @@ def _make_solver(size: int, n_relu: int, n_drives: int, trust: Trust) -> Solver:
         series=Series(aligned_zeros((ORDERS, width + WIDTH)), aligned_zeros((2, ORDERS, WIDTH)), TO_BERNSTEIN),
         scratch=Scratch(rows[9], rows[10], matrices[3:], np.zeros(size, int)),
         bounds=rows[11:],
+        path=aligned_zeros((driven.MOST_SAMPLES, 5, width)),
     )
 
 

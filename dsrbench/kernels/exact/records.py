@@ -15,7 +15,8 @@ from dsrbench.kernels.vectors import Array, Vector, load, store
 LABEL = np.dtype([("key", int), ("usable", bool), ("has_sums", bool)], align=True)
 REPORTED = ("regions", "ill_conditioned_regions", "regions_with_duplicates", "segments", "switches", "series_steps")
 COUNTS = np.dtype([(name, int) for name in (*REPORTED, "cached")], align=True)
-ENTRY = np.dtype([("samples", int, 3), ("clock", float, 2), ("duration", float), ("step", float)], align=True)
+ENTRY = np.dtype([("samples", int, 3), ("clock", float, 2), ("duration", float), ("step", float), ("order", int)], True)
+MOST_CANCELLATION = 1e5  # of amplitudes against the state; beyond it the closed form would lose its digits
 
 
 class Model(NamedTuple):
@@ -38,6 +39,7 @@ class State(NamedTuple):
 class Sums(NamedTuple):  # a region's share of the gradient, until it is folded into the model's
     boundary: Array  # (M, padded): the adjoint's jumps times the modes
     jumps: Array  # (1 + K, padded): the adjoint's jumps, times each entry of u
+    shifts: Array  # (1 + K, padded): the adjoint in the eigenbasis, times each change of u within a segment
     resonant_real: Array  # (padded,): the integral of each mode times its own adjoint
     resonant_imaginary: Array
 
@@ -48,6 +50,7 @@ class Region(NamedTuple):
     frequency: Array  # (padded,): Im lambda
     speed: Array  # (padded,): abs(lambda)
     equilibria: Array  # (1 + K, padded): z* for each of the drives
+    modal_equilibria: Array  # (1 + K, padded): P^-1 z*
     partners: Array  # (M,); a real mode is its own partner
     basis: Array  # (M, padded): P; the next three are its transpose, its inverse, and the transpose of that
     basis_t: Array
@@ -62,7 +65,7 @@ class Region(NamedTuple):
 
 class Cache(NamedTuple):  # the regions met so far
     rows: Array  # (capacity, 6, padded)
-    by_drive: Array  # (capacity, 2, 1 + K, padded)
+    by_drive: Array  # (capacity, 4, 1 + K, padded)
     matrices: Array  # (capacity, 7, M, padded)
     partners: Array  # (capacity, M)
     labels: Array  # (capacity,) of LABEL
@@ -108,7 +111,8 @@ class Solver(NamedTuple):
     cache: Cache
     series: Series
     scratch: Scratch
-    bounds: Array  # (16, padded): the enclosures of first_switch.py
+    bounds: Array  # (16, padded): the enclosures of first_switch.py and driven.py
+    path: Array  # (samples, 5, padded): a segment of driven.py
 
 
 class Batch(NamedTuple):
@@ -121,6 +125,13 @@ class Batch(NamedTuple):
     out: Array  # (B, T, N): the read-out
     endings: Array  # (B, 2): status and time reached
     switches: Array  # (S, 2): time and unit, while there is room
+
+
+class Run(NamedTuple):  # one trajectory of a batch
+    times: Array  # (T,)
+    inputs: Array  # (T, K)
+    out: Array  # (T, N)
+    interval: int
 
 
 class Segment(NamedTuple):  # a stretch within one region
@@ -147,6 +158,18 @@ def modes_at(f: Function, column: int, time: float) -> tuple[Vector, Vector]:
     cos, sin = complex_exp(load(f.region.growth, column) * time, load(f.region.frequency, column) * time)
     real, imaginary = load(f.constants.real, column), load(f.constants.imaginary, column)
     return real * cos - imaginary * sin, real * sin + imaginary * cos
+
+
+@inlined
+def set_partners(region: Region, values: Array, sign: float, out: Array) -> None:
+    """Give each mode `sign` times its partner's entry of `values`, and a real mode 0."""
+    for j, partner in enumerate(region.partners):
+        out[j] = sign * values[partner] * (partner != j)
+
+
+@inlined
+def run_of(batch: Batch, b: int) -> Run:
+    return Run(batch.times[b], batch.inputs[b], batch.out[b], batch.interval)
 
 
 @inlined
@@ -181,6 +204,6 @@ def record(tape: Tape, solver: Solver, samples: tuple[int, int, int], clock: Clo
         entry = tape.entries[k]
         entry.samples[0], entry.samples[1], entry.samples[2] = samples
         entry.clock[0], entry.clock[1] = clock
-        entry.duration, entry.step = segment.duration, segment.step
+        entry.duration, entry.step, entry.order = segment.duration, segment.step, segment.order
     solver.counts.segments += 1
     return not 0 < len(tape.entries) <= k

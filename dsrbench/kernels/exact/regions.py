@@ -54,8 +54,9 @@ def cross(solver: Solver, unit: int, time: float, switches: Array) -> None:
 @inlined
 def region_at(cache: Cache, slot: int) -> Region:
     r, m, usable = cache.rows[slot], cache.matrices[slot], cache.labels[slot].usable
-    p, equilibria, sums = cache.partners[slot], cache.by_drive[slot, 0], Sums(m[6], cache.by_drive[slot, 1], r[4], r[5])
-    return Region(r[0], r[1], r[2], r[3], equilibria, p, m[0], m[1], m[2], m[3], m[4], m[5], sums, slot, usable)
+    p, d = cache.partners[slot], cache.by_drive[slot]
+    sums = Sums(m[6], d[2], d[3], r[4], r[5])
+    return Region(r[0], r[1], r[2], r[3], d[0], d[1], p, m[0], m[1], m[2], m[3], m[4], m[5], sums, slot, usable)
 
 
 @inlined
@@ -111,8 +112,8 @@ def _decompose(solver: Solver, slot: int) -> bool:
         return False
     transpose(region.inverse, region.inverse_t)
 
-    drive, modes = scratch.row, scratch.other_row  # Eq. 13: z* = -P diag(lambda)^-1 P^-1 h
-    for k in range(len(model.drives)):
+    for k in range(len(model.drives)):  # Eq. 13: z* = -P diag(lambda)^-1 P^-1 h
+        drive, modes = scratch.row, region.modal_equilibria[k]
         combine(model.drives[k], region.inverse_t, drive)
         for j in range(size):
             modes[j] = (frequency[j] * drive[partners[j]] - growth[j] * drive[j]) / region.speed[j] ** 2

@@ -61,7 +61,7 @@ def abandon(clocks: Clocks, lane: int) -> None:
 
 
 @kernel
-def advance(clocks: Clocks, read_out: Array, spans: Array, ends: Array, out: Array) -> None:
+def advance(clocks: Clocks, read_out: Array, degree: int, spans: Array, ends: Array, out: Array) -> None:
     """Move each clock to `ends` (lanes,), and write the samples on the way to `out` (lanes in use, T, N)."""
     n_lanes, n_samples, n_out = out.shape
     fractions = clocks.scratch[n_out]
@@ -75,7 +75,7 @@ def advance(clocks: Clocks, read_out: Array, spans: Array, ends: Array, out: Arr
         if due == 0:
             break
         for i in range(n_out):
-            store(polynomials.evaluate(read_out[i], read_out.shape[1] - 1, load(fractions, 0)), clocks.scratch, i)
+            store(polynomials.evaluate(read_out[i], degree, load(fractions, 0)), clocks.scratch, i)
         while due:
             lane = lowest_bit(due)
             due &= due - 1
@@ -115,7 +115,7 @@ def remember(clocks: Clocks, finished_round: int) -> None:
 
 
 @kernel
-def rewind(clocks: Clocks, round_: int, cotangent: Array, d_read_out: Array, adjoint: Array) -> None:
+def rewind(clocks: Clocks, round_: int, cotangent: Array, d_read_out: Array, degree: int, adjoint: Array) -> None:
     """The adjoint of `advance` and `force` for one round: set `d_read_out`, and cut `adjoint` where forced."""
     n_lanes, n_samples, n_out = cotangent.shape
     before, after, fractions = clocks.history[round_], clocks.history[round_ + 1], clocks.scratch[n_out]
@@ -129,8 +129,8 @@ def rewind(clocks: Clocks, round_: int, cotangent: Array, d_read_out: Array, adj
             clocks.stop[lane] = (clocks.stop[lane] - 1) // clocks.interval * clocks.interval
     hold_inputs(clocks, before)
     for i in range(n_out):
-        for degree in range(d_read_out.shape[1]):
-            store(full(adjoint, 0.0), d_read_out, i, degree)
+        for k in range(degree + 1):
+            store(full(adjoint, 0.0), d_read_out, i, k)
     for i in range(n_out + 1):
         store(full(adjoint, 0.0), clocks.scratch, i)
     for offset in range(most):
@@ -142,8 +142,8 @@ def rewind(clocks: Clocks, round_: int, cotangent: Array, d_read_out: Array, adj
                 clocks.scratch[i, lane] = cotangent[lane, n, i] * covered
         for i in range(n_out):
             term = load(clocks.scratch, i)
-            for degree in range(d_read_out.shape[1]):
-                store(load(d_read_out, i, degree) + term, d_read_out, i, degree)
+            for k in range(degree + 1):
+                store(load(d_read_out, i, k) + term, d_read_out, i, k)
                 term *= load(fractions, 0)
 
 

@@ -63,4 +63,5 @@ def iterate_back(
             field.copy(adjoint, cotangents[k])
             field.add_drive_gradient(adjoint, given.inputs[n - 1], sums)
             field.pull_back(weights, tape[n - 1], cotangents[k], adjoint, sums.h)
-        field.add_weight_gradient(cotangents, tape[first:end], activations, end - first, weights.first_relu, sums)
+        field.add_weight_gradient(cotangents, activations, end - first, sums)
+        field.add_diagonal_gradient(cotangents, tape[first:end], end - first, weights.first_relu, sums)

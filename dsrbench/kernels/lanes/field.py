@@ -117,13 +117,8 @@ def _add_outer_square(cotangents: Array, activations: Array, count: int, i: int,
 
 
 @kernel
-def add_weight_gradient(
-    cotangents: Array, states: Array, activations: Array, count: int, first_relu: int, sums: Sums
-) -> None:
-    """Add the gradients of A and W for `count` field evaluations, given as stacks.
-
-    That of A is left out for the linear units, where it equals the diagonal of that of W.
-    """
+def add_weight_gradient(cotangents: Array, activations: Array, count: int, sums: Sums) -> None:
+    """Add the gradient of W for `count` field evaluations, given as stacks."""
     size = len(sums.A)
     for i in range(0, size, TILE):
         if FEW_REGISTERS:
@@ -132,7 +127,12 @@ def add_weight_gradient(
         else:
             for j in range(0, size, TILE):
                 _add_outer_square(cotangents, activations, count, i, j, sums.W_t)
-    for i in range(first_relu, size):
+
+
+@kernel
+def add_diagonal_gradient(cotangents: Array, states: Array, count: int, first_relu: int, sums: Sums) -> None:
+    """Likewise for A. The linear units are left out, since there it equals the diagonal of the gradient of W."""
+    for i in range(first_relu, len(sums.A)):
         d_diagonal = load(sums.A, i)
         for k in range(count):
             d_diagonal += load(cotangents, k, i) * load(states, k, i)

@@ -121,7 +121,7 @@ class SeriesGroup(ClockedGroup):
             masks=self.vectors(rounds, self.units),
             steps=self.vectors(rounds, 2),
             orders=np.zeros(rounds, np.int64),
-            stacks=self.vectors(2, n_terms, self.units),
+            stacks=self.vectors(2, series.ORDER + series.FEWEST_PRODUCTS, self.units),
             read_out=self.vectors(self.shape[2], n_terms),
             sides=self.vectors(self.units + 2, n_terms),
             vectors=self.vectors(self.units + 1),

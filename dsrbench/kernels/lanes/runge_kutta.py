@@ -130,7 +130,7 @@ def integrate(
                 for s in range(tableau.n_solution_stages):
                     term += load_one(tableau.dense, degree, s) * load(slopes, s, i)
                 store(step * term, buffers.read_out, i, degree + 1)
-        clock.advance(clocks, buffers.read_out, spans, ends, out)
+        clock.advance(clocks, buffers.read_out, len(tableau.dense), spans, ends, out)
         field.copy_where(load(steps, 0) > 0.0, z_next, z, scratch)
         field.copy_where(load(steps, 0) > 0.0, slopes[last], slopes[0], scratch)
         for lane in range(len(out)):
@@ -157,7 +157,7 @@ def integrate_back(
     for round_ in range(n_rounds - 1, -1, -1):
         stages, step = buffers.stages[round_], load(buffers.steps, round_)
         first = 0 if buffers.is_fresh[round_] else 1
-        clock.rewind(clocks, round_, cotangent, d_read_out, adjoint)
+        clock.rewind(clocks, round_, cotangent, d_read_out, len(tableau.dense), adjoint)
         field.copy(adjoint, d_stages[n_stages])
         for s in range(n_stages - 1, -1, -1):
             for later in range(s + 1, n_stages):
@@ -181,9 +181,8 @@ def integrate_back(
                     prefetch(buffers.stages, round_ - 1, s, i)
                 field.pull_back(weights, stages[s], d_slope, d_stages[s], sums.h)
         field.copy(d_slopes[0] if first else buffers.zero, d_reused)
-        field.add_weight_gradient(
-            d_slopes[first:], stages[first:], activations[first:], n_stages - first, weights.first_relu, sums
-        )
+        field.add_weight_gradient(d_slopes[first:], activations[first:], n_stages - first, sums)
+        field.add_diagonal_gradient(d_slopes[first:], stages[first:], n_stages - first, weights.first_relu, sums)
         for i in range(len(adjoint)):
             term = load(d_read_out, i, 0) if i < n_out else full(adjoint, 0.0)
             for s in range(first, n_stages + 1):

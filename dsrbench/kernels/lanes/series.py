@@ -19,6 +19,7 @@ from dsrbench.kernels.vectors import Array, Vector, any_lane, epsilon, full, loa
 
 ORDER = 16  # the remainder bound takes its 16th root by four square roots
 LOWEST_ORDER = 6
+FEWEST_PRODUCTS = 12  # that are added to the gradient of W at once, since each visit takes it through the cache
 MARGIN_IN_EPSILONS = 2.0
 
 
@@ -27,7 +28,7 @@ class Buffers(NamedTuple):
     masks: Array  # the tape (rounds, units, lanes): the diagonal of D
     steps: Array  # the tape (rounds, 2, lanes): the span, and the fraction of it that was taken
     orders: Array  # the tape (rounds,)
-    stacks: Array  # (2, ORDER + 1, units, lanes)
+    stacks: Array  # (2, ORDER + FEWEST_PRODUCTS, units, lanes)
     read_out: Array  # (N, ORDER + 1, lanes)
     sides: Array  # (units + 2, ORDER + 1, lanes): each ReLU unit's distance from its boundary
     vectors: Array  # (units + 1, lanes)
@@ -79,13 +80,22 @@ _next_term, _earlier_cotangent = field.product_then(_store_term), field.product_
 
 
 @inlined
-def _room(terms: Array, order: int, scales: Array) -> Vector:
-    """By what factor the last term, which bounds all later ones together, is below rounding."""
-    scale = last = full(terms, 1e-30)
+def _rounding(terms: Array) -> Vector:
+    """Half a unit in the last place of the largest state."""
+    scale = full(terms, 1e-30)
     for i in range(terms.shape[1]):
         scale = maximum(scale, abs(load(terms, 0, i)) + abs(load(terms, 1, i)))
-        last = maximum(last, abs(load(terms, order, i)) * (1 / scales[i]))
-    return scale / last * (0.5 * epsilon(terms))
+    return scale * (0.5 * epsilon(terms))
+
+
+@inlined
+def _sizes(term: Array, scales: Array) -> tuple[Vector, Vector]:
+    """`max |c|`, and `max |c| / scales`."""
+    plain = scaled = full(term, 1e-30)
+    for i in range(len(term)):
+        size = abs(load(term, i))
+        plain, scaled = maximum(plain, size), maximum(scaled, size * (1 / scales[i]))
+    return plain, scaled
 
 
 @inlined
@@ -96,14 +106,22 @@ def _expand(
     masked, drive, scales = buffers.stacks[1], buffers.stacks[0, 1], buffers.scales[0]
     for i in range(len(mask)):
         store(load(terms, 0, i) * load(mask, i), masked, 0, i)
+        vectors.prefetch(terms, ORDER + 1, i)
         store(load_one(weights.h, i), drive, i)
     field.add_drive(weights, u, drive)
+    rounding = full(span, 0.0)
     for k in range(1, ORDER + 1):
         _next_term(weights.W_t, masked[(k - 1) % 2], (weights, span * (1.0 / k), terms, k, drive, mask, masked[k % 2]))
-        is_bounded = k >= LOWEST_ORDER and not any_lane(span > longest * (k + 1) / (ORDER + 1))
-        if is_bounded and k < ORDER and not any_lane((span > 0.0) & (_room(terms, k, scales) < 1.0)):
-            return k, full(span, 1.0)
-    return ORDER, vectors.minimum(1.0, sqrt(sqrt(sqrt(sqrt(_room(terms, ORDER, scales))))))
+        if k == 1:
+            rounding = where(span > 0.0, _rounding(terms), math.inf)
+        ratio = span * (0.5 * (ORDER + 1) / (longest * (k + 1)))  # bounds that of each later term to the one before
+        if LOWEST_ORDER <= k < ORDER and not any_lane(ratio > 0.5):
+            size, scaled = _sizes(terms[k], scales)
+            remainder = scaled * ratio / (1.0 - ratio)
+            if not any_lane(remainder > rounding):
+                return k if any_lane(size + remainder > rounding) else k - 1, full(span, 1.0)
+    room = rounding / _sizes(terms[ORDER], scales)[1]  # the last term bounds all later ones together
+    return ORDER, vectors.minimum(1.0, sqrt(sqrt(sqrt(sqrt(room)))))
 
 
 @kernel
@@ -165,7 +183,9 @@ def integrate(
             return OK, round_
 
         field.copy(z, terms[0])
-        field.copy(mask, buffers.masks[slot])
+        for i in range(len(mask)):
+            store(load(mask, i), buffers.masks, slot, i)
+            vectors.prefetch(buffers.masks, slot + 1, i)
         clock.hold_inputs(clocks, clocks.next_sample)
         order, exact = _expand(weights, clocks.u, mask, load(span, 0), longest, terms, buffers)
         buffers.orders[slot] = order
@@ -188,9 +208,9 @@ def integrate(
             if arrives:
                 ends[lane] = clocks.times[lane, clocks.stop[lane]]
         for i in range(n_out):
-            for k in range(ORDER + 1):
-                store(load(terms, k, i) if k <= order else full(z, 0.0), buffers.read_out, i, k)
-        clock.advance(clocks, buffers.read_out, spans, ends, out)
+            for k in range(order + 1):
+                store(load(terms, k, i), buffers.read_out, i, k)
+        clock.advance(clocks, buffers.read_out, order, spans, ends, out)
         for lane in range(len(out)):
             if clock.force(clocks, lane, z):
                 for i in range(weights.first_relu, n_out):
@@ -207,20 +227,22 @@ def integrate_back(
 
     Switching times count as constants: the field is continuous, so their terms cancel.
     """
-    d_fields, masked = buffers.stacks[0], buffers.stacks[1]
     n_out, d_read_out, powers = cotangent.shape[2], buffers.read_out, buffers.sides[0]
-    d_term = d_fields[ORDER]
+    d_term, n_waiting = buffers.stacks[0, -1], 0
     clock.start_rewind(clocks)
     for round_ in range(n_rounds - 1, -1, -1):
         terms, mask, span = buffers.terms[round_], buffers.masks[round_], load(buffers.steps, round_, 0)
-        clock.rewind(clocks, round_, cotangent, d_read_out, adjoint)
+        d_fields, masked = buffers.stacks[0, n_waiting:], buffers.stacks[1, n_waiting:]
         power, order = full(adjoint, 1.0), buffers.orders[round_]
+        clock.rewind(clocks, round_, cotangent, d_read_out, order, adjoint)
         for k in range(order + 1):
             store(power, powers, k)
             power = where(power > 1e-20, power * load(buffers.steps, round_, 1), 0.0)  # clear of denormals
         # d_term is the cotangent of c_k, and d_fields[k - 1] that of J c_(k-1).
         for i in range(len(adjoint)):
             store(load(powers, order) * load(adjoint, i), d_term, i)
+            vectors.prefetch(mask, i - len(mask))
+            vectors.prefetch(terms, order, i - (ORDER + 1) * len(mask))  # the round before may have one term more
         for k in range(order, 0, -1):
             d_field, term, activation = d_fields[k - 1], terms[k - 1], masked[k - 1]
             factor, power = span * (1.0 / k), load(powers, k - 1)
@@ -235,4 +257,8 @@ def integrate_back(
             store(load(d_term, i) + load(d_read_out, i, 0) if i < n_out else load(d_term, i), adjoint, i)
             store(load(sums.h, i) + load(d_fields, 0, i), sums.h, i)
         field.add_drive_gradient(d_fields[0], clocks.u, sums)
-        field.add_weight_gradient(d_fields, terms, masked, order, weights.first_relu, sums)
+        field.add_diagonal_gradient(d_fields, terms, order, weights.first_relu, sums)
+        n_waiting += order
+        if n_waiting >= FEWEST_PRODUCTS or round_ == 0:
+            field.add_weight_gradient(buffers.stacks[0], buffers.stacks[1], n_waiting, sums)
+            n_waiting = 0
