@@ -1,7 +1,7 @@
 # The revisions of the bundled numerical code. Raise one when, and only when, its numbers change: all runs that
 # depend on it are then made again. tests/plugins/test_revisions.py fails if numbers change and the revision does not.
 engine: 1  # what users' plugins stand on: base classes, trainer and kernels
-reading: 2  # from a user's file to the series that methods train on
+reading: 3  # from a user's file to the series that methods train on
 scoring: 2  # roll-outs, forecasts and references
 
 methods/analogue: 1
@@ -23,19 +23,19 @@ methods/shplrnn: 1
 methods/sindy: 1
 methods/white_noise: 1
 
-systems/cascaded_tanks: 1
-systems/ctf_lorenz: 1
+systems/cascaded_tanks: 2
+systems/ctf_lorenz: 2
 systems/dysts: 1
-systems/ecg: 1
-systems/eeg: 1
+systems/ecg: 2
+systems/eeg: 2
 systems/heartbeat: 1
 systems/izhikevich: 1
 systems/lif: 1
 systems/lif_authors: 1
 systems/lorenz63: 1
-systems/lorenz63_noisy: 1
+systems/lorenz63_noisy: 2
 systems/membrane: 1
-systems/silverbox: 1
+systems/silverbox: 2
 
 metrics/ctf_long: 1
 metrics/ctf_reconstruction: 1

@@ -19,6 +19,7 @@ ADDED_SETTINGS = {
     "lr_curve": "exponential",
     "first_weights": "paper",
     "stable_relus": False,
+    "clip_ratio": 0.0,
 }
 
 

@@ -83,7 +83,8 @@ class Method(Plugin):
 class TrainedMethod(Method):
     """A method that the shared trainer fits: windows, noise, schedule, clipping, optimiser and checkpoints.
 
-    forcing_annealing: the share of the epochs over which the forcing interval grows from 1 to `forcing_interval`.
+    forcing_annealing: the share of the epochs over which the forcing interval grows from 2 to `forcing_interval`.
+    clip_ratio: clip the gradient at this multiple of its usual norm, and divide it by that norm; 0 for neither.
 
     In `setup`, call `self.register(...)` with the first weights; then write `loss_and_gradient`.
     """
@@ -100,6 +101,7 @@ class TrainedMethod(Method):
         "lr_end": 1e-5,
         "lr_curve": "exponential",
         "clip_norm": 0.0,
+        "clip_ratio": 0.0,
         "optimizer": "radam",
     }
     choices = {"optimizer": ["radam", "soap"], "lr_curve": ["exponential", "quadratic"]}
@@ -114,6 +116,7 @@ class TrainedMethod(Method):
         "lr": 1e-12,
         "lr_end": 1e-12,
         "clip_norm": 0,
+        "clip_ratio": 0,
     }
     search = [{"lr": lr, "forcing_interval": interval} for lr in (3e-3, 1e-2, 3e-2) for interval in (4, 16)]
 

@@ -13,6 +13,7 @@ N_RELU = 20
 WIDE = WIDE_LATENT_DIM = 2 * N_RELU
 MAX_SEQUENCE_LENGTH = 200
 WARM_UP_RANGE, ANNEALING = (16, 40), 0.4
+CLIP_RATIO = 3.0
 SHORT_TRIAL = 10  # a trial is short if it has fewer samples
 _MAX_LAG = 100
 _MAX_SAMPLES = 100_000  # more would not change the estimates
@@ -104,6 +105,7 @@ def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[st
         "latent_dim": WIDE_LATENT_DIM if n_channels > WIDE else max(25, n_channels + N_RELU + 2),
         "n_relu": N_RELU,
         "optimizer": "soap",
+        "clip_ratio": CLIP_RATIO,
         "lr_curve": "quadratic",
         "first_weights": "features",
         "stable_relus": True,

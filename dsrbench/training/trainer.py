@@ -12,6 +12,7 @@ import numpy as np
 from dsrbench import storage
 from dsrbench.data.dataset import Series
 from dsrbench.errors import Diverged
+from dsrbench.training.levelling import Levelling
 from dsrbench.training.progress import progress
 from dsrbench.training.radam import RAdam
 from dsrbench.training.selection import Selection
@@ -19,7 +20,10 @@ from dsrbench.training.soap import Soap
 from dsrbench.training.windows import Batch, Windows
 
 MOST_SKIPS_IN_A_ROW = 10
+# Under a longer forcing interval the same weights can overflow on every batch. Smaller ones give a gradient again.
+SKIPS_BEFORE_SHRINKING, SHRINKING = 2, 0.9
 CHECKPOINT_SECONDS = 5.0
+N_PROBES = 4  # batches, on which the losses of nearby weights are compared
 CURVE_POINTS = 50  # each the mean over a stretch of epochs
 
 
@@ -50,6 +54,7 @@ class Trainer:
         self.optimizer = (
             Soap(method.parameters, shapes) if settings["optimizer"] == "soap" else RAdam(method.parameters)
         )
+        self.levelling = Levelling(settings["clip_ratio"]) if settings["clip_ratio"] else None
         self.losses: list[float] = []  # one per finished epoch
         self.seconds: list[float] = []
         self.skipped = 0
@@ -63,9 +68,14 @@ class Trainer:
         return first * (last / first) ** share
 
     def forcing_interval(self, epoch: int) -> int:
-        """Exponential growth, from 1 to the setting, over the share `forcing_annealing` of the epochs."""
+        """Exponential growth, from 2 to the setting, over the share `forcing_annealing` of the epochs.
+
+        A model that is forced at every sample never meets its own output, and can overflow when it first does.
+        """
         n_epochs = self.settings["forcing_annealing"] * self.settings["epochs"]
-        return round(self.settings["forcing_interval"] ** (epoch / n_epochs if epoch < n_epochs else 1))
+        last = self.settings["forcing_interval"]
+        first = min(2, last)
+        return round(first * (last / first) ** (epoch / n_epochs)) if epoch < n_epochs else last
 
     def run_epoch(self) -> None:
         started = time.perf_counter()
@@ -96,13 +106,32 @@ class Trainer:
                 raise Diverged(
                     f"{self.skipped_in_a_row} batches in a row failed in epoch {len(self.losses) + 1}: {cause}"
                 ) from None
+            if self.settings["forcing_annealing"] and self.skipped_in_a_row > SKIPS_BEFORE_SHRINKING:
+                self.method.parameters *= SHRINKING
             return None
         self.skipped_in_a_row = 0
         if 0 < self.settings["clip_norm"] < norm:
-            gradient = gradient * (self.settings["clip_norm"] / norm)
+            gradient, norm = gradient * (self.settings["clip_norm"] / norm), self.settings["clip_norm"]
+        if self.levelling:
+            gradient = gradient * self.levelling.factor(norm)
         self.optimizer.step(gradient, lr)
         self.method._bound_weights_after_step()
         return loss
+
+    def keep_closest(self, selection: Selection) -> dict[str, int]:
+        """Leave the method with the weights that `selection` finds, and say where they come from."""
+        batches = list(self.windows.epoch(self.method.seed, len(self.losses), N_PROBES))
+
+        def loss() -> float:
+            self.method._bound_weights_after_step()
+            try:
+                with np.errstate(all="ignore"):
+                    return sum(self.method.loss_and_gradient(batch)[0] for batch in batches)
+            except Diverged:
+                return math.inf
+
+        n_steps = selection.refine(loss, np.random.default_rng([self.method.seed, len(self.losses), 2]))
+        return {"kept_epoch": selection.restore(), "refining_steps": n_steps}
 
     def summary(self) -> dict[str, Any]:
         summary: dict[str, Any] = {"epochs": len(self.losses), "skipped_batches": self.skipped}
@@ -114,7 +143,8 @@ class Trainer:
         return summary
 
     def _arrays(self) -> dict[str, np.ndarray]:
-        return self.optimizer.arrays() | (self.selection.arrays() if self.selection else {})
+        parts = (self.optimizer, self.levelling, self.selection)
+        return {name: array for part in parts if part for name, array in part.arrays().items()}
 
     def save(self, path: Path) -> None:
         storage.write_arrays(
@@ -164,4 +194,4 @@ def train(method: Trainable, trials: list[Series], selection: Selection | None =
     if trainer.optimizer.n_steps == 0:
         raise Diverged("every batch failed")
     if selection:
-        method.statistics["kept_epoch"] = selection.restore()
+        method.statistics |= trainer.keep_closest(selection)

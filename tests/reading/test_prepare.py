@@ -85,6 +85,7 @@ def test_windows_follow_the_period_and_the_sampling(prepare):
         "stable_relus": True,
         "forcing_annealing": 0.4,
         "keep": "closest",
+        "clip_ratio": 3.0,
         "sequence_length": 200,
         "forcing_interval": 20,
     }

@@ -52,9 +52,15 @@ def test_weights_whose_attractor_is_right_only_for_some_thousand_steps_are_not_k
 
 
 def test_a_run_that_selects_and_anneals_resumes_bit_for_bit(tmp_path, monkeypatch):
-    settings = {"epochs": 8, "keep": "closest", "forcing_annealing": 0.9}
-    scores = iter([1, 1, 9, 9, 9, 9, 9] * 2)  # so that the kept epoch lies before the interruption
-    monkeypatch.setattr(Selection, "divergence", lambda self, length: next(scores))
+    settings = {"epochs": 8, "keep": "closest", "forcing_annealing": 0.9, "clip_ratio": 3}
+
+    def divergence(self, length):
+        """The third epoch is best, so the kept one lies before the interruption. The search can then gain."""
+        distance = float(np.abs(self.parameters - self.path[0]).sum())
+        is_late_epoch = distance > 0 and (self.path == self.parameters).all(axis=1).any()
+        return 90 if is_late_epoch else 9 / (1 + 1e3 * distance)
+
+    monkeypatch.setattr(Selection, "divergence", divergence)
     whole, first, second = (made(**settings) for _ in range(3))
     whole.fit([CIRCLE])
     interrupted = trainer.Trainer(first, [CIRCLE], first._selection([CIRCLE]))
@@ -64,13 +70,19 @@ def test_a_run_that_selects_and_anneals_resumes_bit_for_bit(tmp_path, monkeypatc
     interrupted.save(second.checkpoint)
     second.fit([CIRCLE])
     assert second.statistics["kept_epoch"] == whole.statistics["kept_epoch"] == 3
+    assert second.statistics["refining_steps"] == whole.statistics["refining_steps"] > 0
     assert np.array_equal(whole.parameters, second.parameters)
 
 
-def test_short_data_keep_the_last_weights():
+@pytest.mark.parametrize(
+    "values",
+    [CIRCLE.values[:50], CIRCLE.values * np.exp(-TURNS / 100)[:, None], CIRCLE.values * TURNS[:, None] ** 2 / 1e5],
+    ids=["short", "fading", "growing"],
+)
+def test_data_that_show_no_attractor_keep_the_last_weights(values):
     closest, last = made(epochs=4, keep="closest"), made(epochs=4)
     for method in (closest, last):
-        method.fit([CIRCLE[:500]])
+        method.fit([Series.regular(values)])
     assert "kept_epoch" not in closest.statistics and np.array_equal(closest.parameters, last.parameters)
 
 
@@ -82,6 +94,46 @@ def test_the_forcing_interval_grows_to_its_setting():
             seen.append(self.settings["forcing_interval"])
             return super().loss_and_gradient(batch)
 
-    method = made(Watched, epochs=8, forcing_annealing=0.5, forcing_interval=16, batches_per_epoch=1)
+    method = made(Watched, epochs=8, forcing_annealing=0.5, forcing_interval=32, batches_per_epoch=1)
     method.fit([CIRCLE])
-    assert seen == [1, 2, 4, 8, 16, 16, 16, 16] and method.settings["forcing_interval"] == 16
+    assert seen == [2, 4, 8, 16, 32, 32, 32, 32] and method.settings["forcing_interval"] == 32
+
+
+@pytest.mark.parametrize("annealing", [0, 0.5])
+def test_weights_that_overflow_on_every_batch_shrink_only_under_annealing(annealing):
+    method = made(epochs=8, forcing_annealing=annealing, clip_ratio=3, sequence_length=200)
+    method.weights["A"][2:] = 1.6
+    if annealing:
+        method.fit([CIRCLE])
+        assert 2 < method.statistics["skipped_batches"] < 11 and np.isfinite(method.statistics["last_loss"])
+    else:
+        with pytest.raises(dsrbench.Diverged, match="in a row"):
+            method.fit([CIRCLE])
+
+
+def searched(most_radius, start=0.8):
+    """The radius that the search finds, where the true one is 1 and the loss jumps beyond `most_radius`."""
+    parameters = np.zeros(1)
+
+    def free_run(first, times):
+        phases = 0.1 * times + np.arange(len(times))[:, None]
+        wobble = 1 + 0.3 * np.sin(0.0137 * times)[..., None]
+        return parameters[0] * wobble * np.stack([np.sin(phases), np.cos(phases)], axis=2)
+
+    parameters[0] = 1
+    true = Series.regular(free_run(None, np.arange(20_000.0)[None])[0])
+    selection = Selection(parameters, free_run, [true], n_epochs=20)
+    for epoch in range(1, 21):
+        parameters[0] = start - 0.1 * (epoch % 2)
+        selection.consider(epoch)
+    n_steps = selection.refine(lambda: 1 if parameters[0] <= most_radius else 11, np.random.default_rng(0))
+    return parameters[0], n_steps
+
+
+def test_the_search_finds_the_attractor_as_far_as_the_loss_allows():
+    assert searched(most_radius=2)[0] == pytest.approx(1, abs=0.03)
+    assert 0.85 < searched(most_radius=0.9)[0] <= 0.9
+
+
+def test_the_search_leaves_weights_that_are_right_within_chance():
+    assert searched(most_radius=2, start=1) == (1, 0)
