@@ -62,7 +62,27 @@ scales:
     seeds: 5
     timeout: 3600
     tune_on: &criteria [d_stsp, d_h, mae_20]
-    settings: {epochs: 300}
+    # About the same CPU time for each method.
+    method_settings:
+      plrnn: {epochs: 200}
+      shplrnn: {epochs: 200}
+      gru: {epochs: 60}
+      lstm: {epochs: 50}
+      cplrnn_series: {epochs: 40}
+    # The defaults; then noise, tighter forcing, a lower rate, a larger model, and that with noise.
+    searches: &searches
+      plrnn: &plrnns
+        - {}
+        - {noise: 0.03}
+        - {forcing_interval: 8}
+        - {lr: 0.003}
+        - {latent_dim: 45, n_relu: 38}
+        - {latent_dim: 45, n_relu: 38, noise: 0.03}
+      cplrnn_series: *plrnns
+      shplrnn: [{}, {noise: 0.03}, {alpha: 0.3}, {lr: 0.003}, {hidden_dim: 200}, {hidden_dim: 200, noise: 0.03}]
+      gru: &gated
+        [{}, {noise: 0.03}, {forcing_interval: 8}, {lr: 0.003}, {latent_dim: 45}, {latent_dim: 45, noise: 0.03}]
+      lstm: *gated
 
   outside_quick:
     suite: outside
@@ -72,3 +92,4 @@ scales:
     timeout: 600
     tune_on: *criteria
     settings: {epochs: 10, units: 100}
+    searches: *searches

@@ -148,7 +148,7 @@ def _check_overrides(config: Config, scale: Config, experiments: Iterable[Experi
     for name in (*config["only_experiments"], *scale["experiment_settings"], *scale["experiment_seeds"]):
         if name not in groups:
             raise unknown("experiment", name, groups)
-    _known("method", [*config["only_methods"], *config["grids"], *config["references"]])
+    _known("method", [*config["only_methods"], *config["grids"], *config["references"], *scale["searches"]])
     _known("metric", [name for layer in layers for name in layer.get("tune_on", [])])
     studies = [path.stem for path in STUDIES.glob("*.py")]
     for name in scale["studies"].keys() - studies:

@@ -49,9 +49,8 @@ def rows_of(config: Config, scale: Config, experiment: Experiment) -> Iterator[R
         for point in combinations(axes):
             variant = plugin.checked(point)
             runs = [Run(f"seed{k}", k, base | variant) for k in range(1 if declared.deterministic else n_seeds)]
-            search = (
-                [plugin.checked(c) for c in declared.search[: scale.get("search_size")]] if scale["tune_on"] else []
-            )
+            offered = scale["searches"].get(method, declared.search) if scale["tune_on"] else []
+            search = [plugin.checked(candidate) for candidate in offered[: scale.get("search_size")]]
             candidates = [Run(f"search{k}", SEARCH_SEED, base | variant | c) for k, c in enumerate(search)]
             yield Row(method, variant, "median", runs, candidates)
 

@@ -67,6 +67,7 @@ properties:
         sample: *count
         grid_size: {<<: *count, default: 8}
         search_size: *count
+        searches: {type: object, additionalProperties: {type: array, minItems: 1, items: {type: object}}, default: {}}
         folder: {type: string}
         timeout: {<<: *timeout, default: 14400}
         tune_on: *names
