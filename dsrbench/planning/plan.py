@@ -9,6 +9,7 @@ from dsrbench import storage
 from dsrbench.config import Config
 from dsrbench.data.downloads import file_hash
 from dsrbench.errors import InputError, Unavailable
+from dsrbench.evidence.results import CANDIDATES
 from dsrbench.kernels.warm_up import FAMILIES
 from dsrbench.library.data import load_dataset
 from dsrbench.locations import BUNDLED, PACKAGE
@@ -40,6 +41,8 @@ class Plan:
         self._compilations = cache(self._add_compilations)
         self._data_keys: dict[str, str] = {}
         self._training_hashes: dict[str, str] = {}  # of files that must be read anew, but have runs
+        self._collected = storage.read_json_if_sound(self.folder / CANDIDATES).get("records", {})
+        self._collected_metrics: dict[str, Config] = {}  # of the candidates that need no job, by name
         self.experiments = experiments_of(config, scale)
         entries = [self._add_experiment(experiment) for experiment in self.experiments.values()]
         self.manifest: dict[str, Any] = {
@@ -144,10 +147,13 @@ class Plan:
             scoring = {"data": data.outputs[1], "metrics": metrics, "validating": validating, "code": scoring_code}
             scoring["labels"] = {"experiment": experiment.name, "system": experiment.system, "plan_key": key}
             scoring["score_key"] = score_key = digest(key, scoring_code)
-            searches = [self.jobs[f"score {entry['name']}"] for entry in searched]
+            if self._is_collected(name, score_key):
+                self._collected_metrics[name] = self._collected[name]["metrics"]
+                return {"name": name, "key": key}
+            searches = [job for entry in searched if (job := self.jobs.get(f"score {entry['name']}"))]
             tuning = [
-                {"folder": str(Path(job.outputs[0]).parent), "settings": candidate.settings}
-                for job, candidate in zip(searches, row.candidates, strict=False)
+                self._scores_of(entry["name"]) | {"settings": candidate.settings}
+                for entry, candidate in zip(searched, row.candidates, strict=False)
             ]
             task = scoring | {"method": row.method, "code": code, "seed": run.seed, "settings": run.settings}
             is_compiled = issubclass(loader.find("method", row.method).declared, ReluMethod)
@@ -161,6 +167,16 @@ class Plan:
             train = self._add("train", name, key, weights, task | {"tuning": tuning}, needs, **cost)
             self._add("score", name, score_key, scores, scoring, [train, data], priority=2)
         return {"name": name, "key": key}
+
+    def _is_collected(self, name: str, score_key: str) -> bool:
+        """A copy of published results has its candidates' scores in one table, and needs no more of them."""
+        is_listed = self._collected.get(name, {}).get("score_key") == score_key
+        return is_listed and not (self.folder / "runs" / name).exists()
+
+    def _scores_of(self, candidate: str) -> Config:
+        if candidate in self._collected_metrics:
+            return {"metrics": self._collected_metrics[candidate]}
+        return {"folder": str(self.folder / "runs" / candidate)}
 
     def _estimate(self, experiment: Experiment, row: Row, run: Run) -> float | None:
         costs = self.config["costs"]

@@ -11,8 +11,12 @@ from dsrbench.runs import record
 
 
 def best_candidate(candidates: list[dict[str, Any]]) -> Settings:
-    """The `settings` with the best mean rank over the metrics. Failures rank last; the first wins a tie."""
-    scores = [record.read_latest(Path(candidate["folder"])).get("metrics", {}) for candidate in candidates]
+    """The `settings` with the best mean rank over the metrics. Failures rank last; the first wins a tie.
+
+    A candidate has its `metrics`, or the `folder` of the run that holds them.
+    """
+    records = (record.read_latest(Path(entry["folder"])) if "folder" in entry else entry for entry in candidates)
+    scores = [found.get("metrics", {}) for found in records]
     metrics = loader.available("metric")
     beaten_by = np.zeros(len(candidates))
     for name in {name for score in scores for name in score} & metrics.keys():

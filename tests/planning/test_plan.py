@@ -179,6 +179,35 @@ def test_tuning_validates_its_candidates_and_tests_only_the_winner():
     assert {len(loader.find("method", name).declared.search) for name in rivals} == {6}
 
 
+def test_candidates_in_the_published_table_are_not_trained_again_and_still_choose(tmp_path):
+    config, row = load_config({"only_experiments": ["tuned_lorenz"]}), "tuned_lorenz/plrnn"
+    jobs = Plan(config, "extended").jobs
+    table = {
+        f"{row}/search{k}": {"score_key": jobs[f"score {row}/search{k}"].key, "metrics": {"d_stsp": abs(k - 3)}}
+        for k in range(6)
+    }
+    table[f"{row}/search5"]["score_key"] = "of other code"
+    storage.write_json(tmp_path / "results" / "extended" / "candidates.json", {"records": table})
+    again = Plan(config, "extended").jobs
+    assert [name for name in again if name.startswith(f"train {row}/search")] == [f"train {row}/search5"]
+    final = again[f"train {row}/seed0"]
+    assert final.key == jobs[f"train {row}/seed0"].key
+    assert best_candidate(final.task["tuning"]) == jobs[f"train {row}/search3"].task["settings"]
+
+
+def test_a_scale_can_replace_a_methods_search():
+    def candidates(searches):
+        config = load_config({"only_experiments": ["tuned_lorenz"], "scales": {"extended": {"searches": searches}}})
+        jobs = Plan(config, "extended").jobs.values()
+        return [job.task["settings"] for job in jobs if job.kind == "train" and "/plrnn/search" in job.name]
+
+    assert [settings["noise"] for settings in candidates({"plrnn": [{}, {"noise": "0.3"}]})] == [0, 0.3]
+    assert len(candidates({"sindy": [{}]})) == 6
+    for misspelt in ({"plrn": [{}]}, {"plrnn": [{"nois": 1}]}):
+        with pytest.raises(InputError, match="plrnn|noise"):
+            candidates(misspelt)
+
+
 def test_the_best_mean_rank_wins_the_tuning(tmp_path):
     scores = [{}, {"d_stsp": 0.1, "vpt": 1}, {"d_stsp": 0.2, "vpt": 9}, {"d_stsp": 0.3, "vpt": 2}]
     for k, metrics in enumerate(scores):
