@@ -69,7 +69,7 @@ scales:
       gru: {epochs: 60}
       lstm: {epochs: 50}
       cplrnn_series: {epochs: 40}
-    # The defaults; then noise, tighter forcing, a lower rate, a larger model, and that with noise.
+    # The defaults; then noise, tighter forcing, a lower rate, a larger model, and a short training for scarce data.
     searches: &searches
       plrnn: &plrnns
         - {}
@@ -77,12 +77,19 @@ scales:
         - {forcing_interval: 8}
         - {lr: 0.003}
         - {latent_dim: 45, n_relu: 38}
-        - {latent_dim: 45, n_relu: 38, noise: 0.03}
+        - &scarce {noise: 0.1, lr: 0.003, batches_per_epoch: 5}
       cplrnn_series: *plrnns
-      shplrnn: [{}, {noise: 0.03}, {alpha: 0.3}, {lr: 0.003}, {hidden_dim: 200}, {hidden_dim: 200, noise: 0.03}]
-      gru: &gated
-        [{}, {noise: 0.03}, {forcing_interval: 8}, {lr: 0.003}, {latent_dim: 45}, {latent_dim: 45, noise: 0.03}]
+      shplrnn: [{}, {noise: 0.03}, {alpha: 0.3}, {lr: 0.003}, {hidden_dim: 200}, *scarce]
+      gru: &gated [{}, {noise: 0.03}, {forcing_interval: 8}, {lr: 0.003}, {latent_dim: 45}, *scarce]
       lstm: *gated
+      # Its own search, but for the third, which has the long memory that a slow driven system needs.
+      reservoir:
+        - {input_noise: 1.0e-5, ridge: 1.0e-13}
+        - {input_noise: 1.0e-3, ridge: 1.0e-11}
+        - {input_noise: 0.3, ridge: 1.0e-4, leak: 0.15, spectral_radius: 0.9, input_scaling: 0.3, bias_scaling: 0.5}
+        - {input_noise: 0.1, ridge: 1.0e-11}
+        - {input_noise: 0.1, ridge: 1.0e-4}
+        - {input_noise: 0.1, ridge: 1.0e-5, spectral_radius: 1.2}
 
   outside_quick:
     suite: outside
