@@ -21,6 +21,7 @@ SEEDS = range(3)
 AS_IN_THE_PAPER = {
     "first_weights": "paper",
     "lr_curve": "exponential",
+    "clip_ratio": 0,
     "forcing_annealing": 0,
     "keep": "last",
 }

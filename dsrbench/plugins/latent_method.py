@@ -20,7 +20,7 @@ class LatentMethod(TrainedMethod):
 
     `generate` takes a history of any length. A subclass writes `roll_out`, in the units that are read.
 
-    keep: the weights of the "last" epoch, or the late ones whose free run comes "closest" to the training data.
+    keep: the weights of the "last" epoch, or those near late ones whose free run comes "closest" to the data.
     state_warm_up: for so many samples, at most half of a window, the hidden units find their state under forcing
         before the loss begins. A forecast then starts from that much history, and a shorter one is held at its start.
     """
