@@ -5,6 +5,8 @@ import numpy as np
 from dsrbench import Evaluation, Metric
 
 N_STEPS, STARTS_AT_ONCE = 20, 2000
+# A long warm-up before each of 100,000 starts would outlast a metric's time. Neighbouring starts tell much the same.
+MOST_WARM_UP_STEPS = 1_000_000
 
 
 class PredictionError(Metric):
@@ -18,5 +20,6 @@ class PredictionError(Metric):
         starts = np.arange(min(evaluation.model.context, len(whole) // 4 + 1) - 1, len(whole) - N_STEPS)
         if len(starts) == 0:
             return None
+        starts = starts[:: max(1, -(-len(starts) * int(starts[0]) // MOST_WARM_UP_STEPS))]
         ends = [forecast(some, N_STEPS)[:, -1] for some in np.array_split(starts, -(-len(starts) // STARTS_AT_ONCE))]
         return float(np.mean((np.concatenate(ends) - whole.values[starts + N_STEPS]) ** 2))
