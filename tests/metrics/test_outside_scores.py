@@ -1,5 +1,7 @@
 """The scores of the outside benchmarks, against values that were computed independently from the same files."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -57,3 +59,16 @@ def test_tuning_sees_no_test_data_and_is_scored_on_what_it_did_not_train_on(tmp_
     assert (tuning.trials[0].values.max(), tuning.reference.values.min(), len(dataset.trials[0])) == (69, 70, 100)
     with pytest.raises(InputError, match="validation"):
         Dataset([ramp], test, Units.unscaled(["x"])).for_tuning()
+
+
+@pytest.mark.parametrize(("context", "fewest", "most"), [(1, 99_980, 99_980), (100, 9000, 10_101)])
+def test_the_prediction_error_takes_all_starts_unless_their_warm_up_costs_too_much(context, fewest, most):
+    ramp, seen = dsrbench.Series.regular(np.linspace(0, 1, 100_000)[:, None]), []
+
+    def zeros(starts, n_steps):
+        seen.extend(starts)
+        return np.zeros((len(starts), n_steps + 1, 1))
+
+    evaluation = dsrbench.Evaluation(ramp, ramp, {}, zeros, SimpleNamespace(context=context), whole=ramp)
+    assert dsrbench.builtin("pe_20")().score(evaluation) == pytest.approx(1 / 3, abs=1e-3)
+    assert fewest <= len(seen) <= most
