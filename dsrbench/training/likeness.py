@@ -6,7 +6,6 @@ It is asked hundreds of times in one training, so all that depends on the data a
 import itertools
 
 import numpy as np
-from scipy.signal import welch
 
 from dsrbench.data import occupancy
 from dsrbench.data.dataset import Series
@@ -56,6 +55,8 @@ class Unlikeness:
 
     def _root_spectra(self, runs: np.ndarray) -> np.ndarray:
         """(frequencies, axes), pooled over `runs` (R, T, axes). An axis at rest has zeros."""
+        from scipy.signal import welch  # planning imports this module, and must stay quick
+
         power = welch(runs, nperseg=self.segment, axis=1)[1].sum(axis=0)
         return np.sqrt(power / np.maximum(power.sum(axis=0), np.finfo(float).tiny))
 
