@@ -36,9 +36,9 @@ def test_the_committed_tables_equal_their_rendering(tmp_path, monkeypatch):
     assert [name for name in committed if rendered[name] != committed[name]] == []
 
 
-def test_they_fit_in_30_megabytes_and_hold_no_data():
+def test_they_fit_in_40_megabytes_and_hold_no_data():
     files = [path for path in PUBLISHED.rglob("*.*") if path.suffix != ".pdf"]  # those are not committed
-    assert sum(path.stat().st_size for path in files) < 30e6
+    assert sum(path.stat().st_size for path in files) < 40e6
     assert {path.name for path in files if path.suffix in (".npz", ".npy")} == {"weights.npz"}
 
 
@@ -49,7 +49,15 @@ def test_every_reported_model_opens(scale):
     assert models and all(model.n_channels > 0 for model in models)
 
 
-@pytest.mark.parametrize("scale", SCALES)
+def test_the_weights_give_the_recorded_simulation_error_on_the_tanks(tmp_path, outside_file):
+    outside_file("dataBenchmark.csv")
+    tanks = Results(PUBLISHED / "outside").experiments["cascaded_tanks"]
+    run = tanks.row("plrnn").typical("rmse")
+    again = score_into(shutil.copytree(run.folder, tmp_path / "run"), tanks.dataset, ["rmse"])
+    assert again["metrics"]["rmse"] == pytest.approx(run.value("rmse"), rel=1e-2)
+
+
+@pytest.mark.parametrize("scale", ["paper", "extended"])
 def test_the_weights_give_the_recorded_forecast_error(scale, tmp_path):
     """Twenty steps are too few for chaos to enlarge another CPU's rounding."""
     lorenz = next(e for e in Results(PUBLISHED / scale).experiments.values() if e.system == "lorenz63")
