@@ -105,6 +105,11 @@ class Row:
         return [shown, free] if any("running_freely" in run.record for run in self.runs) else [shown]
 
 
+def collected_candidates(folder: Path) -> dict[str, Record]:
+    """The records in the table of a published folder, by name. Other folders have none."""
+    return storage.read_json_if_sound(folder / CANDIDATES).get("records", {})
+
+
 def _ended(entries: list[dict[str, str]], folder: Path, collected: dict[str, Record]) -> Iterator[Run]:
     for entry in entries:
         found = record.read_latest(place := folder / "runs" / entry["name"]) or collected.get(entry["name"], {})
@@ -176,7 +181,7 @@ class Results:
         self.folder = folder
         self.manifest = manifest = storage.read_json(folder / MANIFEST)
         self.scale, self.tuned = manifest["scale"], bool(manifest["tune_on"])
-        collected = storage.read_json_if_sound(folder / CANDIDATES).get("records", {})
+        collected = collected_candidates(folder)
         everything = [
             (Experiment(entry, folder, manifest, collected), entry["wanted"]) for entry in manifest["experiments"]
         ]

@@ -9,7 +9,7 @@ from dsrbench import storage
 from dsrbench.config import Config
 from dsrbench.data.downloads import file_hash
 from dsrbench.errors import InputError, Unavailable
-from dsrbench.evidence.results import CANDIDATES
+from dsrbench.evidence.results import collected_candidates
 from dsrbench.kernels.warm_up import FAMILIES
 from dsrbench.library.data import load_dataset
 from dsrbench.locations import BUNDLED, PACKAGE
@@ -41,8 +41,7 @@ class Plan:
         self._compilations = cache(self._add_compilations)
         self._data_keys: dict[str, str] = {}
         self._training_hashes: dict[str, str] = {}  # of files that must be read anew, but have runs
-        self._collected = storage.read_json_if_sound(self.folder / CANDIDATES).get("records", {})
-        self._collected_metrics: dict[str, Config] = {}  # of the candidates that need no job, by name
+        self._collected = collected_candidates(self.folder)
         self.experiments = experiments_of(config, scale)
         entries = [self._add_experiment(experiment) for experiment in self.experiments.values()]
         self.manifest: dict[str, Any] = {
@@ -148,7 +147,6 @@ class Plan:
             scoring["labels"] = {"experiment": experiment.name, "system": experiment.system, "plan_key": key}
             scoring["score_key"] = score_key = digest(key, scoring_code)
             if self._is_collected(name, score_key):
-                self._collected_metrics[name] = self._collected[name]["metrics"]
                 return {"name": name, "key": key}
             searches = [job for entry in searched if (job := self.jobs.get(f"score {entry['name']}"))]
             tuning = [
@@ -174,9 +172,9 @@ class Plan:
         return is_listed and not (self.folder / "runs" / name).exists()
 
     def _scores_of(self, candidate: str) -> Config:
-        if candidate in self._collected_metrics:
-            return {"metrics": self._collected_metrics[candidate]}
-        return {"folder": str(self.folder / "runs" / candidate)}
+        if f"score {candidate}" in self.jobs:
+            return {"folder": str(self.folder / "runs" / candidate)}
+        return {"metrics": self._collected[candidate]["metrics"]}
 
     def _estimate(self, experiment: Experiment, row: Row, run: Run) -> float | None:
         costs = self.config["costs"]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from dsrbench import storage
 from dsrbench.errors import InputError
-from dsrbench.evidence.results import CANDIDATES, Results
+from dsrbench.evidence.results import CANDIDATES, Results, collected_candidates
 from dsrbench.library.data import MANIFEST
 from dsrbench.runs import record
 
@@ -42,8 +42,7 @@ def collect(folder: Path) -> Path:
     candidates = candidate_records(results)
     in_table = {Path("runs", name, record.RECORD) for name in candidates}
     published = {path.relative_to(target) for path in target.glob(f"runs/**/{record.RECORD}")}
-    collected = storage.read_json_if_sound(target / CANDIDATES).get("records", {})
-    published |= {Path("runs", name, record.RECORD) for name in collected}
+    published |= {Path("runs", name, record.RECORD) for name in collected_candidates(target)}
     if lost := sorted(published - set(names) - in_table):
         raise InputError(
             f"{len(lost)} published runs are missing from {folder}, such as {lost[0].parent}. "
