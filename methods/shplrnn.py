@@ -9,6 +9,7 @@ from dsrbench.kernels import vectors
 from dsrbench.kernels.compiling import entry, inlined
 from dsrbench.kernels.vectors import Array, Vector, full, load, load_one, maximum, store, where
 from dsrbench.plugins.latent_method import LatentMethod
+from dsrbench.training.losses import loss_of
 from dsrbench.training.windows import Batch
 
 LANES = vectors.lane_count(np.float32)
@@ -84,27 +85,29 @@ class ShallowPlrnn(LatentMethod):
         return states, errors
 
     def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
-        alpha, squared_error = self.settings["alpha"], 0.0
+        alpha, first_scored = self.settings["alpha"], self._n_warm_up + 1
+        groups = [slice(start, start + LANES) for start in range(0, len(batch.values), LANES)]
+        inputs = [None if batch.inputs is None else batch.inputs[rows] for rows in groups]
+        tapes = [self._laid_out(batch.values[r, 0], batch.values[r], u) for r, u in zip(groups, inputs, strict=True)]
+        for states, errors in tapes:
+            _run_forced(self.layers, alpha, states, errors, self._hidden)
+        scored = np.concatenate([errors[first_scored:].transpose(2, 0, 1) for _, errors in tapes])[: len(batch.values)]
+        loss, cotangent = loss_of(scored, batch.values[:, first_scored:], self._is_robust)
+
         d_lift, d_coupling = np.zeros_like(self.weights["L"]), np.zeros((self.n_units, self.n_inputs), np.float32)
         for gradient in self._gradients:
             gradient.fill(0)
-        for rows in (slice(start, start + LANES) for start in range(0, len(batch.values), LANES)):
-            windows, inputs = batch.values[rows], None if batch.inputs is None else batch.inputs[rows]
-            states, errors = self._laid_out(windows[:, 0], windows, inputs)
-            is_missing = np.isnan(errors)
-            _run_forced(self.layers, alpha, states, errors, self._hidden)
-            errors[..., len(windows) :] = 0
-            errors[1 : self._n_warm_up + 1] *= 0  # NaN must stay, since it says where nothing was blended in
-            seen = np.where(is_missing, 0, errors)[1:]
-            squared_error += float(np.vdot(seen, seen))
+        for rows, u, (states, errors) in zip(groups, inputs, tapes, strict=True):
+            n_rows = len(cotangent[rows])
+            errors *= 0  # NaN must stay, since it says where nothing was blended in
+            errors[first_scored:, :, :n_rows] += cotangent[rows].transpose(1, 2, 0)
             self._adjoints.fill(0)
             _run_adjoint(self.layers, alpha, states, errors, self._hidden, self._adjoints, self._gradients)
-            d_lift += self._adjoints[0, self.n_read :, : len(windows)] @ windows[:, 0]
-            if inputs is not None:
-                d_coupling += np.tensordot(states[1:, :, : len(windows)], inputs[:, :-1], ((0, 2), (1, 0)))
-        n_terms = max(1, int((~np.isnan(batch.values[:, self._n_warm_up + 1 :])).sum()))
+            d_lift += self._adjoints[0, self.n_read :, :n_rows] @ batch.values[rows, 0]
+            if u is not None:
+                d_coupling += np.tensordot(states[1:, :, :n_rows], u[:, :-1], ((0, 2), (1, 0)))
         sums = [gradient.sum(axis=-1).ravel() for gradient in self._gradients]
-        return squared_error / n_terms, np.concatenate([*sums, d_lift.ravel(), d_coupling.ravel()]) * (2 / n_terms)
+        return loss, np.concatenate([*sums, d_lift.ravel(), d_coupling.ravel()])
 
     def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
         values, last = np.full((*times.shape, self.n_read), np.nan), observed.shape[1] - 1
@@ -176,7 +179,7 @@ def _run_forced(layers: Layers, alpha: float, states: Array, errors: Array, hidd
 def _run_adjoint(
     layers: Layers, alpha: float, states: Array, errors: Array, hidden: Hidden, adjoints: Array, sums: Layers
 ) -> None:
-    """Add the gradient of half the squared error to `sums`, and leave that by `C u` in `states[1:]`.
+    """Add the loss's gradient to `sums`, and leave that by `C u` in `states[1:]`. `errors` holds that by the errors.
 
     `adjoints` (2, M, LANES) comes in as zeros. Its first row is the derivative by a blended state, and ends
     as that by the first state. Its second is the derivative by the prediction.

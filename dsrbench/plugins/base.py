@@ -20,6 +20,8 @@ ADDED_SETTINGS = {
     "first_weights": "paper",
     "stable_relus": False,
     "clip_ratio": 0.0,
+    "robust_loss": False,
+    "damped_share": 0.0,
 }
 
 

@@ -21,11 +21,12 @@ class LatentMethod(TrainedMethod):
     `generate` takes a history of any length. A subclass writes `roll_out`, in the units that are read.
 
     keep: the weights of the "last" epoch, or those near late ones whose free run comes "closest" to the data.
+    robust_loss: count large errors by their logarithm instead of their square, so that they do not hide the others.
     state_warm_up: for so many samples, at most half of a window, the hidden units find their state under forcing
         before the loss begins. A forecast then starts from that much history, and a shorter one is held at its start.
     """
 
-    defaults = {"keep": "last", "state_warm_up": 0}
+    defaults = {"keep": "last", "state_warm_up": 0, "robust_loss": False}
     minimum = {"state_warm_up": 0}
     choices = {"keep": ["last", "closest"]}
     takes_inputs = takes_gaps = True
@@ -33,6 +34,7 @@ class LatentMethod(TrainedMethod):
 
     def __init__(self, settings: Settings, units: Units, seed: int) -> None:
         self._n_warm_up = min(settings.get("state_warm_up", 0), settings.get("sequence_length", 0) // 2)
+        self._is_robust = bool(settings.get("robust_loss"))
         self.context = max(self.context, self._n_warm_up + 1)
         super().__init__(settings, units, seed)
 

@@ -85,6 +85,7 @@ class TrainedMethod(Method):
 
     forcing_annealing: the share of the epochs over which the forcing interval grows from 2 to `forcing_interval`.
     clip_ratio: clip the gradient at this multiple of its usual norm, and divide it by that norm; 0 for neither.
+    damped_share: the share of SOAP's directions, those with the largest gradients, in which it takes shorter steps.
 
     In `setup`, call `self.register(...)` with the first weights; then write `loss_and_gradient`.
     """
@@ -103,6 +104,7 @@ class TrainedMethod(Method):
         "clip_norm": 0.0,
         "clip_ratio": 0.0,
         "optimizer": "radam",
+        "damped_share": 0.0,
     }
     choices = {"optimizer": ["radam", "soap"], "lr_curve": ["exponential", "quadratic"]}
     minimum = {
@@ -117,6 +119,7 @@ class TrainedMethod(Method):
         "lr_end": 1e-12,
         "clip_norm": 0,
         "clip_ratio": 0,
+        "damped_share": 0,
     }
     search = [{"lr": lr, "forcing_interval": interval} for lr in (3e-3, 1e-2, 3e-2) for interval in (4, 16)]
 

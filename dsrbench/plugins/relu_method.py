@@ -7,6 +7,7 @@ import numpy as np
 from dsrbench.errors import InputError
 from dsrbench.kernels.integrator import Field, Integrator
 from dsrbench.plugins.latent_method import LatentMethod
+from dsrbench.training.losses import loss_of
 from dsrbench.training.windows import Batch
 
 LEAST_DECAY = 1e-3  # per step
@@ -89,17 +90,13 @@ class ReluMethod(LatentMethod):
         forcing, interval, targets = self._teaching(batch.values)
         error = self.integrator.forced(self._driven_field, self._lifted(first), batch.times, forcing, interval, *driven)
         error -= targets
-        n_terms, squares = error[:, 1:].size, float(np.vdot(error, error))
-        if np.isnan(squares):  # only then can values be missing
-            error[is_missing := np.isnan(targets)] = 0
-            n_terms, squares = max(1, n_terms - int(is_missing.sum())), float(np.vdot(error, error))
-        error *= 2 / n_terms
-        dA, dW, dh, dz0 = self.integrator.gradient(error)
+        loss, cotangent = loss_of(error, targets, self._is_robust, n_given=1)
+        dA, dW, dh, dz0 = self.integrator.gradient(cotangent)
         dL, drives = dz0[:, self.n_read :].T @ first, np.atleast_2d(dh)
         for name, count in self.integrator.counts.items():
             self.statistics[name] = self.statistics.get(name, 0) + count
         parts = [dA, dW.ravel(), drives[0], dL.ravel(), drives[1:].T.ravel()]
-        return squares / n_terms, np.concatenate(parts, dtype=np.float32)
+        return loss, np.concatenate(parts, dtype=np.float32)
 
     def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
         history = self.forcing_by(observed, times.shape[1]) if observed.shape[1] > 1 else None

@@ -1,7 +1,7 @@
 """The contracts of methods written in torch. Torch is imported only when one is used."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -164,8 +164,8 @@ class ForcedTorchMethod(LatentMethod, TorchMethod):
         if self._n_warm_up:  # otherwise a plugin may pass values that need a gradient
             teaching = self._teaching(values.numpy())
             data, interval, targets = values.new_tensor(teaching.forcing), 1, values.new_tensor(teaching.targets)
-        forcing = Forcing(data, interval)
-        return self._run(values[:, 0], times, forcing, inputs, lambda predicted: masked_loss(predicted, targets))
+        finish = partial(masked_loss, values=targets, is_robust=self._is_robust)
+        return self._run(values[:, 0], times, Forcing(data, interval), inputs, finish)
 
     def predict(self, observed: "Tensor", times: "Tensor", inputs: "Tensor | None" = None) -> "Tensor":
         from dsrbench.training.torch_forcing import Forcing
@@ -200,7 +200,9 @@ class StepMethod(ForcedTorchMethod):
         # Where none of the plugin's code runs between batches, nothing can change behind the compiler's back.
         if not self._overrides("loss", "loss_and_gradient") and (scan := self._compiler.proven):
             trained: list[Tensor] = list(self._trained.values())
-            return map_loss_and_gradient(scan, trained, self._lift, batch, self._teaching(batch.values))
+            return map_loss_and_gradient(
+                scan, trained, self._lift, batch, self._teaching(batch.values), self._is_robust
+            )
         return super().loss_and_gradient(batch)
 
 

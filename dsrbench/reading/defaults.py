@@ -13,7 +13,7 @@ N_RELU = 20
 WIDE = WIDE_LATENT_DIM = 2 * N_RELU
 MAX_SEQUENCE_LENGTH = 200
 WARM_UP_RANGE, ANNEALING = (16, 40), 0.4
-CLIP_RATIO = 3.0
+CLIP_RATIO, DAMPED_SHARE = 3.0, 0.05
 SHORT_TRIAL = 10  # a trial is short if it has fewer samples
 _MAX_LAG = 100
 _MAX_SAMPLES = 100_000  # more would not change the estimates
@@ -106,12 +106,13 @@ def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[st
         "n_relu": N_RELU,
         "optimizer": "soap",
         "clip_ratio": CLIP_RATIO,
+        "robust_loss": True,
         "lr_curve": "quadratic",
         "first_weights": "features",
         "stable_relus": True,
     }
-    if trials[0].inputs is None:  # both serve the long-term behaviour, which a driven system owes to its input
-        model |= {"forcing_annealing": ANNEALING, "keep": "closest"}
+    if trials[0].inputs is None:  # these serve the long-term behaviour, which a driven system owes to its input
+        model |= {"forcing_annealing": ANNEALING, "keep": "closest", "damped_share": DAMPED_SHARE}
     # One channel cannot show the state, and under inputs it gets no delay embedding.
     windows = _warmed_windows if trials[0].inputs is not None and n_channels == 1 else _windows
     as_sampled = windows(fastest * sum(lengths) / sum(spans), lengths, whole_trials)

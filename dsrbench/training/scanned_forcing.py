@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from dsrbench.kernels.tableaus import TABLEAUS
 from dsrbench.tracing.compiler import Scan
 from dsrbench.tracing.scan import LaneScan
+from dsrbench.training.losses import loss_of
 from dsrbench.training.teaching import Teaching
 from dsrbench.training.torch_forcing import Forcing, stride_of
 from dsrbench.training.windows import Batch
@@ -99,7 +100,7 @@ class ScannedMap:
 
 
 def map_loss_and_gradient(
-    scan: LaneScan, trained: list[Tensor], lift: Tensor, batch: Batch, teaching: Teaching
+    scan: LaneScan, trained: list[Tensor], lift: Tensor, batch: Batch, teaching: Teaching, is_robust: bool
 ) -> tuple[float, np.ndarray]:
     """The masked loss of a `ScannedMap`, and its flat gradient. Autograd would double the time of a small map."""
     first, leaves, tapes = batch.values[:, 0], scan.constants.leaves(), list[np.ndarray]()
@@ -107,15 +108,14 @@ def map_loss_and_gradient(
     state = np.concatenate([first, first @ lift.detach().numpy().T], axis=1)
     inputs = data if batch.inputs is None else np.concatenate([data, batch.inputs[:, :-1]], axis=2)
     targets = teaching.targets[:, 1:]
-    error, is_missing = scan.run(weights, state, inputs, tapes) - targets, np.isnan(targets)
-    error[is_missing], n_terms = 0, max(1, error.size - np.count_nonzero(is_missing))
-    d_weights, d_state, _ = scan.run_back(weights, tapes, error * (2 / n_terms))
+    loss, cotangent = loss_of(scan.run(weights, state, inputs, tapes) - targets, targets, is_robust)
+    d_weights, d_state, _ = scan.run_back(weights, tapes, cotangent)
     d_lift = d_state[:, first.shape[1] :].T @ first
     gradients = zip(trained, scan.constants.pull_back(leaves, d_weights, trained), strict=True)
     flat = np.concatenate(
         [(gradient + d_lift if weight is lift else gradient).ravel() for weight, gradient in gradients]
     )
-    return float(np.vdot(error, error)) / n_terms, flat
+    return loss, flat
 
 
 class Schedule(NamedTuple):

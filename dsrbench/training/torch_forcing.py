@@ -6,6 +6,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from dsrbench.training.losses import loss_of
+
 # (state (B, M), times (B, T)) -> states (B, T - 1, M) at times[:, 1:]. With inputs, it also gets `C u` (B, M).
 Advance = Callable[..., Tensor]
 
@@ -50,9 +52,13 @@ def run(
     return torch.cat(pieces, dim=1)
 
 
-def masked_loss(predicted: Tensor, values: Tensor) -> Tensor:
-    """The mean squared error on the values (B, T, N) that are there, after the first sample."""
+def masked_loss(predicted: Tensor, values: Tensor, is_robust: bool = False) -> Tensor:
+    """The loss on the values (B, T, N) that are there, after the first sample."""
     predicted, values = predicted[:, 1:], values[:, 1:]
+    if is_robust:  # autograd gets the value and the slope from numpy
+        loss, slope = loss_of((predicted - values).detach().numpy(), values.detach().numpy(), is_robust)
+        errors = predicted - values.nan_to_num()
+        return loss + ((errors - errors.detach()) * torch.from_numpy(slope)).sum()
     if (is_seen := ~values.isnan()).all():
         return torch.nn.functional.mse_loss(predicted, values)
     return (predicted[is_seen] - values[is_seen]).square().sum() / is_seen.sum().clamp(min=1)

@@ -52,7 +52,9 @@ class Trainer:
         )
         shapes = (array.shape for array in getattr(method, "weights", {"all": method.parameters}).values())
         self.optimizer = (
-            Soap(method.parameters, shapes) if settings["optimizer"] == "soap" else RAdam(method.parameters)
+            Soap(method.parameters, shapes, settings["damped_share"])
+            if settings["optimizer"] == "soap"
+            else RAdam(method.parameters)
         )
         self.levelling = Levelling(settings["clip_ratio"]) if settings["clip_ratio"] else None
         self.losses: list[float] = []  # one per finished epoch

@@ -66,7 +66,8 @@ class Windows:
             values, times = self.values[starts], self.times[starts]
             if self.firsts is not None:
                 values[:, : self.firsts.shape[1]] = self.firsts[starts]
-            values += gaussian_noise(random, values.size, self.noise).reshape(values.shape)
+            if self.noise:
+                values += gaussian_noise(random, values.size, self.noise).reshape(values.shape)
             batch = Batch(values.reshape(*times.shape, -1), times - times[:, :1], batch_seed)
             batch.inputs = None if self.inputs is None else self.inputs[starts].reshape(*times.shape, -1)
             yield batch
