@@ -18,6 +18,7 @@ from dsrbench.planning.job import Job
 from dsrbench.planning.report_files import report_files
 from dsrbench.planning.rows import SEARCH_SEED, Row, Run, rows_of
 from dsrbench.plugins import loader, revisions
+from dsrbench.plugins.method import TrainedMethod
 from dsrbench.plugins.relu_method import ReluMethod
 from dsrbench.plugins.revisions import digest
 from dsrbench.runs import record
@@ -40,6 +41,7 @@ class Plan:
         self._missing = cache(lambda kind, name: _why_missing(kind, name, fetch))
         self._compilations = cache(self._add_compilations)
         self._data_keys: dict[str, str] = {}
+        self._derived: dict[str, list[str]] = {}  # the version of a system's derived settings, if it has any
         self._training_hashes: dict[str, str] = {}  # of files that must be read anew, but have runs
         self._collected = collected_candidates(self.folder)
         self.experiments = experiments_of(config, scale)
@@ -83,6 +85,8 @@ class Plan:
         # A download that has gone missing must not disown the runs that were made from it.
         stored = storage.read_json_if_sound(self.folder / "data" / f"{name}.json").get("file_hashes", [])
         self._data_keys[name] = data_key = experiment.data_key(stored)
+        system = "system" in source and loader.find("system", source["system"])
+        self._derived[name] = revisions.of_derived_settings(system) if system else []
         rows = list(rows_of(self.config, self.options, experiment))
         if experiment.wanted and not left_out:
             task = {
@@ -90,7 +94,8 @@ class Plan:
                 "own_settings": experiment.own_settings,
                 "file_hashes": experiment.file_hashes(stored),
             }
-            key = digest(data_key, revisions.declared("reading")) if "file" in source else data_key
+            makers = [revisions.declared("reading")] if "file" in source else self._derived[name]
+            key = digest(data_key, *makers) if makers else data_key
             data = self._add("data", name, key, [f"data/{name}.json", f"data/{name}.npz"], task, priority=2)
             if "file" in source and (self.folder / "runs" / name).is_dir() and not data.is_done():
                 self._training_hashes[name] = _read_training_hash(experiment)
@@ -138,7 +143,9 @@ class Plan:
     def _add_run(self, experiment: Experiment, row: Row, run: Run, data: Job | None, searched: list[Config]) -> Config:
         """Add the run's jobs unless `data` is None. Returns its entry in the manifest."""
         name, code = f"{experiment.name}/{row.name}/{run.name}", self._code("method", row.method)
-        key = digest([self._data_keys[experiment.name], code, run.settings, run.seed, searched])
+        declared = loader.find("method", row.method).declared
+        derived = self._derived[experiment.name] if issubclass(declared, TrainedMethod) else []
+        key = digest([self._data_keys[experiment.name], code, run.settings, run.seed, searched, *derived])
         if data:
             validating = run.seed == SEARCH_SEED
             metrics = (experiment.entry.get("tune_on") or self.options["tune_on"]) if validating else experiment.metrics
@@ -154,8 +161,7 @@ class Plan:
                 for entry, candidate in zip(searched, row.candidates, strict=False)
             ]
             task = scoring | {"method": row.method, "code": code, "seed": run.seed, "settings": run.settings}
-            is_compiled = issubclass(loader.find("method", row.method).declared, ReluMethod)
-            needs = [data, *(self._compilations() if is_compiled else []), *searches]
+            needs = [data, *(self._compilations() if issubclass(declared, ReluMethod) else []), *searches]
             # Seeds in order, so that an interrupted workflow already has every cell.
             cost = {
                 "seconds": self._estimate(experiment, row, run),

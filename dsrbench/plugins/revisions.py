@@ -37,6 +37,12 @@ def of_plugin(plugin: PluginFile) -> str:
     return digest(own, of_plugin(plugin.parent)) if plugin.parent else own
 
 
+def of_derived_settings(system: PluginFile) -> list[str]:
+    """Their version, for a system that derives its settings from its data."""
+    imported = _parse(system.path, system.path.stat().st_mtime_ns)[1]
+    return [declared("derived_settings")] * ("dsrbench.reading.defaults" in imported)
+
+
 def source_hash(path: Path, *engine_modules: str) -> str:
     """Of a user's file and the own modules it imports. Comments, docstrings, labels and layout do not count."""
     hashes: dict[Path | str, str] = {}

@@ -14,7 +14,10 @@ import yaml
 from dsrbench import Evaluation, Series, StepMethod, Units, VectorFieldMethod
 from dsrbench.errors import Unavailable
 from dsrbench.plugins import loader
+from dsrbench.reading import defaults
 from dsrbench.runs import rollout
+from dsrbench.training import soap
+from dsrbench.training.windows import Windows
 
 ROOT = Path(__file__).resolve().parents[2]
 STORED = Path(__file__).with_name("revision_numbers.json")
@@ -81,6 +84,17 @@ def reading_numbers():
     ]
 
 
+def derived_numbers():
+    """The first steps of SOAP amplify rounding, so the loss stands for the training, and constants for the optimiser."""
+    plrnn, settings = loader.find("method", "plrnn").load(), defaults.suggested([WAVE])
+    model = plrnn(plrnn.resolve({}, settings), Units.unscaled(["u", "v"]), seed=1)
+    [batch] = Windows([WAVE], 20, 4, 0.0).epoch(0, 0, 1)
+    loss, gradient = model.loss_and_gradient(batch)
+    constants = [value for name, value in sorted(vars(soap).items()) if name.isupper()]
+    chosen = [value for _, value in sorted(settings.items()) if not isinstance(value, str)]
+    return [loss, np.abs(gradient).sum(), *constants, *chosen]
+
+
 def metric_numbers(metric):
     model = trained(loader.find("method", "plrnn").load())
     other = Series.regular(0.95 * WAVE.values + 0.002 * TIME[:, None] * np.sin(TIME)[:, None])
@@ -95,7 +109,7 @@ def metric_numbers(metric):
 
 def numbers(name):
     if "/" not in name:
-        return {"engine": engine_numbers, "reading": reading_numbers}[name]()
+        return {"engine": engine_numbers, "reading": reading_numbers, "derived_settings": derived_numbers}[name]()
     folder, stem = name.split("/")
     plugin = loader.find(folder[:-1], stem).load()
     if folder == "systems":
