@@ -4,8 +4,9 @@ OMP_NUM_THREADS=1 python benchmarks/optimizers.py quality|time [FLOW ...]
 """
 
 import sys
+import time
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,10 @@ from dsrbench import Dataset
 from dsrbench.errors import Diverged, InputError
 from dsrbench.library.data import load_system
 
-# The defaults were chosen on the first six.
-FLOWS = ["HindmarshRose", "GlycolyticOscillation", "Chua", "Rossler", "Lorenz", "Halvorsen", "Rucklidge", "Aizawa"]
-BUDGETS = (6, 12, 25, 50, 100, 200, 400)  # epochs; the learning rate's schedule needs their number in advance
+TUNED_ON = ["HindmarshRose", "GlycolyticOscillation", "Chua", "Rossler", "Lorenz", "Halvorsen"]
+FLOWS = [*TUNED_ON, "Rucklidge", "Aizawa", "Chen", "Dadras"]
+BUDGETS = (3, 6, 12, 25, 50, 100, 200, 400, 800)  # epochs; the learning rate's schedule needs their number in advance
+PATIENCE = 8  # RAdam's budget is not raised once it has taken this many times as long as SOAP
 SEEDS = range(3)
 AS_IN_THE_PAPER = {
     "first_weights": "paper",
@@ -24,9 +26,9 @@ AS_IN_THE_PAPER = {
     "clip_ratio": 0,
     "forcing_annealing": 0,
     "keep": "last",
+    "robust_loss": False,
 }
-CONTENDERS: dict[str, dict[str, Any]] = {
-    "the defaults": {},
+RIVALS: dict[str, dict[str, Any]] = {
     "with RAdam": {"optimizer": "radam"},
     "with RAdam, trained as in the paper": {"optimizer": "radam", **AS_IN_THE_PAPER},
 }
@@ -44,20 +46,32 @@ def divergence(flow: str, **settings: Any) -> tuple[float, float]:
     """D_stsp on a trajectory that training has not seen, and the CPU time of training."""
     dataset, _ = simulated(flow)
     test = dataset.reference.values
+    started = time.process_time()
     try:
         model = dsrbench.fit("plrnn", dataset.trials[0].values, **settings)
-        return dsrbench.score(test, model.forecast(test[:1], len(test)))["d_stsp"], model.record["training_seconds"]
+        seconds = time.process_time() - started
+        return dsrbench.score(test, model.forecast(test[:1], len(test)))["d_stsp"], seconds
     except (Diverged, InputError):  # the latter for a roll-out that is not finite
-        return np.inf, np.nan
+        return np.inf, time.process_time() - started
 
 
-def time_to_twice_the_floor(flow: str, **settings: Any) -> str:
+class Time(NamedTuple):
+    is_bound: bool  # the aim was not reached in this time, so it sorts last
+    seconds: float
+
+    def __str__(self) -> str:
+        return "over " * self.is_bound + f"{self.seconds:.1f} s"
+
+
+def time_to_twice_the_floor(flow: str, most_seconds: float, **settings: Any) -> Time:
     """That of the least budget that gets there."""
     for epochs in BUDGETS:
         score, seconds = divergence(flow, epochs=epochs, **settings)
         if score <= 2 * simulated(flow)[1]:
-            return f"{seconds:.1f} s"
-    return f"> {seconds:.1f} s"
+            return Time(False, seconds)
+        if seconds > most_seconds:
+            break
+    return Time(True, seconds)
 
 
 def print_quality(flow: str) -> None:
@@ -65,8 +79,14 @@ def print_quality(flow: str) -> None:
 
 
 def print_times(flow: str) -> None:
-    for name, settings in CONTENDERS.items():
-        print(f"  {name}:", ", ".join(time_to_twice_the_floor(flow, seed=k, **settings) for k in SEEDS), flush=True)
+    divergence(flow, epochs=1)  # loads the kernels
+    ours = sorted(time_to_twice_the_floor(flow, np.inf, seed=k) for k in SEEDS)
+    print("  the defaults:", ", ".join(map(str, ours)), flush=True)
+    median = ours[len(ours) // 2].seconds
+    for name, settings in RIVALS.items():
+        times = sorted(time_to_twice_the_floor(flow, PATIENCE * median, seed=k, **settings) for k in SEEDS)
+        ratio = times[len(times) // 2].seconds / median
+        print(f"  {name}:", ", ".join(map(str, times)), f"(ratio of the medians: {ratio:.1f})", flush=True)
 
 
 if __name__ == "__main__":

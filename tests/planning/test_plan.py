@@ -82,6 +82,15 @@ def test_a_raised_revision_retrains_only_what_stands_on_it(space, monkeypatch, e
     assert changed(before, keys(**overrides), "score") >= {f"lif/{name}" for name in affected or ["cplrnn"]}
 
 
+def test_new_derived_settings_retrain_the_trained_methods_on_a_system_that_derives_them(space, monkeypatch):
+    imports = "import dsrbench\nfrom dsrbench.reading.defaults import suggested\n"
+    space.write("systems/own.py", imports + "class Own(dsrbench.System): pass")
+    overrides = {"add_systems": ["own"], "only_experiments": ["own", "lif"], "only_methods": ["plrnn", "sindy"]}
+    before = keys(**overrides)
+    monkeypatch.setitem(revisions.DECLARED, "derived_settings", 99)
+    assert changed(before, keys(**overrides)) == {"own/plrnn"}
+
+
 @pytest.mark.parametrize(("addition", "counts"), [("WIDTH = 3", True), ("# a comment\n'and a docstring'", False)])
 def test_a_users_file_counts_by_its_source_even_under_a_bundled_name(space, addition, counts):
     source = (ROOT / "methods" / "plrnn.py").read_text()

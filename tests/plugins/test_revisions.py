@@ -85,7 +85,7 @@ def reading_numbers():
 
 
 def derived_numbers():
-    """The first steps of SOAP amplify rounding, so the loss stands for the training, and constants for the optimiser."""
+    """The first steps of SOAP amplify rounding, so its constants stand for it."""
     plrnn, settings = loader.find("method", "plrnn").load(), defaults.suggested([WAVE])
     model = plrnn(plrnn.resolve({}, settings), Units.unscaled(["u", "v"]), seed=1)
     [batch] = Windows([WAVE], 20, 4, 0.0).epoch(0, 0, 1)
