@@ -19,6 +19,8 @@ from dsrbench.runs.record import Record
 
 LISTING = ".rendered.json"  # of the report's files
 CANDIDATES = "candidates.json"  # published results hold the records of the tuning here, by name
+PUBLISHED = "published"  # the folder beside those of the scales
+WITHOUT_EXCERPTS = "outside"  # the scale whose published figures must not show its data
 FIRST_SCORING = (
     "Some runs were scored by release 0.1.0, whose D_stsp ignores generated points outside the bins. "
     "Run their target again to score them anew; nothing is retrained."
@@ -128,6 +130,7 @@ class Experiment:
         self.system, self.metrics, self.group_title = entry["system"], entry["metrics"], entry["group_title"]
         self.varies, self.source, self._entry, self._folder = entry.get("varies"), entry.get("source"), entry, folder
         self.data_status = storage.read_json_if_sound(folder / "data" / f"{self.name}.json")
+        self._withholds_data = (folder.resolve().parent.name, manifest["scale"]) == (PUBLISHED, WITHOUT_EXCERPTS)
         self.facts = self.data_status.get("facts", {})
         self.floor = storage.read_json_if_sound(folder / "data" / f"{self.name}.floor.json")
         directions = {name: metric["higher_is_better"] for name, metric in manifest["metrics"].items()}
@@ -152,6 +155,8 @@ class Experiment:
 
     @cached_property
     def dataset(self) -> Dataset | None:
+        if self._withholds_data:
+            return None
         try:
             return dataset_of(self._entry, self._folder)
         except Unavailable as error:

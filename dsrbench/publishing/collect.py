@@ -9,11 +9,9 @@ from pathlib import Path
 
 from dsrbench import storage
 from dsrbench.errors import InputError
-from dsrbench.evidence.results import CANDIDATES, Results, collected_candidates
+from dsrbench.evidence.results import CANDIDATES, PUBLISHED, Results, collected_candidates
 from dsrbench.library.data import MANIFEST
 from dsrbench.runs import record
-
-PUBLISHED = "published"
 
 
 def kept_files(results: Results) -> Iterator[Path]:

@@ -11,6 +11,7 @@ from workspace import ROOT, Workspace
 
 from dsrbench.config import load_config
 from dsrbench.evidence.results import Results
+from dsrbench.library.data import load_system
 from dsrbench.library.runs import score_into
 from dsrbench.planning.plan import Plan
 from dsrbench.rendering.render import NOTHING
@@ -42,6 +43,14 @@ def test_they_fit_in_40_megabytes_and_hold_no_data():
     assert {path.name for path in files if path.suffix in (".npz", ".npy")} == {"weights.npz"}
 
 
+def test_the_published_figures_cannot_draw_the_outside_data_even_where_it_is_at_hand(tmp_path, monkeypatch):
+    monkeypatch.setattr("dsrbench.evidence.results.dataset_of", lambda *_: "the data")
+    (tmp_path / "outside").mkdir()
+    shutil.copy(PUBLISHED / "outside" / "plan.json", tmp_path / "outside")
+    assert {e.dataset for e in Results(tmp_path / "outside").experiments.values()} == {"the data"}
+    assert {e.dataset for e in Results(PUBLISHED / "outside").experiments.values()} == {None}
+
+
 @pytest.mark.parametrize("scale", SCALES)
 def test_every_reported_model_opens(scale):
     runs = [run for e in Results(PUBLISHED / scale).experiments.values() for row in e.rows for run in row.runs]
@@ -53,7 +62,7 @@ def test_the_weights_give_the_recorded_simulation_error_on_the_tanks(tmp_path, o
     outside_file("dataBenchmark.csv")
     tanks = Results(PUBLISHED / "outside").experiments["cascaded_tanks"]
     run = tanks.row("plrnn").typical("rmse")
-    again = score_into(shutil.copytree(run.folder, tmp_path / "run"), tanks.dataset, ["rmse"])
+    again = score_into(shutil.copytree(run.folder, tmp_path / "run"), load_system("cascaded_tanks", {}), ["rmse"])
     assert again["metrics"]["rmse"] == pytest.approx(run.value("rmse"), rel=1e-2)
 
 
