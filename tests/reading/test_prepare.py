@@ -86,6 +86,8 @@ def test_windows_follow_the_period_and_the_sampling(prepare):
         "forcing_annealing": 0.4,
         "keep": "closest",
         "clip_ratio": 3.0,
+        "robust_loss": True,
+        "damped_share": 0.05,
         "sequence_length": 200,
         "forcing_interval": 20,
     }
