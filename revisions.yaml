@@ -1,8 +1,8 @@
 # The revisions of the bundled numerical code. Raise one when, and only when, its numbers change: all runs that
 # depend on it are then made again. tests/plugins/test_revisions.py fails if numbers change and the revision does not.
 engine: 1  # what users' plugins stand on: base classes, trainer and kernels
-reading: 4  # from a user's file to the series that methods train on
-derived_settings: 2  # those that follow from a series, and the parts of training that they switch on
+reading: 5  # from a user's file to the series that methods train on
+derived_settings: 3  # those that follow from a series, and the parts of training that they switch on
 scoring: 2  # roll-outs, forecasts and references
 
 methods/analogue: 1

@@ -67,20 +67,20 @@ scales:
       plrnn: {epochs: 200}
       shplrnn: {epochs: 200}
       gru: {epochs: 60}
-      lstm: {epochs: 50}
-      cplrnn_series: {epochs: 40}
+      lstm: {epochs: 40}
+      cplrnn_series: {epochs: 20}
     # The defaults; then noise, tighter forcing, a lower rate, a larger model, and a short training for scarce data.
     searches: &searches
       plrnn: &plrnns
         - {}
-        - {noise: 0.03}
+        - {noise: 0.05}
         - {forcing_interval: 8}
         - {lr: 0.003}
         - {latent_dim: 45, n_relu: 38}
         - &scarce {noise: 0.1, lr: 0.003, batches_per_epoch: 5}
       cplrnn_series: *plrnns
-      shplrnn: [{}, {noise: 0.03}, {alpha: 0.3}, {lr: 0.003}, {hidden_dim: 200}, *scarce]
-      gru: &gated [{}, {noise: 0.03}, {forcing_interval: 8}, {lr: 0.003}, {latent_dim: 45}, *scarce]
+      shplrnn: [{}, {noise: 0.05}, {alpha: 0.3}, {lr: 0.003}, {hidden_dim: 200}, *scarce]
+      gru: &gated [{}, {noise: 0.05}, {forcing_interval: 8}, {lr: 0.003}, {latent_dim: 45}, *scarce]
       lstm: *gated
       # Its own search, but for the third, which has the long memory that a slow driven system needs.
       reservoir:

@@ -37,7 +37,7 @@ class ShallowPlrnn(LatentMethod):
 
     label = "shPLRNN (GTF)"
     irregular = "interpolate"
-    takes_inputs = takes_gaps = True
+    takes_inputs = takes_gaps = _takes_pushes = True
     defaults = {"alpha": 0.15, "hidden_dim": 50, "latent_dim": 0, "clipped": False}
     minimum = {"alpha": 0, "hidden_dim": 1, "latent_dim": 0}
     search = [
@@ -80,7 +80,7 @@ class ShallowPlrnn(LatentMethod):
         states, errors = _lane_zeros(data.shape[1], self.n_units), _lane_zeros(*data.shape[1:])
         states[0] = np.concatenate([first[lanes].T, self.weights["L"] @ first[lanes].T])
         if inputs is not None:
-            states[1:] = self.weights["C"] @ inputs[lanes, :-1].transpose(1, 2, 0)
+            states[1:] = self._input_matrix() @ inputs[lanes, :-1].transpose(1, 2, 0)
         errors[...] = data[lanes].transpose(1, 2, 0)
         return states, errors
 

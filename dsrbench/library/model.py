@@ -52,7 +52,8 @@ class Model:
         self._metrics, self._folder = metrics, folder
 
     def __repr__(self) -> str:
-        return f"<{self._method.label or type(self._method).__name__} fitted to {', '.join(self.columns)}>"
+        noise = " with process noise" * record.has_process_noise(self.record)
+        return f"<{self._method.label or type(self._method).__name__}{noise} fitted to {', '.join(self.columns)}>"
 
     @cached_property
     def _dataset(self) -> Dataset:

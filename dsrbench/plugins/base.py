@@ -22,6 +22,7 @@ ADDED_SETTINGS = {
     "clip_ratio": 0.0,
     "robust_loss": False,
     "damped_share": 0.0,
+    "process_noise": False,
 }
 
 

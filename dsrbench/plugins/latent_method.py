@@ -1,15 +1,19 @@
 """What the models share whose first latent units are read out and forced."""
 
-from functools import cached_property, partial
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from dsrbench.data.dataset import Series, Units
+from dsrbench.data.dataset import Series, Units, has_unit_steps
 from dsrbench.errors import InputError
 from dsrbench.plugins.base import Settings
 from dsrbench.plugins.method import TrainedMethod
+from dsrbench.training import process_noise
+from dsrbench.training.process_noise import ProcessNoise
 from dsrbench.training.selection import Selection, can_select
 from dsrbench.training.teaching import Teaching, teaching_of
+from dsrbench.training.trainer import train
 
 IMPUTATIONS = 5
 
@@ -21,16 +25,20 @@ class LatentMethod(TrainedMethod):
     `generate` takes a history of any length. A subclass writes `roll_out`, in the units that are read.
 
     keep: the weights of the "last" epoch, or those near late ones whose free run comes "closest" to the data.
+    process_noise: under keep=closest, let random pushes drive a long free run, if that brings it clearly closer.
     robust_loss: count large errors by their logarithm instead of their square, so that they do not hide the others.
     state_warm_up: for so many samples, at most half of a window, the hidden units find their state under forcing
         before the loss begins. A forecast then starts from that much history, and a shorter one is held at its start.
     """
 
-    defaults = {"keep": "last", "state_warm_up": 0, "robust_loss": False}
+    defaults = {"keep": "last", "state_warm_up": 0, "robust_loss": False, "process_noise": False}
     minimum = {"state_warm_up": 0}
     choices = {"keep": ["last", "closest"]}
     takes_inputs = takes_gaps = True
     _read_out: tuple[np.ndarray, np.ndarray] | None = None  # B (N, n_read) and b (N,)
+    # Whether, in a model that has no inputs, `roll_out` adds its `inputs` (B, T, n_read) to the read-out's change.
+    _takes_pushes: ClassVar[bool] = False
+    _noise: ProcessNoise | None = None
 
     def __init__(self, settings: Settings, units: Units, seed: int) -> None:
         self._n_warm_up = min(settings.get("state_warm_up", 0), settings.get("sequence_length", 0) // 2)
@@ -53,6 +61,10 @@ class LatentMethod(TrainedMethod):
         """`generate` on the units that are read."""
         raise NotImplementedError
 
+    def _input_matrix(self) -> np.ndarray:
+        """(n_units, K): the weights C, or for a model without inputs what puts pushes on the read-out."""
+        return self.weights["C"] if self.n_inputs else np.eye(self.n_units, self.n_read, dtype=np.float32)
+
     def fit(self, trials: list[Series]) -> None:
         if self.n_read < self.n_channels:
             values = np.concatenate([trial.filled().values for trial in trials])
@@ -63,10 +75,16 @@ class LatentMethod(TrainedMethod):
             trials = [Series(trial.times, self._imputed_units(trial), trial.inputs) for trial in trials]
         super().fit(trials)
 
+    def _train(self, trials: list[Series]) -> None:
+        self._noise, selection = None, self._selection(trials)
+        train(self, trials, selection)
+        self._noise = selection.noise if selection else None
+
     def _selection(self, trials: list[Series]) -> Selection | None:
         if self.settings.get("keep") != "closest" or not can_select(trials):
             return None
-        return Selection(self.parameters, partial(self._warmed_roll_out, inputs=None), trials, self.settings["epochs"])
+        may_add_noise = bool(self.settings.get("process_noise")) and self._takes_pushes and self.takes_inputs
+        return Selection(self.parameters, self._warmed_roll_out, trials, self.settings["epochs"], may_add_noise)
 
     def _imputed_units(self, trial: Series) -> np.ndarray:
         """A missing channel is estimated from the others. A sample without any stays missing."""
@@ -85,7 +103,24 @@ class LatentMethod(TrainedMethod):
         return units if self._read_out is None else units @ self._read_out[0].T + self._read_out[1]
 
     def generate(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
+        if self._noise:
+            return self.to_channels(self._pushed_roll_out(self._noise, self.to_units(observed), times))
         return self.to_channels(self._warmed_roll_out(self.to_units(observed), times, inputs))
+
+    def _pushed_roll_out(self, noise: ProcessNoise, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """A push acts for one whole step, counted from the last observed sample, wherever the others fall."""
+        elapsed = times - times[:, observed.shape[1] - 1, None]
+        if elapsed.max() <= noise.n_quiet:
+            return self._warmed_roll_out(observed, times, None)
+        pushes = noise.pushes(len(times), int(elapsed.max() + 0.5) + 1, self.seed)
+        if has_unit_steps(times):
+            return self._warmed_roll_out(observed, times, pushes[:, np.rint(elapsed[0]).astype(int).clip(0)])
+        runs = []
+        for shown, asked, own in zip(observed, elapsed, pushes, strict=True):
+            stops = np.union1d(asked, np.arange(asked[-1]))
+            run = self._warmed_roll_out(shown[None], stops[None] - stops[0], own[None, stops.astype(int).clip(0)])
+            runs.append(run[0, np.searchsorted(stops, asked)])
+        return np.array(runs)
 
     def _warmed_roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
         if not self._n_warm_up:
@@ -108,9 +143,11 @@ class LatentMethod(TrainedMethod):
         return forcing
 
     def state(self) -> dict[str, np.ndarray]:
-        return super().state() | dict(zip(("read_out.B", "read_out.b"), self._read_out or (), strict=False))
+        read_out = dict(zip(("read_out.B", "read_out.b"), self._read_out or (), strict=False))
+        return super().state() | read_out | (self._noise.arrays() if self._noise else {})
 
     def load_state(self, state: dict[str, np.ndarray]) -> None:
         if "read_out.B" in state:
             self._read_out = state["read_out.B"], state["read_out.b"]
-        super().load_state({name: array for name, array in state.items() if not name.startswith("read_out.")})
+        self._noise, ours = ProcessNoise.from_arrays(state), ("read_out.", process_noise.KEY)
+        super().load_state({name: array for name, array in state.items() if not name.startswith(ours)})

@@ -8,7 +8,6 @@ import numpy as np
 from dsrbench.data.dataset import Series, Units
 from dsrbench.errors import InputError
 from dsrbench.plugins.base import Plugin, Settings
-from dsrbench.training.selection import Selection
 from dsrbench.training.trainer import train
 from dsrbench.training.windows import Batch
 
@@ -134,13 +133,13 @@ class TrainedMethod(Method):
         raise NotImplementedError(f"{type(self).__name__} must define loss_and_gradient(batch).")
 
     def fit(self, trials: list[Series]) -> None:
-        train(self, trials, self._selection(trials))
+        self._train(trials)
+
+    def _train(self, trials: list[Series]) -> None:
+        train(self, trials)
 
     def _bound_weights_after_step(self) -> None:
         """Most methods have no bounds."""
-
-    def _selection(self, trials: list[Series]) -> Selection | None:
-        return None
 
     def state(self) -> dict[str, np.ndarray]:
         return dict(self.weights)

@@ -22,6 +22,7 @@ class ReluMethod(LatentMethod):
     """
 
     continuous: ClassVar[bool] = True
+    _takes_pushes = True
     defaults = {"latent_dim": 20, "n_relu": 10, "first_weights": "paper", "stable_relus": False}
     choices = {"first_weights": ["paper", "features"]}
     minimum = {"latent_dim": 1, "n_relu": 0}
@@ -69,10 +70,9 @@ class ReluMethod(LatentMethod):
     def field(self) -> Field:
         return Field(self.weights["A"], self.weights["W"], self.weights["h"], self.settings["n_relu"])
 
-    @property
-    def _driven_field(self) -> Field:
+    def _field_under(self, inputs: np.ndarray | None) -> Field:
         A, W, h, n_relu = self.field
-        return Field(A, W, np.concatenate([h[None], self.weights["C"].T]) if self.n_inputs else h, n_relu)
+        return Field(A, W, h if inputs is None else np.concatenate([h[None], self._input_matrix().T]), n_relu)
 
     def field_at(self, inputs: np.ndarray) -> Field:
         """Constant `inputs` (K,) only shift h."""
@@ -88,7 +88,8 @@ class ReluMethod(LatentMethod):
     def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
         first, driven = batch.values[:, 0], [] if batch.inputs is None else [batch.inputs]
         forcing, interval, targets = self._teaching(batch.values)
-        error = self.integrator.forced(self._driven_field, self._lifted(first), batch.times, forcing, interval, *driven)
+        field = self._field_under(batch.inputs)
+        error = self.integrator.forced(field, self._lifted(first), batch.times, forcing, interval, *driven)
         error -= targets
         loss, cotangent = loss_of(error, targets, self._is_robust, n_given=1)
         dA, dW, dh, dz0 = self.integrator.gradient(cotangent)
@@ -101,6 +102,6 @@ class ReluMethod(LatentMethod):
     def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
         history = self.forcing_by(observed, times.shape[1]) if observed.shape[1] > 1 else None
         values = self.integrator.free(
-            self._driven_field, self._lifted(observed[:, 0]), times, self.n_read, inputs, history
+            self._field_under(inputs), self._lifted(observed[:, 0]), times, self.n_read, inputs, history
         )
         return values.astype(np.float64)

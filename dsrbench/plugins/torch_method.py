@@ -109,6 +109,7 @@ class ForcedTorchMethod(LatentMethod, TorchMethod):
     defaults = {"latent_dim": 20, "compile": "auto"}
     choices = {"compile": ["auto", "never", "always"]}
     minimum = {"latent_dim": 1}
+    _takes_pushes = True
 
     def advance(self, state: "Tensor", times: "Tensor", drive: "Tensor | None" = None) -> "Tensor":
         """States (B, T - 1, M) at `times[:, 1:]`, from `state` (B, M) at `times[:, 0]`, under `C u` (B, M)."""
@@ -134,8 +135,8 @@ class ForcedTorchMethod(LatentMethod, TorchMethod):
         self._lift = torch.nn.Parameter(torch.nn.init.xavier_uniform_(lift) if lift.numel() else lift)
         self.module.register_parameter("initial_state_lift", self._lift)
         if self.n_inputs:
-            self._coupling = torch.nn.Parameter(0.01 * torch.randn(self.n_units, self.n_inputs))
-            self.module.register_parameter("input_coupling", self._coupling)
+            coupling = torch.nn.Parameter(0.01 * torch.randn(self.n_units, self.n_inputs))
+            self.module.register_parameter("input_coupling", coupling)
 
     def _run(
         self, first: "Tensor", times: "Tensor", forcing: "Forcing | None", inputs: "Tensor | None",
@@ -144,7 +145,7 @@ class ForcedTorchMethod(LatentMethod, TorchMethod):
         """`finish` of the read-outs (B, T, n_read) from the `first` ones."""
         import torch
 
-        from dsrbench.training.torch_forcing import run
+        from dsrbench.training.torch_forcing import drive_of, run
 
         state = torch.cat([first, first @ self._lift.T], dim=1)
 
@@ -152,7 +153,7 @@ class ForcedTorchMethod(LatentMethod, TorchMethod):
             return finish(torch.cat([first[:, None], self._scanned.run(scan, state, times, forcing, inputs)], dim=1))
 
         def eager() -> "Tensor":
-            drives = None if inputs is None else inputs @ self._coupling.T
+            drives = None if inputs is None else drive_of(self.module, inputs, self.n_units)
             return finish(run(self.advance, state, times, self.n_read, forcing, drives))
 
         return self._compiler.run(compiled, eager) if times.shape[1] > 1 else eager()

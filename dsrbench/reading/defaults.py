@@ -6,14 +6,19 @@ import numpy as np
 
 from dsrbench.config import read_yaml
 from dsrbench.data.dataset import Series
+from dsrbench.data.noise_levels import local_error
 from dsrbench.locations import BUNDLED
 
 N_RELU = 20
+# Half as many ReLUs again cut the error on clean flows to a third. Fewer samples would let them overfit.
+MORE_RELU, AMPLE_SAMPLES = 30, 10_000
 # With more channels than latent units, half of the units are read out, here the linear ones.
 WIDE = WIDE_LATENT_DIM = 2 * N_RELU
-MAX_SEQUENCE_LENGTH = 200
+MAX_SEQUENCE_LENGTH, MAX_INTERVAL = 200, 25
 WARM_UP_RANGE, ANNEALING = (16, 40), 0.4
 CLIP_RATIO, DAMPED_SHARE = 3.0, 0.05
+# Clean flows of three or four dimensions stay under 0.002, and an electrocardiogram has 0.02.
+MOST_CLEAN_ERROR, FEWEST_TO_TELL = 0.005, 64
 SHORT_TRIAL = 10  # a trial is short if it has fewer samples
 _MAX_LAG = 100
 _MAX_SAMPLES = 100_000  # more would not change the estimates
@@ -94,6 +99,14 @@ def are_mostly_short(lengths: list[int]) -> bool:
     return min(lengths) < SHORT_TRIAL and _usual(lengths) < 2 * SHORT_TRIAL
 
 
+def _leaves_room_for_chance(trial: Series, quarter_period: float) -> bool:
+    """Whether the data fail to determine their near future. Gaps are no reason, though interpolation errs in them."""
+    if len(trial) < FEWEST_TO_TELL or not trial.is_regular or trial.has_gaps:
+        return False
+    lead = int(np.clip(np.ceil(quarter_period), 1, min(MAX_INTERVAL, len(trial) // 4)))
+    return local_error(trial.values, lead) > MOST_CLEAN_ERROR
+
+
 def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[str, Any], dict[str, Any]]:
     """The settings for the trials as they are, and the windows for them at step 1."""
     pieces, n_channels = _on_grid(trials), trials[0].values.shape[1]
@@ -101,9 +114,11 @@ def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[st
     fastest = min((time for time in times if time > 3), default=max(times))  # not a channel of noise
     spans = [int(trial.times[-1] - trial.times[0] + 1e-9) + 1 for trial in trials]
     lengths = [len(trial) for trial in trials]
+    is_ample = sum(lengths) >= AMPLE_SAMPLES and trials[0].inputs is None and n_channels <= WIDE
+    n_relu = MORE_RELU if is_ample else N_RELU
     model = {
-        "latent_dim": WIDE_LATENT_DIM if n_channels > WIDE else max(25, n_channels + N_RELU + 2),
-        "n_relu": N_RELU,
+        "latent_dim": WIDE_LATENT_DIM if n_channels > WIDE else n_relu + max(5, n_channels + 2),
+        "n_relu": n_relu,
         "optimizer": "soap",
         "clip_ratio": CLIP_RATIO,
         "robust_loss": True,
@@ -113,6 +128,9 @@ def training_settings(trials: list[Series], whole_trials: bool) -> tuple[dict[st
     }
     if trials[0].inputs is None:  # these serve the long-term behaviour, which a driven system owes to its input
         model |= {"forcing_annealing": ANNEALING, "keep": "closest", "damped_share": DAMPED_SHARE}
+        # There the large errors are events that the model must learn, such as a heartbeat's onset.
+        if _leaves_room_for_chance(max(trials, key=len), fastest):
+            model |= {"robust_loss": False, "process_noise": True}
     # One channel cannot show the state, and under inputs it gets no delay embedding.
     windows = _warmed_windows if trials[0].inputs is not None and n_channels == 1 else _windows
     as_sampled = windows(fastest * sum(lengths) / sum(spans), lengths, whole_trials)
@@ -123,7 +141,7 @@ def _windows(quarter_period: float, lengths: list[int], whole_trials: bool) -> d
     """Three periods a window and four forcings a period, within what the trials allow."""
     longest = _usual(lengths) - 1 if whole_trials else _usual(lengths) // 2
     length = max(1, min(int(np.clip(12 * quarter_period, 20, MAX_SEQUENCE_LENGTH)), longest))
-    interval = min(int(np.clip(np.ceil(quarter_period), 2, 25)), max(1, length // 2))
+    interval = min(int(np.clip(np.ceil(quarter_period), 2, MAX_INTERVAL)), max(1, length // 2))
     return {"sequence_length": length, "forcing_interval": interval}
 
 

@@ -80,3 +80,8 @@ def as_line(record: Record, directions: dict[str, bool | None], stage: str, scal
 def slug(text: object) -> str:
     """Safe as a file name and as a Snakemake wildcard."""
     return re.sub(r"[^A-Za-z0-9]+", "_", str(text)).strip("_") or "data"
+
+
+def has_process_noise(found: Record) -> bool:
+    """Whether random pushes drive the model's long free runs."""
+    return bool(found.get("statistics", {}).get("process_noise"))

@@ -1,7 +1,7 @@
 """What `torch_forcing` does, as one scan over uniform steps, which can be compiled."""
 
 from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -12,7 +12,7 @@ from dsrbench.tracing.compiler import Scan
 from dsrbench.tracing.scan import LaneScan
 from dsrbench.training.losses import loss_of
 from dsrbench.training.teaching import Teaching
-from dsrbench.training.torch_forcing import Forcing, stride_of
+from dsrbench.training.torch_forcing import Forcing, drive_of, stride_of
 from dsrbench.training.windows import Batch
 
 SLACK = 1e-9  # times this close are the same
@@ -28,16 +28,16 @@ class _Step(nn.Module):
     def forced(self, state: Tensor, data: Tensor) -> Tensor:
         return torch.cat([torch.where(data.isnan(), state[:, : self.n_out], data), state[:, self.n_out :]], dim=1)
 
-    def driven(self, u: Tensor) -> Callable[[Tensor], Tensor]:
+    def driven(self, u: Tensor, n_units: int) -> Callable[[Tensor], Tensor]:
         if u.shape[1] == 0:
             return self.module
-        drive = nn.functional.linear(u, cast(Tensor, self.module.input_coupling))
+        drive = drive_of(self.module, u, n_units)
         return lambda state: self.module(state) + drive
 
 
 class _MapStep(_Step):
     def forward(self, state: Tensor, data: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
-        state = self.driven(u)(self.forced(state, data))
+        state = self.driven(u, state.shape[1])(self.forced(state, data))
         return state, state[:, : self.n_out]
 
 
@@ -57,7 +57,7 @@ class _RungeKuttaStep(_Step):
         self.solver, self.dense = solver, dense
 
     def forward(self, state: Tensor, data: Tensor, u: Tensor, span: Tensor, taken: Tensor) -> tuple[Tensor, Tensor]:
-        tableau, field, state = TABLEAUS[self.solver], self.driven(u), self.forced(state, data)
+        tableau, field, state = TABLEAUS[self.solver], self.driven(u, state.shape[1]), self.forced(state, data)
         slopes = [field(state)]
         for stage in range(1, tableau.n_solution_stages):
             slopes.append(field(state + span * _combination(tableau.a[stage], slopes)))

@@ -4,20 +4,28 @@ Late in training a model still moves between chaos, cycles and blowing up, while
 changes. The last epoch is then only one draw among these.
 """
 
+import itertools
 from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
 from dsrbench.data.dataset import Series
 from dsrbench.training.likeness import LONGEST_SEGMENT, Unlikeness
+from dsrbench.training.process_noise import FreeRun, ProcessNoise
 
-FIRST_SHARE, MOST_CHECKS = 0.4, 60  # of the epochs
+FIRST_SHARE, MOST_CANDIDATES = 0.4, 41  # of the epochs
 N_RUNS = 16
 # Chaos can last for thousands of steps and still end on a cycle, so what passes a short run must pass a long one.
-SHORT_RUN, LONG_RUN = 3000, 15_000
+# If the data are longer than that, a run of their length can meet a trap that is rarer still.
+SHORT_RUN, LONG_RUN, LONGEST_RUN = 3000, 15_000, 60_000
 FEWEST_SAMPLES, MOST_CHANGE_OF_SPREAD = 64, 2.0
-# Later weights forecast better, so they are preferred unless their divergence is clearly above the least.
+# Later weights forecast better, and a model without noise says more. They give way only to what is clearly closer.
 FACTOR, MARGIN = 1.25, 0.05
+MOST_CHANCE = 0.3  # the halves of a scarce series differ so much that any model would be good enough
+
+NOISE_LEVELS = 0.125, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8  # in units of the model's errors
+N_NOISY_EPOCHS, N_FINALISTS = 4, 4
 
 N_MOVES, TRIES_PER_EPOCH, MOST_TRIES = 20, 2, 600
 LEAST_GAIN = 0.03  # of the divergence
@@ -25,9 +33,6 @@ LEAST_GAIN = 0.03  # of the divergence
 MOST_LOSS = 1.25, 10.0
 # The stride settles where two tries in three keep within the loss. Each try varies it by up to a factor of 3.
 FIRST_STRIDE, GROWTH, SHRINKING, SCATTER = 0.3, 1.05, 0.9, 3.0
-
-# (first samples (B, 1, N), times (B, T)) -> values (B, T, N)
-FreeRun = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def can_select(trials: list[Series]) -> bool:
@@ -39,68 +44,121 @@ def can_select(trials: list[Series]) -> bool:
     return bool(more < MOST_CHANGE_OF_SPREAD**2 * less)
 
 
+def _near(least: float) -> float:
+    """The greatest divergence that is not clearly above `least`."""
+    return FACTOR * least + MARGIN
+
+
 class Selection:
-    def __init__(self, parameters: np.ndarray, free_run: FreeRun, trials: list[Series], n_epochs: int) -> None:
+    """It notes the weights of late epochs. `choose`, `try_noise` and `refine` then each leave the best in place."""
+
+    def __init__(
+        self,
+        parameters: np.ndarray,
+        free_run: FreeRun,
+        trials: list[Series],
+        n_epochs: int,
+        may_add_noise: bool = False,
+    ) -> None:
         self.parameters, self.free_run = parameters, free_run
-        longest = max(trials, key=len).filled()
-        self.unlikeness = Unlikeness(longest)
-        # Below this, a closer free run would only follow the chance of the training series.
-        self.chance = Unlikeness.of_halves(longest) / 2
-        self.starts = longest.values[np.linspace(0, len(longest) - 1, N_RUNS).astype(int), None]
-        self.epochs = _late_epochs(n_epochs, MOST_CHECKS)
-        self.kept, self.kept_epoch, self.least = parameters.copy(), np.zeros((), int), np.full((), np.inf)
-        self.path_epochs = sorted(_late_epochs(n_epochs, N_MOVES + 1))
-        self.path = np.zeros((len(self.path_epochs), len(parameters)), parameters.dtype)  # the weights at those epochs
+        self.true = max(trials, key=len).filled()
+        self.may_add_noise = may_add_noise and self.true.is_regular
+        self.unlikeness = Unlikeness(self.true)
+        self.starts = self.true.values[np.linspace(0, len(self.true) - 1, N_RUNS).astype(int), None]
+        self.epochs = np.unique(np.linspace(n_epochs, FIRST_SHARE * n_epochs, MOST_CANDIDATES).round().clip(1))
+        self.path = np.zeros((len(self.epochs), len(parameters)), parameters.dtype)  # the weights at those epochs
         self.n_tries = min(MOST_TRIES, TRIES_PER_EPOCH * n_epochs) * (len(self.path) > 1)
+        self.kept_epoch, self.least = n_epochs, np.inf
+        self.noise: ProcessNoise | None = None
+        self.noise_level = 0.0
+        self._pushes: np.ndarray | None = None  # (N_RUNS, T, N): the same for all weights, to compare them
+
+    @cached_property
+    def chance(self) -> float:
+        """Below this, a closer free run would only follow the chance of the training series."""
+        return max(Unlikeness.of_halves(self.true) / 2, MARGIN)
+
+    @property
+    def good_enough(self) -> float:
+        return _near(min(self.chance, MOST_CHANCE))
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """All of its state, as the arrays themselves."""
-        state = {"kept": self.kept, "epoch": self.kept_epoch, "least": self.least, "path": self.path}
-        return {f"selection.{name}": array for name, array in state.items()}
+        """All of its state during training, as the arrays themselves."""
+        return {"selection.path": self.path}
+
+    def note(self, epoch: int) -> None:
+        """After `epoch` epochs."""
+        self.path[self.epochs == epoch] = self.parameters
 
     def divergence(self, length: int) -> float:
+        pushes = None if self._pushes is None else self._pushes[:, :length]
         with np.errstate(all="ignore"):
-            runs = self.free_run(self.starts, np.tile(np.arange(length, dtype=float), (N_RUNS, 1)))
-            return self.unlikeness(runs[:, -LONGEST_SEGMENT:]) if np.isfinite(runs).all() else np.inf
+            runs = self.free_run(self.starts, np.tile(np.arange(length, dtype=float), (N_RUNS, 1)), pushes)
+            runs = runs[:, -LONGEST_SEGMENT:]
+            return self.unlikeness(runs) if np.isfinite(runs).all() else np.inf
 
-    def consider(self, epoch: int) -> None:
-        """After `epoch` epochs."""
-        if epoch in self.path_epochs:
-            self.path[self.path_epochs.index(epoch)] = self.parameters
-        if epoch in self.epochs and self.divergence(SHORT_RUN) <= FACTOR * self.least + MARGIN:
-            divergence = self.divergence(LONG_RUN)
-            self.least[...] = min(float(self.least), divergence)
-            if divergence <= FACTOR * self.least + MARGIN:
-                self.kept[:], self.kept_epoch[...] = self.parameters, epoch
+    def _divergence_below(self, aim: float) -> float:
+        """That of the longest run, or infinity if a shorter one is not below `aim`."""
+        has_rare_traps = len(self.true) > LONG_RUN and self.noise is None  # noise frees a run from them
+        *shorter, longest = SHORT_RUN, LONG_RUN, *[LONGEST_RUN] * has_rare_traps
+        return self.divergence(longest) if all(self.divergence(length) < aim for length in shorter) else np.inf
 
-    def restore(self) -> int:
-        """Go back to the kept weights, and return their epoch."""
-        self.parameters[:] = self.kept
-        return int(self.kept_epoch)
+    def _keep(self, index: int, divergence: float) -> None:
+        self.parameters[:], self.kept_epoch, self.least = self.path[index], int(self.epochs[index]), divergence
+
+    def choose(self) -> None:
+        """The latest weights that are not clearly farther from the data than the closest, or than chance."""
+        divergences = np.full(len(self.path), np.inf)
+        for index in reversed(range(len(self.path))):
+            self.parameters[:] = self.path[index]
+            divergences[index] = self._divergence_below(divergences.min())
+            if divergences[index] <= self.good_enough:
+                break
+        latest = int(np.flatnonzero(divergences <= max(_near(divergences.min()), self.good_enough))[-1])
+        self._keep(latest, divergences[latest])
+
+    def try_noise(self, window: int, seed: int) -> None:
+        """Add process noise if that is clearly closer to the data. It may go best with the weights of another epoch."""
+        if self.least <= self.good_enough:
+            return
+        kept, aim = int(np.searchsorted(self.epochs, self.kept_epoch)), (self.least - MARGIN) / FACTOR
+        self.parameters[:] = self.path[-1]
+        noise = ProcessNoise.like_errors(self.free_run, self.true.values, window)
+        pushes = noise.pushes(N_RUNS, LONG_RUN, seed)
+
+        def divergence_with(candidate: tuple[float, int], length: int) -> float:
+            self._pushes, self.parameters[:] = candidate[0] * pushes[:, :length], self.path[candidate[1]]
+            return self.divergence(length)
+
+        indices = {kept, *np.linspace(0, len(self.path) - 1, N_NOISY_EPOCHS).round().astype(int).tolist()}
+        candidates = list(itertools.product(NOISE_LEVELS, sorted(indices, reverse=True)))
+        finalists = sorted(candidates, key=partial(divergence_with, length=SHORT_RUN))[:N_FINALISTS]
+        least, (level, index) = min((divergence_with(finalist, LONG_RUN), finalist) for finalist in finalists)
+        if least < aim:
+            self._keep(index, least)
+            self.noise, self.noise_level, self._pushes = noise.scaled(level), level, level * pushes
+        else:
+            self._keep(kept, self.least)
+            self._pushes = None
 
     def refine(self, loss: Callable[[], float], random: np.random.Generator) -> int:
         """A random search around the kept weights, for a closer free run. Returns how many of its steps were taken.
 
         It mixes the moves that training made late, along which `loss`, that of the present weights, is nearly flat.
         """
+        kept, kept_loss = self.parameters.copy(), loss()
         self.parameters[:] = self.path[-1]
-        last_loss = loss()
-        self.restore()
-        kept_loss, least = loss(), self.divergence(LONG_RUN)
-        moves, stride, n_taken = np.diff(self.path, axis=0), FIRST_STRIDE, 0
+        last_loss, stride, n_taken = loss(), FIRST_STRIDE, 0
+        moves = np.diff(self.path[:: -(-(len(self.path) - 1) // N_MOVES) or 1], axis=0)
         for _ in range(self.n_tries):
-            if least <= self.chance:
+            if self.least <= self.chance:
                 break
             mixture = random.standard_normal(len(moves)) * stride * SCATTER ** random.uniform(-1, 1)
-            self.parameters[:] = self.kept + mixture @ moves / np.sqrt(len(moves))
-            most_loss = max(kept_loss, last_loss * np.clip(least / 2, *MOST_LOSS))
-            fits, aim = (new_loss := loss()) <= most_loss, (1 - LEAST_GAIN) * least
+            self.parameters[:] = kept + mixture @ moves / np.sqrt(len(moves))
+            most_loss = max(kept_loss, last_loss * np.clip(self.least / 2, *MOST_LOSS))
+            fits, aim = (new_loss := loss()) <= most_loss, (1 - LEAST_GAIN) * self.least
             stride *= GROWTH if fits else SHRINKING
-            if fits and self.divergence(SHORT_RUN) < aim and (divergence := self.divergence(LONG_RUN)) < aim:
-                self.kept[:], kept_loss, least, n_taken = self.parameters, new_loss, divergence, n_taken + 1
-        self.restore()
+            if fits and (divergence := self._divergence_below(aim)) < aim:
+                kept[:], kept_loss, self.least, n_taken = self.parameters, new_loss, divergence, n_taken + 1
+        self.parameters[:] = kept
         return n_taken
-
-
-def _late_epochs(n_epochs: int, most: int) -> set[int]:
-    return set(np.linspace(n_epochs, FIRST_SHARE * n_epochs, most).round().astype(int).clip(1).tolist())

@@ -1,10 +1,10 @@
 """Sparse teacher forcing and free runs for models written in torch."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from dsrbench.training.losses import loss_of
 
@@ -29,6 +29,13 @@ def iterate(step: Callable[[Tensor], Tensor], state: Tensor, n_steps: int) -> Te
 
 def shifted(function: Callable[[Tensor], Tensor], drive: Tensor | None) -> Callable[[Tensor], Tensor]:
     return function if drive is None else lambda state: function(state) + drive
+
+
+def drive_of(module: nn.Module, inputs: Tensor, n_units: int) -> Tensor:
+    """`C u` (..., n_units). In a model without inputs they are pushes, which act on the read-out directly."""
+    if hasattr(module, "input_coupling"):
+        return nn.functional.linear(inputs, cast(Tensor, module.input_coupling))
+    return torch.cat([inputs, inputs.new_zeros(*inputs.shape[:-1], n_units - inputs.shape[-1])], dim=-1)
 
 
 def stride_of(forcing: Forcing | None, inputs: Tensor | None) -> int:

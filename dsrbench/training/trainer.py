@@ -92,7 +92,7 @@ class Trainer:
             self.settings["forcing_interval"] = interval
         self.losses.append(sum(losses) / len(losses) if losses else math.nan)
         if self.selection:
-            self.selection.consider(epoch + 1)
+            self.selection.note(epoch + 1)
         self.seconds.append(time.perf_counter() - started)
 
     def _update(self, batch: Batch, lr: float) -> float | None:
@@ -120,7 +120,7 @@ class Trainer:
         self.method._bound_weights_after_step()
         return loss
 
-    def keep_closest(self, selection: Selection) -> dict[str, int]:
+    def keep_closest(self, selection: Selection) -> dict[str, float]:
         """Leave the method with the weights that `selection` finds, and say where they come from."""
         batches = list(self.windows.epoch(self.method.seed, len(self.losses), N_PROBES))
 
@@ -132,8 +132,12 @@ class Trainer:
             except Diverged:
                 return math.inf
 
+        selection.choose()
+        if selection.may_add_noise:
+            selection.try_noise(self.settings["sequence_length"], self.method.seed)
         n_steps = selection.refine(loss, np.random.default_rng([self.method.seed, len(self.losses), 2]))
-        return {"kept_epoch": selection.restore(), "refining_steps": n_steps}
+        found = {"kept_epoch": selection.kept_epoch, "refining_steps": n_steps}
+        return found | ({"process_noise": selection.noise_level} if selection.may_add_noise else {})
 
     def summary(self) -> dict[str, Any]:
         summary: dict[str, Any] = {"epochs": len(self.losses), "skipped_batches": self.skipped}

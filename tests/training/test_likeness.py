@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.signal import welch
 
 from dsrbench import Series
 from dsrbench.data import occupancy
-from dsrbench.training.likeness import RESTING_WEIGHT, RHYTHM_WEIGHT, Unlikeness
+from dsrbench.training.likeness import RHYTHM_WEIGHT, TRAP_WEIGHT, Unlikeness
 
 
 def torus(n_runs, length, n_channels=3, speed=1.0, seed=0):
@@ -32,4 +33,29 @@ def test_a_true_run_beats_a_wrong_rhythm_and_one_that_rests_or_leaves(length, n_
     assert unlikeness(torus(16, 2000, n_channels, speed=7, seed=1)) > least + RHYTHM_WEIGHT / 4
     assert unlikeness(runs + 1e3 * np.sin(np.arange(n_channels) + 1)) > least + 5
     runs[:4] = runs[:4, :1]
-    assert unlikeness(runs) > least + 0.9 * RESTING_WEIGHT / 4
+    assert unlikeness(runs) > least + 0.9 * TRAP_WEIGHT / 4
+
+
+def test_one_run_that_is_trapped_on_a_wide_cycle_shows_among_sixteen():
+    unlikeness, runs = Unlikeness(Series.regular(torus(1, 30_000)[0])), torus(16, 2000, seed=1)
+    least = unlikeness(runs)
+    runs[0] = np.tile(runs[0, :40], (50, 1))
+    assert unlikeness(runs) > least + 0.8 * TRAP_WEIGHT / 16
+
+
+def test_on_noisy_data_a_model_gains_little_by_blurring_the_true_attractor():
+    random, runs = np.random.default_rng(0), torus(16, 2000, seed=1)
+    unlikeness = Unlikeness(Series.regular(torus(1, 30_000)[0] + random.normal(0, 0.1, (30_000, 3))))
+    blurred = runs + random.normal(0, 0.1, runs.shape)
+    assert unlikeness(runs) < 1.1 * unlikeness(blurred)
+    unaware = Unlikeness(Series.regular(torus(1, 30_000)[0] + random.normal(0, 0.1, (30_000, 3))))
+    unaware.noise_levels[:] = 0
+    assert unaware(runs) > 3 * unaware(blurred)
+
+
+def test_the_spectra_are_those_of_scipy():
+    true = torus(1, 9000)
+    power = welch(true[0], nperseg=2000, axis=0)[1].T
+    np.testing.assert_allclose(
+        Unlikeness(Series.regular(true[0])).true_spectra ** 2, power / power.sum(1)[:, None], atol=1e-4
+    )

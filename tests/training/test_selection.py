@@ -29,26 +29,30 @@ def made(plugin=PLRNN, **settings):
 def test_the_latest_weights_with_the_right_attractor_are_kept(radii, kept):
     parameters = np.zeros(1)
 
-    def free_run(first, times):
+    def free_run(first, times, pushes=None):
         return parameters[0] * np.stack([np.sin(0.1 * times), np.cos(0.1 * times)], axis=2)
 
-    selection = Selection(parameters, free_run, [CIRCLE], n_epochs=4)
-    selection.epochs.add(1)
-    for epoch, parameters[0] in enumerate(radii, 1):
-        selection.consider(epoch)
-    assert (selection.restore(), parameters[0]) == (kept, radii[kept - 1])
+    selection = Selection(parameters, free_run, [CIRCLE], n_epochs=5)
+    for epoch, parameters[0] in enumerate(radii, 2):
+        selection.note(epoch)
+    selection.choose()
+    assert (selection.kept_epoch - 1, parameters[0]) == (kept, radii[kept - 1])
 
 
-def test_weights_whose_attractor_is_right_only_for_some_thousand_steps_are_not_kept():
+@pytest.mark.parametrize(("n_samples", "lifetime"), [(2500, 8000), (30_000, 40_000)])
+def test_weights_whose_attractor_is_right_only_for_some_thousand_steps_are_not_kept(n_samples, lifetime):
     parameters = np.zeros(1)
 
-    def free_run(first, times):
+    def free_run(first, times, pushes=None):
         return (times < parameters[0])[..., None] * np.stack([np.sin(0.1 * times), np.cos(0.1 * times)], axis=2)
 
-    selection = Selection(parameters, free_run, [CIRCLE], n_epochs=2)
-    for epoch, parameters[0] in enumerate([np.inf, 8000], 1):
-        selection.consider(epoch)
-    assert selection.restore() == 1
+    parameters[0] = np.inf
+    true = Series.regular(free_run(None, np.arange(float(n_samples))[None])[0])
+    selection = Selection(parameters, free_run, [true], n_epochs=2)
+    for epoch, parameters[0] in enumerate([np.inf, lifetime], 1):
+        selection.note(epoch)
+    selection.choose()
+    assert selection.kept_epoch == 1
 
 
 def test_a_run_that_selects_and_anneals_resumes_bit_for_bit(tmp_path, monkeypatch):
@@ -115,7 +119,7 @@ def searched(most_radius, start=0.8):
     """The radius that the search finds, where the true one is 1 and the loss jumps beyond `most_radius`."""
     parameters = np.zeros(1)
 
-    def free_run(first, times):
+    def free_run(first, times, pushes=None):
         phases = 0.1 * times + np.arange(len(times))[:, None]
         wobble = 1 + 0.3 * np.sin(0.0137 * times)[..., None]
         return parameters[0] * wobble * np.stack([np.sin(phases), np.cos(phases)], axis=2)
@@ -125,7 +129,8 @@ def searched(most_radius, start=0.8):
     selection = Selection(parameters, free_run, [true], n_epochs=20)
     for epoch in range(1, 21):
         parameters[0] = start - 0.1 * (epoch % 2)
-        selection.consider(epoch)
+        selection.note(epoch)
+    selection.choose()
     n_steps = selection.refine(lambda: 1 if parameters[0] <= most_radius else 11, np.random.default_rng(0))
     return parameters[0], n_steps
 
