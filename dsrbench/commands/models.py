@@ -46,9 +46,15 @@ def train_command(arguments: Namespace) -> None:
             raise
         result = runs.score_into(folder, dataset, metrics)
     print(f"status {result['status']}. {result['message']}".strip())
+    _note_noise(result, "drives this model's long free runs; --set process_noise=false trains one without")
     print_metrics(result["metrics"] | dict.fromkeys(result.get("not_finite", []), np.nan))
     if faults := record.faults(result):
         raise InputError("; ".join(faults))
+
+
+def _note_noise(found: record.Record, what: str) -> None:
+    if record.has_process_noise(found):
+        print(f"Note: process noise {what}.", file=sys.stderr)
 
 
 def _open_model(arguments: Namespace) -> Model:
@@ -137,6 +143,7 @@ def analyze_command(arguments: Namespace) -> None:
     from dsrbench.analysis.summary import describe
 
     model = _open_model(arguments)
+    _note_noise(model.record, "drives this model's long free runs, and the analysis leaves it out")
     levels = _input_levels(arguments.inputs) if arguments.inputs else [None]
     if len(levels) > 1:
         _print_sweep(model, np.array(levels), arguments)

@@ -90,6 +90,10 @@ class Row:
     def count(self, status: str) -> int:
         return sum(run.record["status"] == status for run in self.runs)
 
+    @property
+    def n_with_noise(self) -> int:
+        return sum(record.has_process_noise(run.record) for run in self.runs)
+
     def typical(self, metric: str) -> Run | None:
         """The run that the table's cell stands for: the median finite one, or the best of a grid."""
         scored = [(value, k) for k, run in enumerate(self.runs) if (value := run.value(metric)) is not None]

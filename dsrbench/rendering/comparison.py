@@ -11,6 +11,10 @@ from dsrbench.locations import BUNDLED
 from dsrbench.rendering.tables import MISSING, Cell, Table, number, with_spread
 
 Value = tuple[float, float | None]  # and its spread, if any
+PROCESS_NOISE = (
+    "A model with process noise is driven by random pushes once a run is longer than a training window, so its "
+    "long-term scores are not those of its equations alone."
+)
 
 
 @dataclass
@@ -74,6 +78,7 @@ def runs_text(row: Row) -> str:
         return "left out"
     others = [f"{n} {status}" for status in ("diverged", "error", "timeout", "skipped") if (n := row.count(status))]
     others += [f"{n} to do"] if (n := row.n_planned - len(row.runs)) else []
+    others += [f"{n} with process noise"] if (n := row.n_with_noise) else []
     main = f"best of {len(row.runs)}" if row.summary == "best" else f"n = {row.count('ok')}"
     return f"{main} ({', '.join(others)})" if others else main
 
@@ -156,6 +161,7 @@ def _legend(blocks: list[Block], has_papers_values: bool, unbeaten: list[str]) -
         f"No method beats white noise in {'; '.join(unbeaten)}, so none is bold there.": unbeaten,
         "The models are scored on the series that their training samples come from, so a replay of that series "
         "would be perfect.": any(floor.get("on_training_series") for floor in floors),
+        PROCESS_NOISE: any(row.n_with_noise for block in blocks for row in block.rows),
         "The columns 'paper' hold the paper's values.": has_papers_values,
         "The floor is a second stretch of true data, scored like a model.": any(
             floor.get("metrics") for floor in floors

@@ -45,6 +45,13 @@ def test_cells_show_median_mad_counts_ranks_and_the_papers_value(results_with):
     assert lines["SINDy"] == [("n = 0 (1 to do)", ""), ("–", ""), ("–", ""), ("∞", "paper")]
 
 
+def test_runs_with_process_noise_are_counted_and_the_table_says_what_that_means(results_with):
+    runs = [{"metrics": {"d_stsp": 1}, "statistics": {"process_noise": level}} for level in (0.5, 0, 1)]
+    results = results_with({"lif/plrnn": runs, "lif_10/plrnn": runs[1:2]})
+    assert lines_of(results, "lif")["PLRNN"][0] == ("n = 3 (7 to do, 2 with process noise)", "")
+    assert ["random pushes" in table_of(results, name).caption for name in ("lif", "lif_10")] == [True, False]
+
+
 def test_a_run_of_other_settings_is_not_shown(results_with):
     results_with({"lif/plrnn": [3, 3]})
     assert lines_of(results_with({}, settings={"lr": 0.5}), "lif")["PLRNN"][0] == ("n = 0 (10 to do)", "")
