@@ -18,6 +18,7 @@ from dsrbench import Series, StepMethod, Units, VectorFieldMethod, builtin
 from dsrbench.training.windows import Batch, Windows
 
 SIZE, N_OUT, INTERVAL, LENGTH = 20, 3, 16, 200
+N_ROUNDS = 21
 
 
 class Residual(nn.Sequential):
@@ -115,11 +116,15 @@ def measure(name: str, batch: Batch) -> None:
         ways["JAX"] = in_jax(name, ours, batch)
     gradients = {way: run()[1] for way, run in ways.items()}
     error = max(np.linalg.norm(g - gradients["eager"]) for g in gradients.values()) / np.linalg.norm(gradients["eager"])
-    rounds = [
-        [seconds(run, 2 if way == "eager" or "wide" in name else 50) for way, run in ways.items()] for _ in range(5)
-    ]
-    first, *others = np.median(rounds, axis=0)
-    ratios = ", ".join(f"{way} {other / first:.1f} times" for way, other in zip(list(ways)[1:], others, strict=True))
+    repeats = {way: 2 if way == "eager" or "wide" in name else 50 for way in ways}
+    rounds = np.array([[seconds(run, repeats[way]) for way, run in ways.items()] for _ in range(N_ROUNDS)])
+    # The speed of a shared machine drifts, so ratios are taken within each round.
+    first, quartiles = np.median(rounds[:, 0]), np.percentile(rounds / rounds[:, :1], [50, 25, 75], axis=0).T
+    ratios = ", ".join(
+        "{} {:.1f} ({:.1f}-{:.1f}) times".format(way, *row)
+        for way, row in zip(ways, quartiles, strict=True)
+        if way != "compiled"
+    )
     start, times = batch.values[:1, :1], np.arange(2000.0)[None]
     free = [min(seconds(partial(m.generate, start, times)) for _ in range(2)) for m in (ours, eager)]
     print(

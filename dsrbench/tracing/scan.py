@@ -41,7 +41,8 @@ class Taped(NamedTuple):
 
     forward: Assembled
     backward: Assembled
-    weights: np.ndarray  # the positions of those that are used outside of products
+    weights: np.ndarray  # the positions of those whose gradients are carried
+    biases: np.ndarray  # (2, n): the position of a weight whose gradient is the sum of a written row, and that row
     learning_inputs: np.ndarray  # their places among all the inputs' columns
     matrices: list[tuple[np.ndarray, list[int]]]  # positions (K, N), and for each use where its factors are taped
 
@@ -82,15 +83,20 @@ class LaneScan:
     def taped(self) -> Taped:
         on_the_way = set(needed_for(self._after + self._outputs))
         weights = [value for value in needed_for(on_the_way) if value.kind == "weight" and value.learns]
-        carried, d_outputs = _fresh(len(self._after) + len(weights)), _fresh(len(self._outputs))
-        gradients, outers = differentiate(zip(self._after + weights + self._outputs, carried + d_outputs, strict=True))
+        d_after, d_outputs = _fresh(len(self._after)), _fresh(len(self._outputs))
+        gradients, outers = differentiate(zip(self._after + self._outputs, d_after + d_outputs, strict=True))
         uses: dict[tuple, list[Outer]] = defaultdict(list)
         for outer in outers:
             uses[outer.positions.shape, outer.positions.tobytes()].append(outer)
-        after = [gradients[value] for value in self._before + weights]
         learning = [place for place, value in enumerate(self._inputs) if value.learns]
         written = [gradients[self._inputs[place]] for place in learning]
         written += [value for same in uses.values() for outer in same for value in outer.cotangents]
+        row_of = {value: row for row, value in enumerate(written)}
+        biases = [(value.detail, row_of[gradients[value]]) for value in weights if gradients[value] in row_of]
+        weights = [value for value in weights if gradients[value] not in row_of]
+        totals = _fresh(len(weights))
+        after = [gradients[value] for value in self._before]
+        after += [total + gradients[value] for total, value in zip(totals, weights, strict=True)]
 
         tape, rows = self._inputs + d_outputs, {}
         for factors in dict.fromkeys(tuple(outer.factors) for outer in outers):
@@ -101,8 +107,9 @@ class LaneScan:
         kept = tape[len(self._inputs) + len(d_outputs) :]
         return Taped(
             assemble(self._before, self._after, self._inputs, self._outputs + kept),
-            assemble(carried, after, tape, written),
+            assemble(d_after + totals, after, tape, written),
             np.array([value.detail for value in weights], int),
+            np.array(biases, int).reshape(-1, 2).T,
             np.array(learning, int),
             [(same[0].positions, [rows[tuple(outer.factors)] for outer in same]) for same in uses.values()],
         )
@@ -147,6 +154,7 @@ class LaneScan:
             d_state[rows] = carried[:size, :count].T
             d_inputs[rows, :, back.learning_inputs] = self._scratch[:n_learning, :n_steps, :count].T
             np.add.at(d_weights, back.weights, carried[size:].sum(axis=1))
+            np.add.at(d_weights, back.biases[0], (written @ np.ones(n_steps * LANES, "f4"))[back.biases[1]])
             first, taped = n_learning, tape[:, :n_steps].reshape(len(tape), n_steps * LANES)
             for positions, uses in back.matrices:
                 (n_factors, n_columns), total = positions.shape, np.zeros(positions.shape, "f4")

@@ -100,7 +100,7 @@ class Selection:
     def _divergence_below(self, aim: float) -> float:
         """That of the longest run, or infinity if a shorter one is not below `aim`."""
         has_rare_traps = len(self.true) > LONG_RUN and self.noise is None  # noise frees a run from them
-        *shorter, longest = SHORT_RUN, LONG_RUN, *[LONGEST_RUN] * has_rare_traps
+        *shorter, longest = [SHORT_RUN, LONG_RUN] + [LONGEST_RUN] * has_rare_traps
         return self.divergence(longest) if all(self.divergence(length) < aim for length in shorter) else np.inf
 
     def _keep(self, index: int, divergence: float) -> None:

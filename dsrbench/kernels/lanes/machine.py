@@ -11,7 +11,7 @@ from typing import NamedTuple
 from dsrbench.kernels.compiling import FEW_REGISTERS, entry, inlined, kernel
 from dsrbench.kernels.lanes import elementary, tiles
 from dsrbench.kernels.lanes.tiles import TILE, Tile
-from dsrbench.kernels.vectors import Array, full, load, sqrt, store, where
+from dsrbench.kernels.vectors import Array, full, load, prefetch, sqrt, store, where
 
 
 class Op(IntEnum):
@@ -156,12 +156,15 @@ def scan(
     """Advance `state` (M, lanes) over the first `n_steps` of `source` (rows, T, lanes) and `target` (Y, T, lanes)."""
     for step in range(n_steps):
         t = n_steps - 1 - step if backwards else step
+        ahead = t - 2 if backwards else t + 2  # the CPU cannot follow so many rows by itself
         for i in range(len(state)):
             store(load(state, i), memory, program.carried[i, 0])
         for i in range(len(program.read)):
             store(load(source, program.read[i, 0], t), memory, program.read[i, 1])
+            prefetch(source, program.read[i, 0], ahead)
         _execute(program, weights, memory)
         for i in range(len(state)):
             store(load(memory, program.carried[i, 1]), state, i)
         for i in range(len(program.written)):
             store(load(memory, program.written[i]), target, i, t)
+            prefetch(target, i, ahead)
