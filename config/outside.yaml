@@ -5,7 +5,11 @@ experiments:
     system: ecg
     methods: &rivals [cplrnn_series, plrnn, shplrnn, gru, lstm, reservoir]
     relative_cost: 2.0
-  eeg: {<<: *hess, system: eeg}
+  eeg:
+    <<: *hess
+    system: eeg
+    method_settings:
+      shplrnn: {latent_dim: 20}  # by default it has all 64 channels, and takes over ten times as long as the others
   lorenz63_noisy: {<<: *hess, system: lorenz63_noisy}
   silverbox: &driven
     suite: outside
