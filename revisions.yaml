@@ -26,7 +26,7 @@ methods/white_noise: 1
 
 systems/cascaded_tanks: 2
 systems/ctf_lorenz: 2
-systems/dysts: 1
+systems/dysts: 2
 systems/ecg: 2
 systems/eeg: 2
 systems/heartbeat: 1

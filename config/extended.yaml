@@ -1,15 +1,13 @@
-# Beyond the paper: stronger rivals, many systems, and the same small search for every method.
+# Beyond the paper: stronger rivals, many systems, and the same search for every method.
 experiments:
   tuned_lorenz:
     title: Lorenz-63, tuned
     suite: extended
     system: lorenz63
     system_settings: {held_out: true}
-    methods: &rivals [cplrnn_series, plrnn, shplrnn, reservoir, sindy]
+    methods: &rivals [cplrnn_series, plrnn, shplrnn, gru, lstm, reservoir, sindy]
     metrics: [d_stsp, d_h, vpt, mae_20]
-    # Sizes, window and noise were chosen on the validation trajectory. The search then runs as everywhere.
-    settings: {epochs: 2000, sequence_length: 100}
-    relative_cost: 1.5
+    settings: {sequence_length: 100}  # chosen on the validation trajectory
   regular:
     title: Regular
     suite: extended
@@ -21,7 +19,6 @@ experiments:
           Qi, LorenzStenflo, HyperYan, LorenzCoupled, CellCycle,
         ]
     methods: *rivals
-    settings: &budget {epochs: 100}
     relative_cost: 2.0
   sparse:
     title: 20% of the samples
@@ -30,7 +27,6 @@ experiments:
     system_settings: {share: 0.2}
     for_each: *flows
     methods: *rivals
-    settings: *budget
     relative_cost: 2.0
 
 scales:
@@ -38,20 +34,39 @@ scales:
     suite: extended
     seeds: 3
     experiment_seeds: {tuned_lorenz: 10}
+    experiment_settings: {tuned_lorenz: {epochs: 300}}
+    search_seeds: 2
     timeout: 3600
     tune_on: &criteria [d_stsp, d_h]
-    settings: {noise: 0.0, lr_end: 1.0e-4, clip_norm: 10}
-    method_settings: &sizes
-      cplrnn_series: {latent_dim: 25, n_relu: 20}
-      plrnn: {latent_dim: 25, n_relu: 20}
+    # The defaults for clean data of your own.
+    settings: &training
+      optimizer: soap
+      damped_share: 0.05
+      robust_loss: true
+      first_weights: features
+      stable_relus: true
+      forcing_annealing: 0.4
+      keep: closest
+      noise: 0.0
+      lr_end: 1.0e-4
+      lr_curve: quadratic
+      clip_norm: 10
+      clip_ratio: 3
+    # About the same CPU time for each method on the flows.
+    method_settings:
+      plrnn: {epochs: 150, latent_dim: 35, n_relu: 30}
+      cplrnn_series: {epochs: 30, latent_dim: 25, n_relu: 20}
+      shplrnn: {epochs: 150}
+      gru: {epochs: 50, latent_dim: 25}
+      lstm: {epochs: 40, latent_dim: 25}
 
   extended_quick:
     suite: extended
     note: Quick scale, with three short systems and a tiny budget. It shows the tables, not the methods' worth.
     seeds: 1
     sample: 3
+    search_size: 2
     timeout: 600
     tune_on: *criteria
     system_settings: {n_steps: 5000}
-    settings: {epochs: 10, noise: 0.0, lr_end: 1.0e-3, clip_norm: 10}
-    method_settings: *sizes
+    settings: {<<: *training, epochs: 5}

@@ -14,6 +14,7 @@ RTOL, ATOL, MOST_STEPS_PER_SAMPLE = 1e-8, 1e-10, 10_000
 NUDGE = 1e-3  # relative, of the package's initial condition
 # The transient lets a nudge grow to the size of the attractor, several times over.
 TRANSIENT_LYAPUNOV_TIMES, SHORTEST_TRANSIENT, LONGEST_TRANSIENT = 30, 2000, 20_000
+MOST_PERIODS, SEPARATION = 200, 1e-5  # for the Lyapunov exponent; the latter as a share of each coordinate's spread
 AT_REST = 1e-6  # a coordinate's range, as a share of its largest size
 
 
@@ -51,17 +52,35 @@ def integrate(flow: Any, start: np.ndarray, times: np.ndarray) -> np.ndarray:
     raise InputError(f"The flow {flow.name} cannot be served: its solution blows up or stalls the solver.")
 
 
-def simulate(flow: Any, n_steps: int, seed: int) -> np.ndarray:
-    """Observations (n_steps, N) after a transient. Angles and phases are in the package's bounded form."""
+def settled_states(flow: Any, n_steps: int, seed: int) -> np.ndarray:
+    """(n_steps, N), after a transient."""
     spacing = sample_spacing(flow, n_steps)
     wanted = TRANSIENT_LYAPUNOV_TIMES / (flow.maximum_lyapunov_estimated * spacing)
     transient = int(np.clip(wanted, SHORTEST_TRANSIENT, LONGEST_TRANSIENT))
     random = np.random.default_rng(seed)
     transient += int(random.integers(10 * SAMPLES_PER_PERIOD))  # some flows are slow to forget their phase
     start = flow.ic * (1 + NUDGE * random.uniform(-1, 1, len(flow.ic)))
-    values = integrate(flow, start, spacing * np.arange(transient + n_steps))[transient:]
-    if hasattr(flow, "_postprocessing"):
-        values = np.column_stack(flow._postprocessing(*values.T))
+    return integrate(flow, start, spacing * np.arange(transient + n_steps))[transient:]
+
+
+def largest_exponent(flow: Any, states: np.ndarray) -> float:
+    """Per unit of time, from two solutions that are brought together after each period (Benettin et al. 1980).
+
+    The package's own estimates are up to five times too large.
+    """
+    spread, n_periods = states[:1000].std(axis=0), min(MOST_PERIODS, len(states) // SAMPLES_PER_PERIOD)
+    here, direction, growth = states[0], np.full(len(spread), len(spread) ** -0.5), 0.0
+    for times in flow.period * (np.arange(n_periods)[:, None] + [0, 1]):
+        here, near = (integrate(flow, start, times)[-1] for start in (here, here + SEPARATION * spread * direction))
+        direction = (near - here) / (SEPARATION * spread)
+        growth += np.log(stretch := np.linalg.norm(direction))
+        direction /= stretch
+    return float(growth / (n_periods * flow.period))
+
+
+def observations(flow: Any, states: np.ndarray) -> np.ndarray:
+    """Angles and phases are in the package's bounded form."""
+    values = np.column_stack(flow._postprocessing(*states.T)) if hasattr(flow, "_postprocessing") else states
     if (np.ptp(values, axis=0) <= AT_REST * np.abs(values).max(axis=0) + ATOL).any():
         raise InputError(f"The flow {flow.name} cannot be served: a coordinate comes to rest.")
     return values
@@ -77,11 +96,13 @@ class Dysts(System):
     def load(self) -> Dataset:
         flow, share, n_steps = find_flow(self.settings["name"]), self.settings["share"], self.settings["n_steps"]
         spacing = sample_spacing(flow, n_steps)
-        observed = simulate(flow, n_steps, seed=0)
+        states = settled_states(flow, n_steps, seed=0)
+        observed = observations(flow, states)
+        exponent = largest_exponent(flow, states) * spacing
         units = Units.z_score(observed, [f"x{i + 1}" for i in range(observed.shape[1])], spacing)
 
         def another(seed: int) -> Series:
-            return Series.regular(units.scaled(simulate(flow, n_steps, seed)))
+            return Series.regular(units.scaled(observations(flow, settled_states(flow, n_steps, seed))))
 
         # Windows and forcing cover the same time at every share: 40 and 3 samples at 20%.
         window = {"sequence_length": round(200 * share), "forcing_interval": max(1, round(16 * share))}
@@ -93,8 +114,6 @@ class Dysts(System):
             units=units,
             training={"latent_dim": 20, "n_relu": 10, **window},
             training_on_grid={"sequence_length": 200, "forcing_interval": 16},
-            facts={
-                "lyapunov_exponent": flow.maximum_lyapunov_estimated * spacing,
-                "spectrum_smoothing": 20 * n_steps / 100_000,
-            },
+            facts={"spectrum_smoothing": 20 * n_steps / 100_000}
+            | ({"lyapunov_exponent": exponent} if exponent > 0 else {}),
         )

@@ -16,7 +16,7 @@ from dsrbench.locations import BUNDLED, PACKAGE
 from dsrbench.planning.experiments import STUDIES, Experiment, experiments_of, scale_folder
 from dsrbench.planning.job import Job
 from dsrbench.planning.report_files import report_files
-from dsrbench.planning.rows import SEARCH_SEED, Row, Run, rows_of
+from dsrbench.planning.rows import Row, Run, rows_of
 from dsrbench.plugins import loader, revisions
 from dsrbench.plugins.method import TrainedMethod
 from dsrbench.plugins.relu_method import ReluMethod
@@ -147,7 +147,7 @@ class Plan:
         derived = self._derived[experiment.name] if issubclass(declared, TrainedMethod) else []
         key = digest([self._data_keys[experiment.name], code, run.settings, run.seed, searched, *derived])
         if data:
-            validating = run.seed == SEARCH_SEED
+            validating = run in row.candidates
             metrics = (experiment.entry.get("tune_on") or self.options["tune_on"]) if validating else experiment.metrics
             scoring_code = self._scoring_code(metrics)
             scoring = {"data": data.outputs[1], "metrics": metrics, "validating": validating, "code": scoring_code}

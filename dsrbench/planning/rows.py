@@ -11,7 +11,7 @@ from dsrbench.plugins import loader
 from dsrbench.plugins.base import Settings
 from dsrbench.runs.record import slug
 
-SEARCH_SEED = 1000  # apart from the seeds that are reported
+SEARCH_SEED = 1000  # the first; apart from the seeds that are reported
 
 
 @dataclass
@@ -51,7 +51,11 @@ def rows_of(config: Config, scale: Config, experiment: Experiment) -> Iterator[R
             runs = [Run(f"seed{k}", k, base | variant) for k in range(1 if declared.deterministic else n_seeds)]
             offered = scale["searches"].get(method, declared.search) if scale["tune_on"] else []
             search = [plugin.checked(candidate) for candidate in offered[: scale.get("search_size")]]
-            candidates = [Run(f"search{k}", SEARCH_SEED, base | variant | c) for k, c in enumerate(search)]
+            candidates = [
+                Run(f"search{k}" + f"_{j}" * (j > 0), SEARCH_SEED + j, base | variant | candidate)
+                for j in range(1 if declared.deterministic else scale["search_seeds"])
+                for k, candidate in enumerate(search)
+            ]
             yield Row(method, variant, "median", runs, candidates)
 
 

@@ -11,9 +11,9 @@ from dsrbench.runs import record
 
 
 def best_candidate(candidates: list[dict[str, Any]]) -> Settings:
-    """The `settings` with the best mean rank over the metrics. Failures rank last; the first wins a tie.
+    """The `settings` with the best mean rank over the metrics and their runs. Failures rank last; the first wins a tie.
 
-    A candidate has its `metrics`, or the `folder` of the run that holds them.
+    Each entry is one run. It has its `metrics`, or the `folder` that holds them.
     """
     records = (record.read_latest(Path(entry["folder"])) if "folder" in entry else entry for entry in candidates)
     scores = [found.get("metrics", {}) for found in records]
@@ -23,4 +23,5 @@ def best_candidate(candidates: list[dict[str, Any]]) -> Settings:
         sign = -1 if metrics[name].declared.higher_is_better else 1
         losses = np.array([sign * score[name] if name in score else np.inf for score in scores])
         beaten_by += (losses[None, :] < losses[:, None]).sum(axis=1)
-    return candidates[int(beaten_by.argmin())]["settings"]
+    tried = [entry["settings"] for entry in candidates]
+    return min(tried, key=lambda settings: beaten_by[[other == settings for other in tried]].mean())

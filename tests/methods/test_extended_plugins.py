@@ -139,12 +139,19 @@ def test_dysts_spacing_is_that_of_the_package_and_of_the_samples(name):
     flow, dataset = getattr(flows, name)(), load_system("dysts", name=name, n_steps=300)
     times, _ = flow.make_trajectory(300, return_times=True, method="LSODA", rtol=1e-3)
     assert dataset.units.time_step == pytest.approx(times[1], rel=1e-12)
-    assert dataset.facts["lyapunov_exponent"] == pytest.approx(flow.maximum_lyapunov_estimated * times[1])
 
     samples, times = dataset.reference.values[:100], times[:100]
     start = dataset.units.natural(samples[0])
     solution = solve_ivp(lambda t, x: flow.rhs(x, t), times[[0, -1]], start, "DOP853", times, rtol=1e-11, atol=1e-11)
     np.testing.assert_allclose(dataset.units.scaled(solution.y.T), samples, atol=1e-4)
+
+
+@needs("dysts")
+@pytest.mark.parametrize(("name", "known"), [("Lorenz", 0.906), ("Rossler", 0.0714)])
+def test_dysts_measures_the_lyapunov_exponents_of_the_literature(name, known):
+    """The values are Sprott's (2003). The package gives twice as much for Rossler."""
+    dataset = load_system("dysts", name=name, n_steps=10_000)
+    assert dataset.facts["lyapunov_exponent"] / dataset.units.time_step == pytest.approx(known, rel=0.15)
 
 
 @needs("dysts")

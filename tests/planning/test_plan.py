@@ -182,7 +182,10 @@ def test_tuning_validates_its_candidates_and_tests_only_the_winner():
     jobs = Plan(load_config({"only_experiments": ["tuned_lorenz"]}), "extended").jobs
     final = jobs["train tuned_lorenz/cplrnn_series/seed9"]
     candidates = [jobs[need] for need in final.needs if need.startswith("score")]
-    assert len(candidates) == 6 and all(job.task["validating"] for job in candidates)
+    assert [job.task["validating"] for job in candidates] == [True] * 12
+    trainings = [jobs[f"train {job.name}"].task for job in candidates]
+    assert len({(str(task["settings"]), task["seed"]) for task in trainings}) == 12
+    assert {task["seed"] for task in trainings} == {1000, 1001}
     assert not final.task["validating"]
     rivals = load_config()["experiments"]["regular"]["methods"]
     assert {len(loader.find("method", name).declared.search) for name in rivals} == {6}
@@ -192,8 +195,9 @@ def test_candidates_in_the_published_table_are_not_trained_again_and_still_choos
     config, row = load_config({"only_experiments": ["tuned_lorenz"]}), "tuned_lorenz/plrnn"
     jobs = Plan(config, "extended").jobs
     table = {
-        f"{row}/search{k}": {"score_key": jobs[f"score {row}/search{k}"].key, "metrics": {"d_stsp": abs(k - 3)}}
+        name: {"score_key": jobs[f"score {name}"].key, "metrics": {"d_stsp": abs(k - 3)}}
         for k in range(6)
+        for name in (f"{row}/search{k}", f"{row}/search{k}_1")
     }
     table[f"{row}/search5"]["score_key"] = "of other code"
     storage.write_json(tmp_path / "results" / "extended" / "candidates.json", {"records": table})
@@ -206,7 +210,8 @@ def test_candidates_in_the_published_table_are_not_trained_again_and_still_choos
 
 def test_a_scale_can_replace_a_methods_search():
     def candidates(searches):
-        config = load_config({"only_experiments": ["tuned_lorenz"], "scales": {"extended": {"searches": searches}}})
+        scale = {"searches": searches, "search_seeds": 1}
+        config = load_config({"only_experiments": ["tuned_lorenz"], "scales": {"extended": scale}})
         jobs = Plan(config, "extended").jobs.values()
         return [job.task["settings"] for job in jobs if job.kind == "train" and "/plrnn/search" in job.name]
 
@@ -222,6 +227,16 @@ def test_the_best_mean_rank_wins_the_tuning(tmp_path):
     for k, metrics in enumerate(scores):
         storage.write_json(tmp_path / str(k) / "run.json", {"metrics": metrics})
     assert best_candidate([{"folder": tmp_path / str(k), "settings": k} for k in range(4)]) == 2
+
+
+def test_one_lucky_seed_does_not_win_the_tuning():
+    scores = {"lucky": [0.1, None], "steady": [0.2, 0.3], "poor": [0.4, 0.5]}
+    runs = [
+        {"settings": name, "metrics": {"d_stsp": pair[seed]} if pair[seed] else {}}
+        for seed in range(2)
+        for name, pair in scores.items()
+    ]
+    assert (best_candidate(runs[:3]), best_candidate(runs)) == ("lucky", "steady")
 
 
 @pytest.mark.parametrize("timeout", [9999999, "1e300", 0, "off", False, float("inf")])
