@@ -53,7 +53,8 @@ def test_the_pushes_have_the_stated_covariance_and_memory():
 @pytest.mark.parametrize(
     ("name", "settings"),
     [("plrnn", {}), ("plrnn", {"state_warm_up": 3}), ("shplrnn", {}), ("cplrnn", {}), ("cplrnn_series", {}),
-     ("node_tsit5", {}), ("gru", {"compile": "always"}), ("lstm", {"compile": "never"}), ("flow", {})],
+     ("node_tsit5", {}), ("gru", {"compile": "always"}), ("lstm", {"compile": "never"}), ("flow", {}),
+     ("node_euler", {"backend": "torchdiffeq"})],
 )  # fmt: skip
 def test_each_kind_of_method_sums_its_pushes_from_the_end_of_the_history(name, settings):
     values = standing_still(name, **settings).generate(np.ones((3, 5, 2)), np.tile(np.arange(45.0), (3, 1)))
