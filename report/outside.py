@@ -7,7 +7,7 @@ import numpy as np
 
 from dsrbench.config import read_yaml
 from dsrbench.evidence.results import Results, Row, Run
-from dsrbench.rendering.comparison import Block, comparison_table
+from dsrbench.rendering.comparison import PROCESS_NOISE, Block, comparison_table
 from dsrbench.rendering.sections import Item, Section
 from dsrbench.rendering.tables import MISSING, Cell, Table, number
 
@@ -63,6 +63,14 @@ def ctf_table(results: Results) -> Table:
         "Lorenz-63 in the Common Task Framework, where 100 is perfect. A cell is the median over the n seeds that "
         "have ended in every task, and a run that fails counts as -100. The last rows are other people's figures."
     )
+    rows = (
+        row
+        for experiment in results.experiments.values()
+        if experiment.system == "ctf_lorenz"
+        for row in experiment.rows
+    )
+    if any(row.n_with_noise for row in rows):
+        caption += f" Each task's own table counts the runs with process noise. {PROCESS_NOISE}"
     table = Table("outside_ctf", caption, ["Method", "n", "Mean ↑", *(f"E{k + 1}" for k in range(len(CTF_SCORES)))])
 
     def add(rows: list[Row]) -> None:
