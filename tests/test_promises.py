@@ -96,6 +96,24 @@ def test_its_checkpoint_resumes_to_its_weights(space, capsys):
     )
 
 
+def test_a_plugin_keeps_its_own_kind_of_process_noise(tmp_path):
+    import torch
+
+    class Own(dsrbench.StepMethod):
+        defaults = {"process_noise": 0.1}
+        _noise = 0.1
+
+        def build(self):
+            module = torch.nn.Sequential()
+            module.add_module("process_noise", torch.nn.Linear(self.n_units, self.n_units))
+            return module
+
+    model = dsrbench.fit(Own, np.random.default_rng(0).normal(size=(200, 2)), epochs=1, batches_per_epoch=2)
+    model.save(tmp_path / "run")
+    assert "process_noise" not in model.record["statistics"]
+    np.testing.assert_array_equal(dsrbench.load(tmp_path / "run", Own).simulate(50), model.simulate(50))
+
+
 def test_a_plugin_keeps_its_own_setting_of_a_name_that_we_took_later():
     class Own(dsrbench.TrainedMethod):
         defaults = {"optimizer": "adam"}

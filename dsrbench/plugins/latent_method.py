@@ -9,7 +9,6 @@ from dsrbench.data.dataset import Series, Units, has_unit_steps
 from dsrbench.errors import InputError
 from dsrbench.plugins.base import Settings
 from dsrbench.plugins.method import TrainedMethod
-from dsrbench.training import process_noise
 from dsrbench.training.process_noise import ProcessNoise
 from dsrbench.training.selection import Selection, can_select
 from dsrbench.training.teaching import Teaching, teaching_of
@@ -38,7 +37,7 @@ class LatentMethod(TrainedMethod):
     _read_out: tuple[np.ndarray, np.ndarray] | None = None  # B (N, n_read) and b (N,)
     # Whether, in a model that has no inputs, `roll_out` adds its `inputs` (B, T, n_read) to the read-out's change.
     _takes_pushes: ClassVar[bool] = False
-    _noise: ProcessNoise | None = None
+    _fitted_process_noise: ProcessNoise | None = None
 
     def __init__(self, settings: Settings, units: Units, seed: int) -> None:
         self._n_warm_up = min(settings.get("state_warm_up", 0), settings.get("sequence_length", 0) // 2)
@@ -75,15 +74,15 @@ class LatentMethod(TrainedMethod):
             trials = [Series(trial.times, self._imputed_units(trial), trial.inputs) for trial in trials]
         super().fit(trials)
 
-    def _train(self, trials: list[Series]) -> None:
-        self._noise, selection = None, self._selection(trials)
+    def _run_shared_trainer(self, trials: list[Series]) -> None:
+        self._fitted_process_noise, selection = None, self._selection(trials)
         train(self, trials, selection)
-        self._noise = selection.noise if selection else None
+        self._fitted_process_noise = selection.noise if selection else None
 
     def _selection(self, trials: list[Series]) -> Selection | None:
         if self.settings.get("keep") != "closest" or not can_select(trials):
             return None
-        may_add_noise = bool(self.settings.get("process_noise")) and self._takes_pushes and self.takes_inputs
+        may_add_noise = self.settings.get("process_noise") is True and self._takes_pushes and self.takes_inputs
         return Selection(self.parameters, self._warmed_roll_out, trials, self.settings["epochs"], may_add_noise)
 
     def _imputed_units(self, trial: Series) -> np.ndarray:
@@ -103,8 +102,8 @@ class LatentMethod(TrainedMethod):
         return units if self._read_out is None else units @ self._read_out[0].T + self._read_out[1]
 
     def generate(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
-        if self._noise:
-            return self.to_channels(self._pushed_roll_out(self._noise, self.to_units(observed), times))
+        if self._fitted_process_noise:
+            return self.to_channels(self._pushed_roll_out(self._fitted_process_noise, self.to_units(observed), times))
         return self.to_channels(self._warmed_roll_out(self.to_units(observed), times, inputs))
 
     def _pushed_roll_out(self, noise: ProcessNoise, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -144,10 +143,11 @@ class LatentMethod(TrainedMethod):
 
     def state(self) -> dict[str, np.ndarray]:
         read_out = dict(zip(("read_out.B", "read_out.b"), self._read_out or (), strict=False))
-        return super().state() | read_out | (self._noise.arrays() if self._noise else {})
+        return super().state() | read_out | (self._fitted_process_noise.arrays() if self._fitted_process_noise else {})
 
     def load_state(self, state: dict[str, np.ndarray]) -> None:
         if "read_out.B" in state:
             self._read_out = state["read_out.B"], state["read_out.b"]
-        self._noise, ours = ProcessNoise.from_arrays(state), ("read_out.", process_noise.KEY)
-        super().load_state({name: array for name, array in state.items() if not name.startswith(ours)})
+        self._fitted_process_noise = noise = ProcessNoise.from_arrays(state)
+        ours = {"read_out.B", "read_out.b", *(noise.arrays() if noise else ())}
+        super().load_state({name: array for name, array in state.items() if name not in ours})

@@ -133,9 +133,9 @@ class TrainedMethod(Method):
         raise NotImplementedError(f"{type(self).__name__} must define loss_and_gradient(batch).")
 
     def fit(self, trials: list[Series]) -> None:
-        self._train(trials)
+        self._run_shared_trainer(trials)
 
-    def _train(self, trials: list[Series]) -> None:
+    def _run_shared_trainer(self, trials: list[Series]) -> None:
         train(self, trials)
 
     def _bound_weights_after_step(self) -> None:
