@@ -19,7 +19,7 @@ experiments:
           Qi, LorenzStenflo, HyperYan, LorenzCoupled, CellCycle,
         ]
     methods: *rivals
-    relative_cost: 2.0
+    settings: &short_windows {sequence_length: 64}  # on validation data, better than 200 in the same time
   sparse:
     title: 20% of the samples
     suite: extended
@@ -27,15 +27,17 @@ experiments:
     system_settings: {share: 0.2}
     for_each: *flows
     methods: *rivals
-    relative_cost: 2.0
+    settings: *short_windows
+    method_settings:
+      cplrnn_series: {sequence_length: 13}  # as long in time, since it takes the samples as they are
 
 scales:
   extended:
     suite: extended
     seeds: 3
     experiment_seeds: {tuned_lorenz: 10}
-    experiment_settings: {tuned_lorenz: {epochs: 300}}
     search_seeds: 2
+    search_effort: 0.25
     timeout: 3600
     tune_on: &criteria [d_stsp, d_h]
     # The defaults for clean data of your own.
@@ -48,17 +50,25 @@ scales:
       forcing_annealing: 0.4
       keep: closest
       noise: 0.0
+      lr: 0.01
       lr_end: 1.0e-4
       lr_curve: quadratic
       clip_norm: 10
       clip_ratio: 3
     # About the same CPU time for each method on the flows.
     method_settings:
-      plrnn: {epochs: 150, latent_dim: 35, n_relu: 30}
-      cplrnn_series: {epochs: 30, latent_dim: 25, n_relu: 20}
-      shplrnn: {epochs: 150}
-      gru: {epochs: 50, latent_dim: 25}
-      lstm: {epochs: 40, latent_dim: 25}
+      plrnn: {epochs: 250, latent_dim: 35, n_relu: 30}
+      cplrnn_series: {epochs: 125, latent_dim: 25, n_relu: 20}
+      shplrnn: {epochs: 240}
+      gru: {epochs: 150, latent_dim: 25}
+      lstm: {epochs: 120, latent_dim: 25}
+    # The reservoir and SINDy cost far less, and keep the six candidates of their own searches.
+    searches: &searches
+      plrnn: &forced [{}, {forcing_interval: 6}, {lr: 0.03}]
+      cplrnn_series: *forced
+      gru: *forced
+      lstm: *forced
+      shplrnn: [{}, {alpha: 0.05}, {lr: 0.03}]
 
   extended_quick:
     suite: extended
@@ -70,3 +80,4 @@ scales:
     tune_on: *criteria
     system_settings: {n_steps: 5000}
     settings: {<<: *training, epochs: 5}
+    searches: *searches

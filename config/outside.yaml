@@ -3,7 +3,7 @@ experiments:
   ecg: &hess
     suite: outside
     system: ecg
-    methods: &rivals [cplrnn_series, plrnn, shplrnn, gru, lstm, reservoir]
+    methods: &rivals [cplrnn_series, plrnn, shplrnn, gru, lstm, reservoir, sindy]
     relative_cost: 2.0
   eeg:
     <<: *hess

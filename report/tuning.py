@@ -31,8 +31,8 @@ def sections(results: Results) -> Iterator[Section]:
             items = compare(results, experiment.name, caption, [Block.main(experiment)])
             yield Section(experiment.title, items + reconstruction_items(results, experiment))
     caption = (
-        "The settings that the tuning chose. Each method has equally many candidates, trained with seeds of their "
-        "own. The best mean rank on validation data wins."
+        "The settings that the tuning chose. The candidates are trained with seeds of their own, and the best mean "
+        "rank on validation data wins."
     )
     if any(run.has_first_scoring for _, row, run in results.all_runs() if run in row.candidates):
         caption += " These candidates were scored by the paper's form of D_stsp, and their weights were not kept."

@@ -157,7 +157,7 @@ class Plan:
                 return {"name": name, "key": key}
             searches = [job for entry in searched if (job := self.jobs.get(f"score {entry['name']}"))]
             tuning = [
-                self._scores_of(entry["name"]) | {"settings": candidate.settings}
+                self._scores_of(entry["name"]) | {"settings": candidate.offered}
                 for entry, candidate in zip(searched, row.candidates, strict=False)
             ]
             task = scoring | {"method": row.method, "code": code, "seed": run.seed, "settings": run.settings}

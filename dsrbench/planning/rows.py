@@ -1,5 +1,6 @@
 """The rows of an experiment's table, and the runs behind each."""
 
+import math
 import random
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -22,6 +23,11 @@ class Run:
 
 
 @dataclass
+class Candidate(Run):
+    offered: Settings  # what the reported runs take over if it wins; it may be tried with fewer epochs itself
+
+
+@dataclass
 class Row:
     """`summary` says how a cell is made: the "median" over seeds, or the "best" of a grid."""
 
@@ -29,7 +35,7 @@ class Row:
     variant: Settings
     summary: str
     runs: list[Run]
-    candidates: list[Run] = field(default_factory=list)  # of the tuning, whose winner the runs take over
+    candidates: list[Candidate] = field(default_factory=list)  # of the tuning, whose winner the runs take over
 
     @property
     def name(self) -> str:
@@ -49,14 +55,20 @@ def rows_of(config: Config, scale: Config, experiment: Experiment) -> Iterator[R
         for point in combinations(axes):
             variant = plugin.checked(point)
             runs = [Run(f"seed{k}", k, base | variant) for k in range(1 if declared.deterministic else n_seeds)]
-            offered = scale["searches"].get(method, declared.search) if scale["tune_on"] else []
-            search = [plugin.checked(candidate) for candidate in offered[: scale.get("search_size")]]
-            candidates = [
-                Run(f"search{k}" + f"_{j}" * (j > 0), SEARCH_SEED + j, base | variant | candidate)
-                for j in range(1 if declared.deterministic else scale["search_seeds"])
-                for k, candidate in enumerate(search)
-            ]
+            candidates = list(_candidates(scale, experiment, method, base | variant)) if scale["tune_on"] else []
             yield Row(method, variant, "median", runs, candidates)
+
+
+def _candidates(scale: Config, experiment: Experiment, method: str, base: Settings) -> Iterator[Candidate]:
+    plugin = loader.find("method", method)
+    search = scale["searches"].get(method, plugin.declared.search)[: scale.get("search_size")]
+    for j in range(1 if plugin.declared.deterministic else scale["search_seeds"]):
+        for k, point in enumerate(search):
+            tried = offered = base | plugin.checked(point)
+            epochs = plugin.declared.resolve(offered, experiment.own_settings).get("epochs")
+            if epochs and scale["search_effort"] < 1:
+                tried = offered | {"epochs": math.ceil(scale["search_effort"] * epochs)}
+            yield Candidate(f"search{k}" + f"_{j}" * (j > 0), SEARCH_SEED + j, tried, offered)
 
 
 def _grid(config: Config, scale: Config, experiment: Experiment, method: str) -> list[Settings]:

@@ -182,7 +182,7 @@ def test_tuning_validates_its_candidates_and_tests_only_the_winner():
     jobs = Plan(load_config({"only_experiments": ["tuned_lorenz"]}), "extended").jobs
     final = jobs["train tuned_lorenz/cplrnn_series/seed9"]
     candidates = [jobs[need] for need in final.needs if need.startswith("score")]
-    assert [job.task["validating"] for job in candidates] == [True] * 12
+    assert [job.task["validating"] for job in candidates] == [True] * 6
     trainings = [jobs[f"train {job.name}"].task for job in candidates]
     assert len({(str(task["settings"]), task["seed"]) for task in trainings}) == 12
     assert {task["seed"] for task in trainings} == {1000, 1001}
@@ -192,7 +192,7 @@ def test_tuning_validates_its_candidates_and_tests_only_the_winner():
 
 
 def test_candidates_in_the_published_table_are_not_trained_again_and_still_choose(tmp_path):
-    config, row = load_config({"only_experiments": ["tuned_lorenz"]}), "tuned_lorenz/plrnn"
+    config, row = load_config({"only_experiments": ["tuned_lorenz"]}), "tuned_lorenz/reservoir"
     jobs = Plan(config, "extended").jobs
     table = {
         name: {"score_key": jobs[f"score {name}"].key, "metrics": {"d_stsp": abs(k - 3)}}
@@ -216,10 +216,20 @@ def test_a_scale_can_replace_a_methods_search():
         return [job.task["settings"] for job in jobs if job.kind == "train" and "/plrnn/search" in job.name]
 
     assert [settings["noise"] for settings in candidates({"plrnn": [{}, {"noise": "0.3"}]})] == [0, 0.3]
-    assert len(candidates({"sindy": [{}]})) == 6
+    assert len(candidates({"sindy": [{}]})) == 3
     for misspelt in ({"plrn": [{}]}, {"plrnn": [{"nois": 1}]}):
         with pytest.raises(InputError, match="plrnn|noise"):
             candidates(misspelt)
+
+
+def test_short_candidates_hand_on_their_settings_but_not_their_epochs():
+    scale = {"searches": {"plrnn": [{"lr": 0.1}, {"epochs": 30}]}, "search_seeds": 1, "search_effort": 0.1}
+    config = {"only_experiments": ["tuned_lorenz"], "scales": {"extended": scale}}
+    jobs = Plan(load_config(config | {"method_settings": {"plrnn": {"epochs": 200}}}), "extended").jobs
+    assert [jobs[f"train tuned_lorenz/plrnn/search{k}"].task["settings"]["epochs"] for k in range(2)] == [20, 3]
+    offered = [entry["settings"] for entry in jobs["train tuned_lorenz/plrnn/seed0"].task["tuning"]]
+    assert [(settings["lr"], settings["epochs"]) for settings in offered] == [(0.1, 200), (0.01, 30)]
+    assert "epochs" not in jobs["train tuned_lorenz/reservoir/search0"].task["settings"]
 
 
 def test_the_best_mean_rank_wins_the_tuning(tmp_path):

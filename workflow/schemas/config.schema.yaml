@@ -68,6 +68,7 @@ properties:
         grid_size: {<<: *count, default: 8}
         search_size: *count
         search_seeds: {<<: *count, default: 1}
+        search_effort: {type: number, exclusiveMinimum: 0, maximum: 1, default: 1}
         searches: {type: object, additionalProperties: {type: array, minItems: 1, items: {type: object}}, default: {}}
         folder: {type: string}
         timeout: {<<: *timeout, default: 14400}
