@@ -35,9 +35,9 @@ scales:
   extended:
     suite: extended
     seeds: 3
-    experiment_seeds: {tuned_lorenz: 10}
+    experiment_seeds: {tuned_lorenz: 5}
     search_seeds: 2
-    search_effort: 0.25
+    search_effort: 0.2
     timeout: 3600
     tune_on: &criteria [d_stsp, d_h]
     # The defaults for clean data of your own.
@@ -58,10 +58,10 @@ scales:
     # About the same CPU time for each method on the flows.
     method_settings:
       plrnn: {epochs: 250, latent_dim: 35, n_relu: 30}
-      cplrnn_series: {epochs: 125, latent_dim: 25, n_relu: 20}
-      shplrnn: {epochs: 240}
-      gru: {epochs: 150, latent_dim: 25}
-      lstm: {epochs: 120, latent_dim: 25}
+      cplrnn_series: {epochs: 90, latent_dim: 25, n_relu: 20}
+      shplrnn: {epochs: 280}
+      gru: {epochs: 110, latent_dim: 25}
+      lstm: {epochs: 90, latent_dim: 25}
     # The reservoir and SINDy cost far less, and keep the six candidates of their own searches.
     searches: &searches
       plrnn: &forced [{}, {forcing_interval: 6}, {lr: 0.03}]
