@@ -8,6 +8,8 @@ experiments:
     methods: &rivals [cplrnn_series, plrnn, shplrnn, gru, lstm, reservoir, sindy]
     metrics: [d_stsp, d_h, vpt, mae_20]
     settings: {sequence_length: 100}  # chosen on the validation trajectory
+    method_settings: &on_all_samples
+      cplrnn_series: {epochs: 90}
   regular:
     title: Regular
     suite: extended
@@ -20,6 +22,7 @@ experiments:
         ]
     methods: *rivals
     settings: &short_windows {sequence_length: 64}  # on validation data, better than 200 in the same time
+    method_settings: *on_all_samples
   sparse:
     title: 20% of the samples
     suite: extended
@@ -29,7 +32,8 @@ experiments:
     methods: *rivals
     settings: *short_windows
     method_settings:
-      cplrnn_series: {sequence_length: 13}  # as long in time, since it takes the samples as they are
+      # It takes the samples as they are, so 13 of them last as long as 64 steps, and cost less.
+      cplrnn_series: {sequence_length: 13, epochs: 140}
 
 scales:
   extended:
@@ -55,10 +59,10 @@ scales:
       lr_curve: quadratic
       clip_norm: 10
       clip_ratio: 3
-    # About the same CPU time for each method on the flows.
+    # About the same CPU time for each method on the flows. The cPLRNN's epochs stand with the experiments.
     method_settings:
       plrnn: {epochs: 250, latent_dim: 35, n_relu: 30}
-      cplrnn_series: {epochs: 90, latent_dim: 25, n_relu: 20}
+      cplrnn_series: {latent_dim: 25, n_relu: 20}
       shplrnn: {epochs: 280}
       gru: {epochs: 110, latent_dim: 25}
       lstm: {epochs: 90, latent_dim: 25}

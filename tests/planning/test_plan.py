@@ -180,11 +180,11 @@ def test_a_plugin_from_an_installed_package_is_found_without_importing_it(space,
 
 def test_tuning_validates_its_candidates_and_tests_only_the_winner():
     jobs = Plan(load_config({"only_experiments": ["tuned_lorenz"]}), "extended").jobs
-    final = jobs["train tuned_lorenz/cplrnn_series/seed9"]
+    final = jobs["train tuned_lorenz/cplrnn_series/seed4"]
     candidates = [jobs[need] for need in final.needs if need.startswith("score")]
     assert [job.task["validating"] for job in candidates] == [True] * 6
     trainings = [jobs[f"train {job.name}"].task for job in candidates]
-    assert len({(str(task["settings"]), task["seed"]) for task in trainings}) == 12
+    assert len({(str(task["settings"]), task["seed"]) for task in trainings}) == 6
     assert {task["seed"] for task in trainings} == {1000, 1001}
     assert not final.task["validating"]
     rivals = load_config()["experiments"]["regular"]["methods"]
