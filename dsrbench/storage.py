@@ -6,6 +6,7 @@ import math
 import os
 import uuid
 import zipfile
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -55,9 +56,10 @@ def plain(value: Any) -> Any:
     return value
 
 
-def write_json(path: Path, content: Mapping[str, Any]) -> None:
+def write_json(path: Path, content: Mapping[str, Any], compact: bool = False) -> None:
     document = plain({"format_version": FORMAT_VERSION, **content})
-    write_bytes(path, (json.dumps(document, indent=1) + "\n").encode())
+    text = json.dumps(document, separators=(",", ":")) if compact else json.dumps(document, indent=1)
+    write_bytes(path, (text + "\n").encode())
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -80,10 +82,10 @@ def read_json_if_sound(path: Path) -> dict[str, Any]:
         return {}
 
 
-def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+def write_arrays(path: Path, arrays: Mapping[str, Any], compact: bool = False) -> None:
     buffer = io.BytesIO()
     # Not `np.savez`, which cannot refuse to pickle before numpy 2.2, and reserves the name "file".
-    with zipfile.ZipFile(buffer, "w") as archive:
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED if compact else zipfile.ZIP_STORED) as archive:
         for name, array in {"format_version": FORMAT_VERSION, **arrays}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
@@ -97,7 +99,7 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
         version = int(arrays.pop("format_version"))
     except OSError as error:
         raise StorageError(f"Cannot read {path}: {error.strerror}.") from error
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise DamagedFile(f"{path} is truncated or was not written by dsrbench.") from error
     _check_version(path, version)
     return arrays

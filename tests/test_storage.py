@@ -46,6 +46,21 @@ def test_truncated_files_are_named(tmp_path, share):
             read(path)
 
 
+def test_compact_files_are_smaller_read_alike_and_are_named_if_damaged(tmp_path):
+    content = {"x": np.arange(1000) / 7}
+    kinds = (storage.write_json, storage.read_json), (storage.write_arrays, storage.read_arrays)
+    for write, read in kinds:
+        write(tmp_path / "usual", content)
+        write(tmp_path / "compact", content, compact=True)
+        np.testing.assert_equal(read(tmp_path / "compact"), read(tmp_path / "usual"))
+        sound = (tmp_path / "compact").read_bytes()
+        assert len(sound) < (tmp_path / "usual").stat().st_size
+        for place in range(200, 2000, 100):
+            (tmp_path / "compact").write_bytes(sound[:place] + b"\xff" * 20 + sound[place + 20 :])
+            with pytest.raises(storage.DamagedFile, match="compact"):
+                read(tmp_path / "compact")
+
+
 def test_a_newer_format_and_a_pickle_are_refused(tmp_path):
     (tmp_path / "a.json").write_text(json.dumps({"format_version": 2}))
     with pytest.raises(storage.StorageError, match="format version 2"):

@@ -47,9 +47,12 @@ def collect(folder: Path) -> Path:
             f"Copy them there and run the target, or delete {target} to replace it."
         )
     for name in names:
-        storage.write_bytes(target / name, (folder / name).read_bytes())
+        if name.name == record.WEIGHTS:
+            storage.write_arrays(target / name, storage.read_arrays(folder / name), compact=True)
+        else:
+            storage.write_bytes(target / name, (folder / name).read_bytes())
     if candidates:
-        storage.write_json(target / CANDIDATES, {"records": candidates})
+        storage.write_json(target / CANDIDATES, {"records": candidates}, compact=True)
     for name in in_table:  # release 0.1.0 published a file for each
         (target / name).unlink(missing_ok=True)
     return target
