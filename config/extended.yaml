@@ -9,7 +9,7 @@ experiments:
     metrics: [d_stsp, d_h, vpt, mae_20]
     settings: {sequence_length: 100}  # chosen on the validation trajectory
     method_settings: &on_all_samples
-      cplrnn_series: {epochs: 90}
+      cplrnn_series: {epochs: 50}
   regular:
     title: Regular
     suite: extended
