@@ -33,7 +33,7 @@ experiments:
     settings: *short_windows
     method_settings:
       # It takes the samples as they are, so 13 of them last as long as 64 steps, and cost less.
-      cplrnn_series: {sequence_length: 13, epochs: 140}
+      cplrnn_series: {sequence_length: 13, epochs: 60}
 
 scales:
   extended:
