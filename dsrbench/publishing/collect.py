@@ -49,10 +49,8 @@ def collect(folder: Path) -> Path:
     for name in names:
         if name.name == record.WEIGHTS:
             storage.write_arrays(target / name, storage.read_arrays(folder / name), compact=True)
-        elif name.parent.name == "studies":
-            storage.write_json(target / name, storage.read_json(folder / name), compact=True)
         else:
-            storage.write_bytes(target / name, (folder / name).read_bytes())
+            storage.write_json(target / name, storage.read_json(folder / name), compact=True)
     if candidates:
         storage.write_json(target / CANDIDATES, {"records": candidates}, compact=True)
     for name in in_table:  # release 0.1.0 published a file for each
