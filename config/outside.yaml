@@ -64,6 +64,7 @@ scales:
   outside:
     suite: outside
     seeds: 5
+    search_seeds: 2
     timeout: 3600
     tune_on: &criteria [d_stsp, d_h, mae_20]
     # About the same CPU time for each method.
@@ -77,14 +78,14 @@ scales:
     searches: &searches
       plrnn: &plrnns
         - {}
-        - {noise: 0.05}
+        - {noise: 0.08}
         - {forcing_interval: 8}
         - {lr: 0.003}
         - {latent_dim: 45, n_relu: 38}
         - &scarce {noise: 0.1, lr: 0.003, batches_per_epoch: 5}
       cplrnn_series: *plrnns
-      shplrnn: [{}, {noise: 0.05}, {alpha: 0.3}, {lr: 0.003}, {hidden_dim: 200}, *scarce]
-      gru: &gated [{}, {noise: 0.05}, {forcing_interval: 8}, {lr: 0.003}, {latent_dim: 45}, *scarce]
+      shplrnn: [{}, {noise: 0.08}, {alpha: 0.3}, {lr: 0.003}, {hidden_dim: 200}, *scarce]
+      gru: &gated [{}, {noise: 0.08}, {forcing_interval: 8}, {lr: 0.003}, {latent_dim: 45}, *scarce]
       lstm: *gated
       # Its own search, but for the third, which has the long memory that a slow driven system needs.
       reservoir:
