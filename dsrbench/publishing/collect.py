@@ -26,9 +26,15 @@ def kept_files(results: Results) -> Iterator[Path]:
             yield from (path for name in (record.RECORD, record.WEIGHTS) if (path := run.folder / name).is_file())
 
 
+def _abridged(found: record.Record) -> record.Record:
+    """Without the two largest parts of a record, which no report reads of a candidate."""
+    statistics = {name: value for name, value in found.get("statistics", {}).items() if name != "loss_curve"}
+    return {name: value for name, value in found.items() if name != "units"} | {"statistics": statistics}
+
+
 def candidate_records(results: Results) -> dict[str, record.Record]:
     candidates = (run for _, row, run in results.all_runs() if run in row.candidates)
-    return {run.folder.relative_to(results.folder / "runs").as_posix(): run.record for run in candidates}
+    return {run.folder.relative_to(results.folder / "runs").as_posix(): _abridged(run.record) for run in candidates}
 
 
 def collect(folder: Path) -> Path:
