@@ -2,6 +2,7 @@
 # depend on it are then made again. tests/plugins/test_revisions.py fails if numbers change and the revision does not.
 engine: 1  # what users' plugins stand on: base classes, trainer and kernels
 reading: 5  # from a user's file to the series that methods train on
+# Under a new derived_settings, a run whose settings come out the same keeps its weights. To retrain, change a setting.
 derived_settings: 3  # those that follow from a series, and the parts of training that they switch on
 scoring: 2  # roll-outs, forecasts and references
 
