@@ -16,11 +16,11 @@ from dsrbench.errors import Diverged, InputError
 from dsrbench.library.data import load_system
 
 TUNED_ON = ["HindmarshRose", "GlycolyticOscillation", "Chua", "Rossler", "Lorenz", "Halvorsen"]
-FLOWS = [*TUNED_ON, "Rucklidge", "Aizawa", "Chen", "Dadras"]
+NOT_TUNED_ON = ["Rucklidge", "Aizawa", "Chen", "Dadras", "BurkeShaw", "ShimizuMorioka", "Arneodo", "GenesioTesi"]
 BUDGETS = (3, 6, 12, 25, 50, 100, 200, 400, 800)  # epochs; the learning rate's schedule needs their number in advance
 PATIENCE = 8  # RAdam's budget is not raised once it has taken this many times as long as SOAP
 SEEDS = range(3)
-AS_IN_THE_PAPER = {
+PLAIN = {  # as in the paper, but for the size of the model, the windows and the learning rate
     "first_weights": "paper",
     "lr_curve": "exponential",
     "clip_ratio": 0,
@@ -28,9 +28,10 @@ AS_IN_THE_PAPER = {
     "keep": "last",
     "robust_loss": False,
 }
-RIVALS: dict[str, dict[str, Any]] = {
-    "with RAdam": {"optimizer": "radam"},
-    "with RAdam, trained as in the paper": {"optimizer": "radam", **AS_IN_THE_PAPER},
+TRAININGS: dict[str, dict[str, Any]] = {
+    "with the defaults": {},
+    "plainly": PLAIN,
+    "plainly, at three times the rate": PLAIN | {"lr": 0.03},
 }
 
 
@@ -78,19 +79,25 @@ def print_quality(flow: str) -> None:
     print("  after 100 epochs:", *(f"{divergence(flow, seed=k, epochs=100)[0]:.2f}" for k in SEEDS), flush=True)
 
 
+def median_time(flow: str, most_seconds: float, label: str, **settings: Any) -> Time:
+    """Over the seeds, whose times it prints."""
+    times = sorted(time_to_twice_the_floor(flow, most_seconds, seed=k, **settings) for k in SEEDS)
+    print(f"  {label}:", ", ".join(map(str, times)), flush=True)
+    return times[len(times) // 2]
+
+
 def print_times(flow: str) -> None:
     divergence(flow, epochs=1)  # loads the kernels
-    ours = sorted(time_to_twice_the_floor(flow, np.inf, seed=k) for k in SEEDS)
-    print("  the defaults:", ", ".join(map(str, ours)), flush=True)
-    median = ours[len(ours) // 2].seconds
-    for name, settings in RIVALS.items():
-        times = sorted(time_to_twice_the_floor(flow, PATIENCE * median, seed=k, **settings) for k in SEEDS)
-        ratio = times[len(times) // 2].seconds / median
-        print(f"  {name}:", ", ".join(map(str, times)), f"(ratio of the medians: {ratio:.1f})", flush=True)
+    for name, settings in TRAININGS.items():
+        soap = median_time(flow, np.inf, f"{name}, SOAP", optimizer="soap", **settings)
+        radam = median_time(flow, PATIENCE * soap.seconds, f"{name}, RAdam", optimizer="radam", **settings)
+        if not soap.is_bound:
+            ratio = "over " * radam.is_bound + f"{radam.seconds / soap.seconds:.1f}"
+            print(f"  {name}, ratio of the medians: {ratio}", flush=True)
 
 
 if __name__ == "__main__":
     measure = {"quality": print_quality, "time": print_times}[sys.argv[1]]
-    for flow_name in sys.argv[2:] or FLOWS:
+    for flow_name in sys.argv[2:] or TUNED_ON + NOT_TUNED_ON:
         print(f"{flow_name}: floor {simulated(flow_name)[1]:.2f}")
         measure(flow_name)
