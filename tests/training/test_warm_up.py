@@ -62,4 +62,6 @@ def test_by_default_one_driven_channel_gets_a_warm_up_and_is_simulated_better_fo
         simulated = model.forecast(POSITION[2000:2050], 450, inputs=FORCE[2000:])
         return np.sqrt(np.mean((simulated - POSITION[2050:]) ** 2)) / POSITION.std()
 
-    assert error() < min(0.02, error(state_warm_up=0) / 3)
+    assert error() < 0.02
+    # The robust loss also discounts a window's first errors, and would hide most of what the warm-up does.
+    assert error(robust_loss=False) < error(robust_loss=False, state_warm_up=0) / 3
