@@ -12,11 +12,8 @@ import dsrbench
 from dsrbench.config import load_config
 from dsrbench.library.data import load_system
 from dsrbench.library.runs import score_into
-from dsrbench.locations import BUNDLED
-from dsrbench.plugins.loader import import_file
 
 N_SEEDS = 5
-CTF_FAILURE = import_file(BUNDLED / "metrics" / "ctf_short.py").NOT_FINITE
 
 
 def scores(system: str, system_settings: dict[str, str], metrics: list[str]) -> pd.DataFrame:
@@ -40,7 +37,7 @@ def main() -> None:
     show("ECG", scores("ecg", {}, ["d_stsp_hess", "d_h_hess", "pe_20"]))
     tasks = {name: entry for name, entry in load_config()["experiments"].items() if entry["system"] == "ctf_lorenz"}
     parts = {name: scores("ctf_lorenz", entry["system_settings"], entry["metrics"]) for name, entry in tasks.items()}
-    twelve = pd.concat(parts, axis=1).fillna(CTF_FAILURE)
+    twelve = pd.concat(parts, axis=1).fillna(dsrbench.builtin("ctf_short").failure_score)
     show("Common Task Framework", twelve.assign(mean=twelve.mean(axis=1)))
 
 

@@ -5,12 +5,13 @@ import numpy as np
 from dsrbench import Evaluation, Metric
 from dsrbench.library.estimates import Predictor
 
-N_ROWS, NOT_FINITE = 20, -100.0
+N_ROWS = 20
 
 
 class ShortForecast(Metric):
     label = "CTF, short"
     higher_is_better = True
+    failure_score = -100.0  # what the framework gives a forecast that is not finite
 
     def pair(self, evaluation: Evaluation) -> tuple[np.ndarray, np.ndarray] | None:
         """The truth and the model's estimate of it, (T, N) each and scaled."""
@@ -27,4 +28,4 @@ class ShortForecast(Metric):
         if evaluation.model is None or (pair := self.pair(evaluation)) is None:
             return None
         true, ours = map(evaluation.model.units.natural, pair)
-        return 100 * self.agreement(true, ours) if np.isfinite(ours).all() else NOT_FINITE
+        return 100 * self.agreement(true, ours) if np.isfinite(ours).all() else self.failure_score

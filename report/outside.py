@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dsrbench import builtin
 from dsrbench.config import read_yaml
 from dsrbench.evidence.results import Results, Row, Run
 from dsrbench.rendering.comparison import PROCESS_NOISE, Block, comparison_table
@@ -27,7 +28,7 @@ CTF_SCORES = [
     }.items()
     for kind in kinds
 ]
-CTF_FAILURE = -100.0
+CTF_FAILURE = builtin("ctf_short").failure_score
 
 
 def beside_records(results: Results, name: str) -> Table:
