@@ -13,7 +13,7 @@ quick: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) quick
 
 test: .venv/installed
-	$(BIN)/python -m dsrbench.kernels.warm_up
+	$(BIN)/python -m dsrbench.solvers.warm_up
 	$(BIN)/pytest -m "not slow" --numprocesses $(CORES) --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 # Snakemake's options, Slurm, other Pythons and library versions, the kernels without AVX-512, the published tables.
@@ -37,11 +37,11 @@ benchmark: .venv/installed
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/compiled.py
 
 publish: .venv/installed
-	$(BIN)/python -m dsrbench.publishing.collect $(wildcard results/paper results/extended results/outside)
+	$(BIN)/python -m dsrbench.bench.publishing.collect $(wildcard results/paper results/extended results/outside)
 	$(BIN)/snakemake --cores 1 published
 
 retrain: .venv/installed
-	$(BIN)/python -m dsrbench.publishing.retrain $(RUNS)
+	$(BIN)/python -m dsrbench.bench.publishing.retrain $(RUNS)
 
 .venv/installed: requirements.lock pyproject.toml
 	@$(PYTHON) -c "import sys; (3, 11) <= sys.version_info < (3, 14) or sys.exit('Set PYTHON to a Python from 3.11 to 3.13.')"

@@ -6,7 +6,7 @@ import sys
 
 sys.path.append(workflow.basedir)  # a checkout works without being installed
 
-from dsrbench.planning.snakefile import Jobs, Targets
+from dsrbench.bench.planning.snakefile import Jobs, Targets
 
 targets = Targets(config, workflow)
 

@@ -16,9 +16,9 @@ from functools import partial
 import numpy as np
 
 from dsrbench import CPLRNN, Dataset, Series
+from dsrbench.bench.stopwatch import make_method, trainer_at
 from dsrbench.library.data import load_system
-from dsrbench.plugins.relu_method import ReluMethod
-from dsrbench.runs.stopwatch import make_method, trainer_at
+from dsrbench.models.relu import ReluMethod
 from dsrbench.training.radam import RAdam
 
 METHODS = ("plrnn", "node_euler", "node_rk4", "node_tsit5", "cplrnn_series", "cplrnn")
@@ -34,7 +34,7 @@ def python(*arguments: str, **variables: str) -> None:
 
 def start_up() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        code = "from dsrbench.kernels.warm_up import *; [compile_family(family) for family in FAMILIES]"
+        code = "from dsrbench.solvers.warm_up import *; [compile_family(family) for family in FAMILIES]"
         print(f"first compilation: {seconds(partial(python, '-c', code, DSRBENCH_CACHE=folder), 1, 1):.0f} s")
         print(f"dsrbench --help: {seconds(partial(python, '-m', 'dsrbench', '--help')):.2f} s")
         started = time.perf_counter()

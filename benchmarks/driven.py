@@ -16,11 +16,11 @@ from scipy.signal import lfilter
 
 import dsrbench
 from dsrbench import Series, Units
+from dsrbench.bench.stopwatch import seconds_per_epoch, trainer_at
+from dsrbench.library import folders
 from dsrbench.library.data import load_system
 from dsrbench.library.plotting import draw_bifurcations
 from dsrbench.locations import BUNDLED
-from dsrbench.runs import folders
-from dsrbench.runs.stopwatch import seconds_per_epoch, trainer_at
 
 Slope = Callable[[np.ndarray, float], np.ndarray]
 SUBSTEPS = 5

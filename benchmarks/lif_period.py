@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from dsrbench import Dataset, Series
-from dsrbench.evidence.statistics import median_and_mad
+from dsrbench.bench.evidence.statistics import median_and_mad
+from dsrbench.library import folders, record
 from dsrbench.library.data import load_system
 from dsrbench.locations import BUNDLED
 from dsrbench.plugins.metric import Evaluation
-from dsrbench.runs import folders, record, rollout, scoring
+from dsrbench.scoring import rollout
+from dsrbench.scoring import scores as scoring
 
 PUBLISHED = BUNDLED / "results" / "published" / "paper" / "runs"
 ROWS = ["lif/cplrnn", "lif_10/cplrnn", "lif_10/node_euler", "lif_10/node_rk4", "lif_10/node_tsit5", "lif_10/plrnn"]

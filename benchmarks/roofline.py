@@ -5,9 +5,9 @@ import time
 import numba
 import numpy as np
 
-from dsrbench.kernels.lanes.series import ORDER
-from dsrbench.kernels.tableaus import TABLEAUS
-from dsrbench.kernels.vectors import Array, load, store
+from dsrbench.solvers.lanes.series import ORDER
+from dsrbench.solvers.tableaus import TABLEAUS
+from dsrbench.solvers.vectors import Array, load, store
 from dsrbench.training.trainer import Trainer
 
 N_LOOPS = 10**7

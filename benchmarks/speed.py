@@ -18,10 +18,10 @@ from functools import cache
 import numpy as np
 from roofline import multiply_adds_per_epoch, peak_per_second
 
+from dsrbench.bench.stopwatch import BATCHES_PER_EPOCH, make_method, trainer_at
 from dsrbench.library.data import load_system
-from dsrbench.plugins.method import TrainedMethod
-from dsrbench.runs.provenance import cpu_name
-from dsrbench.runs.stopwatch import BATCHES_PER_EPOCH, make_method, trainer_at
+from dsrbench.models.method import TrainedMethod
+from dsrbench.provenance import cpu_name
 from dsrbench.training.trainer import Trainer
 
 LORENZ = load_system("lorenz63", {})

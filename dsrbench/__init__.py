@@ -6,41 +6,42 @@ from typing import TYPE_CHECKING, Any
 from dsrbench.locations import VERSION
 
 if TYPE_CHECKING:
+    from dsrbench.analysis.cplrnn import CPLRNN as CPLRNN
     from dsrbench.data.dataset import Dataset as Dataset
     from dsrbench.data.dataset import Series as Series
     from dsrbench.data.dataset import Units as Units
     from dsrbench.errors import Diverged as Diverged
+    from dsrbench.errors import InputError as InputError
     from dsrbench.library.comparing import compare as compare
     from dsrbench.library.comparing import score as score
     from dsrbench.library.data import read as read
     from dsrbench.library.fitting import fit as fit
     from dsrbench.library.fitting import load as load
-    from dsrbench.model import CPLRNN as CPLRNN
+    from dsrbench.models.method import Method as Method
+    from dsrbench.models.method import TrainedMethod as TrainedMethod
+    from dsrbench.models.torch_method import StepMethod as StepMethod
+    from dsrbench.models.torch_method import TorchMethod as TorchMethod
+    from dsrbench.models.torch_method import VectorFieldMethod as VectorFieldMethod
     from dsrbench.plugins.loader import builtin as builtin
-    from dsrbench.plugins.method import Method as Method
-    from dsrbench.plugins.method import TrainedMethod as TrainedMethod
     from dsrbench.plugins.metric import Evaluation as Evaluation
     from dsrbench.plugins.metric import Metric as Metric
     from dsrbench.plugins.system import System as System
-    from dsrbench.plugins.torch_method import StepMethod as StepMethod
-    from dsrbench.plugins.torch_method import TorchMethod as TorchMethod
-    from dsrbench.plugins.torch_method import VectorFieldMethod as VectorFieldMethod
 
 __version__ = VERSION
 
 # Imported on first use, so that the command line starts without numpy or numba.
 _EXPORTS = {
     "data.dataset": ["Dataset", "Series", "Units"],
-    "errors": ["Diverged"],
+    "errors": ["Diverged", "InputError"],
     "library.comparing": ["compare", "score"],
     "library.data": ["read"],
     "library.fitting": ["fit", "load"],
-    "model": ["CPLRNN"],
+    "analysis.cplrnn": ["CPLRNN"],
     "plugins.loader": ["builtin"],
-    "plugins.method": ["Method", "TrainedMethod"],
+    "models.method": ["Method", "TrainedMethod"],
     "plugins.metric": ["Evaluation", "Metric"],
     "plugins.system": ["System"],
-    "plugins.torch_method": ["StepMethod", "TorchMethod", "VectorFieldMethod"],
+    "models.torch_method": ["StepMethod", "TorchMethod", "VectorFieldMethod"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = list(_HOMES)

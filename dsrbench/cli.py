@@ -61,7 +61,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     add_reading_arguments(sub)
 
-    sub = command("train", "models", "train one method and score it", settings="of the method, or system.KEY")
+    sub = command("train", "train", "train one method and score it", settings="of the method, or system.KEY")
     sub.add_argument("method")
     sub.add_argument("data", help="a system's name or a file")
     sub.add_argument("--out", type=Path, required=True, metavar="DIR")

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from dsrbench.analysis.flow import checked_field, checked_times, finite_array
 from dsrbench.errors import InputError
-from dsrbench.kernels.exact.integrator import MAX_STEPS, ExactIntegrator
+from dsrbench.solvers.exact.integrator import MAX_STEPS, ExactIntegrator
 
 __all__ = ["flow"]
 

@@ -16,6 +16,7 @@ import numpy as np
 from dsrbench.errors import InputError
 
 FORMAT_VERSION = 1
+Record = dict[str, Any]  # JSON data
 
 
 class StorageError(InputError):

@@ -1,7 +1,7 @@
 """The continuous-time PLRNN under the paper's solver: closed form per region, switches by interval Newton."""
 
-from dsrbench.kernels.exact.integrator import ExactIntegrator
-from dsrbench.plugins.relu_method import ReluMethod
+from dsrbench.models.relu import ReluMethod
+from dsrbench.solvers.exact.integrator import ExactIntegrator
 
 
 class ContinuousPlrnn(ReluMethod):

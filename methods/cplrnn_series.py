@@ -1,7 +1,7 @@
 """The continuous-time PLRNN under the power-series solver: exact to float32 rounding, and the faster one."""
 
-from dsrbench.kernels.lanes.integrators import LaneIntegrator, series_integrator
-from dsrbench.plugins.relu_method import ReluMethod
+from dsrbench.models.relu import ReluMethod
+from dsrbench.solvers.lanes.integrators import LaneIntegrator, series_integrator
 
 
 class SeriesPlrnn(ReluMethod):

@@ -9,8 +9,8 @@ from torch import Tensor, nn
 
 from dsrbench import Series, TorchMethod
 from dsrbench.errors import InputError
-from dsrbench.tracing.compiler import Scan
-from dsrbench.tracing.scan import eager_scan
+from dsrbench.solvers.tracing.compiler import Scan
+from dsrbench.solvers.tracing.scan import eager_scan
 from dsrbench.training.budget import fit_schedule_to_effort
 
 SECONDS_PER_EFFORT = 110  # in eager torch; compiled, it takes a tenth of that

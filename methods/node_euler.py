@@ -1,6 +1,6 @@
 """The shared ReLU field as a Neural ODE under forward Euler, with a fixed step of 1."""
 
-from dsrbench.plugins.neural_ode_method import NeuralOdeMethod
+from dsrbench.models.neural_ode import NeuralOdeMethod
 
 
 class NeuralOdeEuler(NeuralOdeMethod):

@@ -1,6 +1,6 @@
 """The shared ReLU field as a Neural ODE under classic RK4, adaptive by defect control."""
 
-from dsrbench.plugins.neural_ode_method import NeuralOdeMethod
+from dsrbench.models.neural_ode import NeuralOdeMethod
 
 
 class NeuralOdeRk4(NeuralOdeMethod):

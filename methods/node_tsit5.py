@@ -1,6 +1,6 @@
 """The shared ReLU field as a Neural ODE under the adaptive Tsitouras 5(4) pair."""
 
-from dsrbench.plugins.neural_ode_method import NeuralOdeMethod
+from dsrbench.models.neural_ode import NeuralOdeMethod
 
 
 class NeuralOdeTsit5(NeuralOdeMethod):

@@ -1,7 +1,7 @@
 """The standard, discrete-time PLRNN."""
 
-from dsrbench.kernels.lanes.integrators import LaneIntegrator, map_integrator
-from dsrbench.plugins.relu_method import ReluMethod
+from dsrbench.models.relu import ReluMethod
+from dsrbench.solvers.lanes.integrators import LaneIntegrator, map_integrator
 
 
 class Plrnn(ReluMethod):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsrbench.errors import InputError
-from dsrbench.kernels import vectors
-from dsrbench.kernels.compiling import entry, inlined
-from dsrbench.kernels.vectors import Array, Vector, full, load, load_one, maximum, store, where
-from dsrbench.plugins.latent_method import LatentMethod
+from dsrbench.models.latent import LatentMethod
+from dsrbench.solvers import vectors
+from dsrbench.solvers.compiling import entry, inlined
+from dsrbench.solvers.vectors import Array, Vector, full, load, load_one, maximum, store, where
 from dsrbench.training.losses import loss_of
 from dsrbench.training.windows import Batch
 
@@ -37,7 +37,7 @@ class ShallowPlrnn(LatentMethod):
 
     label = "shPLRNN (GTF)"
     irregular = "interpolate"
-    takes_inputs = takes_gaps = _takes_pushes = True
+    takes_inputs = takes_gaps = takes_any_history = _takes_pushes = True
     defaults = {"alpha": 0.15, "hidden_dim": 50, "latent_dim": 0, "clipped": False}
     minimum = {"alpha": 0, "hidden_dim": 1, "latent_dim": 0}
     search = [

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsrbench import CPLRNN, Evaluation, Metric
 from dsrbench.analysis.fixed_points import fixed_points
-from dsrbench.plugins.relu_method import ReluMethod
+from dsrbench.models.relu import ReluMethod
 
 
 class FixedPointDistance(Metric):

@@ -2,7 +2,7 @@
 
 from dsrbench import CPLRNN, Diverged, Evaluation, Metric
 from dsrbench.analysis.lyapunov import flow_exponents, map_exponents
-from dsrbench.plugins.relu_method import ReluMethod
+from dsrbench.models.relu import ReluMethod
 
 N_STEPS = 20_000
 

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from dsrbench.evidence import verdicts
-from dsrbench.evidence.results import Results, Row
-from dsrbench.evidence.statistics import LEVEL, Interval, mann_whitney, paired_medians, wilcoxon
-from dsrbench.evidence.verdicts import FAILS, HOLDS, NOT_TESTABLE, UNDECIDED, Part, within
+from dsrbench.bench.evidence import verdicts
+from dsrbench.bench.evidence.results import Results, Row
+from dsrbench.bench.evidence.statistics import LEVEL, Interval, mann_whitney, paired_medians, wilcoxon
+from dsrbench.bench.evidence.verdicts import FAILS, HOLDS, NOT_TESTABLE, UNDECIDED, Part, within
+from dsrbench.bench.rendering.sections import Section
+from dsrbench.bench.rendering.tables import Table, number
 from dsrbench.plugins.loader import import_file
-from dsrbench.rendering.sections import Section
-from dsrbench.rendering.tables import Table, number
 
 on_studies = import_file(Path(__file__).with_name("claims_on_studies.py"))
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsrbench.evidence import verdicts
-from dsrbench.evidence.results import Results
-from dsrbench.evidence.statistics import scaling_trend
-from dsrbench.evidence.verdicts import HOLDS, UNDECIDED, Part, within
+from dsrbench.bench.evidence import verdicts
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.evidence.statistics import scaling_trend
+from dsrbench.bench.evidence.verdicts import HOLDS, UNDECIDED, Part, within
 
 SEVERAL_TIMES = 2.0
 ABOUT_LINEAR, FLAT = (0.7, 1.3), (-0.1, 0.1)  # exponents

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from dsrbench.evidence.results import Experiment, Results
+from dsrbench.bench.evidence.results import Experiment, Results
+from dsrbench.bench.rendering.comparison import Block, ranking, to_beat
+from dsrbench.bench.rendering.sections import Section
+from dsrbench.bench.rendering.tables import number
 from dsrbench.plugins.loader import import_file
-from dsrbench.rendering.comparison import Block, ranking, to_beat
-from dsrbench.rendering.sections import Section
-from dsrbench.rendering.tables import number
 
 claims, leaderboard = (import_file(Path(__file__).with_name(f"{name}.py")) for name in ("claims", "leaderboard"))
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from dsrbench.evidence.results import Experiment, Results
-from dsrbench.evidence.statistics import median_and_mad, paired_medians, wilcoxon
-from dsrbench.rendering import plots
-from dsrbench.rendering.comparison import Block, comparison_table, metrics_of
-from dsrbench.rendering.sections import Item, Section, compare
-from dsrbench.rendering.tables import Table, number
+from dsrbench.bench.evidence.results import Experiment, Results
+from dsrbench.bench.evidence.statistics import median_and_mad, paired_medians, wilcoxon
+from dsrbench.bench.rendering import plots
+from dsrbench.bench.rendering.comparison import Block, comparison_table, metrics_of
+from dsrbench.bench.rendering.sections import Item, Section, compare
+from dsrbench.bench.rendering.tables import Table, number
 
 GROUPS = ("heartbeat", "heartbeat_subject")
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsrbench.evidence.results import Experiment, Results, Row
-from dsrbench.evidence.statistics import LEVEL, Ranking, rank_methods
-from dsrbench.rendering import plots
-from dsrbench.rendering.comparison import Block, comparison_table, metrics_of
-from dsrbench.rendering.sections import Item, Section
-from dsrbench.rendering.tables import Cell, Table, number
+from dsrbench.bench.evidence.results import Experiment, Results, Row
+from dsrbench.bench.evidence.statistics import LEVEL, Ranking, rank_methods
+from dsrbench.bench.rendering import plots
+from dsrbench.bench.rendering.comparison import Block, comparison_table, metrics_of
+from dsrbench.bench.rendering.sections import Item, Section
+from dsrbench.bench.rendering.tables import Cell, Table, number
 
 
 def losses(experiments: list[Experiment], methods: list[str], metric: str) -> np.ndarray:

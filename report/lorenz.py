@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from dsrbench.evidence.results import Results
-from dsrbench.rendering.comparison import Block
-from dsrbench.rendering.sections import Section, compare, equation_items, reconstruction_items
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.rendering.comparison import Block
+from dsrbench.bench.rendering.sections import Section, compare, equation_items, reconstruction_items
 
 DYNAMICS = ("fixed_point_distance", "lyapunov")
 

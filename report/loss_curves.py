@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsrbench.evidence.results import Results
-from dsrbench.rendering import plots
-from dsrbench.rendering.sections import Section
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.rendering import plots
+from dsrbench.bench.rendering.sections import Section
 
 PANELS_PER_LINE = 4
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from dsrbench.evidence.results import Results
-from dsrbench.rendering.comparison import Block
-from dsrbench.rendering.sections import Item, Section, compare, reconstruction_items
-from dsrbench.rendering.tables import Table, number
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.rendering.comparison import Block
+from dsrbench.bench.rendering.sections import Item, Section, compare, reconstruction_items
+from dsrbench.bench.rendering.tables import Table, number
 
 
 def attractors(results: Results) -> list[Item]:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.rendering.comparison import Block
+from dsrbench.bench.rendering.sections import Item, Section, compare, equation_items, reconstruction_items
 from dsrbench.config import read_yaml
-from dsrbench.evidence.results import Results
-from dsrbench.rendering.comparison import Block
-from dsrbench.rendering.sections import Item, Section, compare, equation_items, reconstruction_items
 
 
 def shown_elsewhere() -> set[str]:

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from dsrbench import builtin
+from dsrbench.bench.evidence.results import Results, Row, Run
+from dsrbench.bench.rendering.comparison import PROCESS_NOISE, Block, comparison_table
+from dsrbench.bench.rendering.sections import Item, Section
+from dsrbench.bench.rendering.tables import MISSING, Cell, Table, number
 from dsrbench.config import read_yaml
-from dsrbench.evidence.results import Results, Row, Run
-from dsrbench.rendering.comparison import PROCESS_NOISE, Block, comparison_table
-from dsrbench.rendering.sections import Item, Section
-from dsrbench.rendering.tables import MISSING, Cell, Table, number
 
 PUBLISHED = read_yaml(Path(__file__).with_name("outside.yaml"))
 THEIRS = "Published by others"

@@ -3,10 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from dsrbench.evidence.results import Results
-from dsrbench.rendering.sections import Item, Section
-from dsrbench.rendering.tables import Table, core_time
-from dsrbench.runs.record import Record
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.rendering.sections import Item, Section
+from dsrbench.bench.rendering.tables import Table, core_time
+from dsrbench.storage import Record
 
 
 def cost(records: list[Record]) -> str:

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from dsrbench.evidence.results import Experiment, Results
-from dsrbench.rendering import plots
-from dsrbench.rendering.comparison import Block
-from dsrbench.rendering.sections import Item, Section, compare, reconstruction_items
+from dsrbench.bench.evidence.results import Experiment, Results
+from dsrbench.bench.rendering import plots
+from dsrbench.bench.rendering.comparison import Block
+from dsrbench.bench.rendering.sections import Item, Section, compare, reconstruction_items
 
 SHOWN_SAMPLES, SPIKE_MILLIVOLTS = 500, -30.0
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from dsrbench.evidence.results import Results
-from dsrbench.evidence.statistics import scaling_trend
-from dsrbench.rendering import plots
-from dsrbench.rendering.sections import Section
-from dsrbench.rendering.tables import Table, number
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.evidence.statistics import scaling_trend
+from dsrbench.bench.rendering import plots
+from dsrbench.bench.rendering.sections import Section
+from dsrbench.bench.rendering.tables import Table, number
 
 SWEEPS = {"latent_dim": "M, at P = 2", "n_relu": "P, at M = 40"}
 

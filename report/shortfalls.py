@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from dsrbench.evidence.results import Experiment, Results, Row
-from dsrbench.rendering.comparison import cell_text, cell_value, published, runs_text
-from dsrbench.rendering.sections import Section
-from dsrbench.rendering.tables import Table
+from dsrbench.bench.evidence.results import Experiment, Results, Row
+from dsrbench.bench.rendering.comparison import cell_text, cell_value, published, runs_text
+from dsrbench.bench.rendering.sections import Section
+from dsrbench.bench.rendering.tables import Table
 
 MOST_MADS = 3
 

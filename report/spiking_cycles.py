@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dsrbench.evidence.results import Experiment, Results
-from dsrbench.rendering import plots
-from dsrbench.rendering.sections import Item, Section
-from dsrbench.rendering.tables import Table
+from dsrbench.bench.evidence.results import Experiment, Results
+from dsrbench.bench.rendering import plots
+from dsrbench.bench.rendering.sections import Item, Section
+from dsrbench.bench.rendering.tables import Table
 
 TRACE_SAMPLES = {"lif": 500, "membrane": 400, "izhikevich": 600}
 

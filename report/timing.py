@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dsrbench.evidence.results import Results
-from dsrbench.evidence.statistics import median_and_mad
-from dsrbench.rendering.comparison import paper_numbers
-from dsrbench.rendering.sections import Item, Section
-from dsrbench.rendering.tables import MISSING, Cell, Table, with_spread
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.evidence.statistics import median_and_mad
+from dsrbench.bench.rendering.comparison import paper_numbers
+from dsrbench.bench.rendering.sections import Item, Section
+from dsrbench.bench.rendering.tables import MISSING, Cell, Table, with_spread
 
 HEADINGS = {"compiled": "Compiled kernels", "torchdiffeq": "Library: torchdiffeq and autograd"}
 CAPTIONS = {

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from dsrbench.evidence.results import Results, Row
-from dsrbench.rendering.comparison import Block
-from dsrbench.rendering.sections import Section, compare, reconstruction_items
-from dsrbench.rendering.tables import Table
+from dsrbench.bench.evidence.results import Results, Row
+from dsrbench.bench.rendering.comparison import Block
+from dsrbench.bench.rendering.sections import Section, compare, reconstruction_items
+from dsrbench.bench.rendering.tables import Table
 
 
 def chosen(row: Row) -> str:

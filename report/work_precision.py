@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from dsrbench.evidence.results import Results
-from dsrbench.rendering import plots
-from dsrbench.rendering.sections import Section
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.rendering import plots
+from dsrbench.bench.rendering.sections import Section
 
 
 def sections(results: Results) -> Iterator[Section]:

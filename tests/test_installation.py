@@ -13,7 +13,7 @@ import pytest
 import yaml
 from workspace import ROOT, Workspace
 
-from dsrbench.evidence.results import Results
+from dsrbench.bench.evidence.results import Results
 
 pytestmark = pytest.mark.slow
 
@@ -127,5 +127,5 @@ def test_make_prefers_the_cpu_build_of_torch_and_does_without(tmp_path, has_it, 
 def test_the_kernels_pass_without_avx512():
     # The name alone is not enough: numba would still add the host's features.
     avx2 = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
-    files = (ROOT / "tests" / "kernels" / f"test_{name}.py" for name in ("exact_solvers", "exact_gradients", "lanes"))
+    files = (ROOT / "tests" / "solvers" / f"test_{name}.py" for name in ("exact_solvers", "exact_gradients", "lanes"))
     run(sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files, env=avx2)

@@ -11,7 +11,7 @@ from workspace import ROOT
 from dsrbench import storage
 from dsrbench.cli import main
 from dsrbench.locations import cache_folder
-from dsrbench.runs.provenance import cpu_name
+from dsrbench.provenance import cpu_name
 
 
 def test_a_cache_that_cannot_be_written_falls_back(tmp_path, monkeypatch):

@@ -8,7 +8,7 @@ import numpy as np
 from dsrbench.analysis.cycles import limit_cycles
 from dsrbench.analysis.fixed_points import fixed_points
 from dsrbench.analysis.flow import Flow
-from dsrbench.kernels.integrator import Field
+from dsrbench.solvers.integrator import Field
 
 DURATION, ORBIT_POINTS = 5000.0, 1000
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsrbench.errors import InputError
-from dsrbench.kernels.integrator import Field
+from dsrbench.solvers.integrator import Field
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Flow:
 
         `solver` is "spectral" or "series". `max_steps` bounds the work, so that no model can hang.
         """
-        from dsrbench.kernels.exact.integrator import ExactIntegrator
+        from dsrbench.solvers.exact.integrator import ExactIntegrator
 
         field = checked_field(self.A, self.W, self.h, self.n_relu)
         z0, times = finite_array("z0", z0), checked_times(times)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from dsrbench.analysis.flow import Flow, finite_array
 from dsrbench.analysis.regions import fastest_rate, first_relu
 from dsrbench.errors import InputError
-from dsrbench.kernels.integrator import SolverFailure
+from dsrbench.solvers.integrator import SolverFailure
 
 MOST_SOLVER_STEPS = 5_000_000
 ESCAPE = 1e8  # a state this many times the size of the start and the bias has diverged

@@ -10,7 +10,7 @@ from dsrbench.analysis.flow import Flow, finite_array
 from dsrbench.analysis.itinerary import MOST_SOLVER_STEPS, checked_start, follow
 from dsrbench.analysis.regions import distinct_rows, first_relu, jacobians, propagators
 from dsrbench.errors import Diverged, InputError
-from dsrbench.kernels.integrator import SolverFailure
+from dsrbench.solvers.integrator import SolverFailure
 
 TRANSIENT = 0.1  # of the duration: the state settles and the frame aligns, and nothing is counted
 MOST_STRETCH = 20.0  # e-folds between two QR steps, which leaves the weakest direction seven digits

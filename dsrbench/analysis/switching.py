@@ -8,7 +8,7 @@ from dsrbench.analysis.flow import Flow
 from dsrbench.analysis.itinerary import checked_start, follow
 from dsrbench.analysis.regions import generators, lifted, propagators, slopes
 from dsrbench.errors import InputError
-from dsrbench.kernels.integrator import Gradient
+from dsrbench.solvers.integrator import Gradient
 
 TANGENTIAL = 1e-12  # of the state's size: a unit that turns back within this depth only touches
 

@@ -9,11 +9,11 @@ import numpy as np
 from dsrbench import storage
 from dsrbench.data.dataset import Dataset, Series, Units
 from dsrbench.errors import InputError
+from dsrbench.models.method import Method
 from dsrbench.plugins import loader
 from dsrbench.plugins.loader import PluginFile
-from dsrbench.plugins.method import Method
 from dsrbench.plugins.metric import Evaluation
-from dsrbench.runs import rollout
+from dsrbench.scoring import rollout
 
 Check = Callable[[PluginFile], str | None]
 TINY_BUDGET = {"epochs": 2, "batches_per_epoch": 2, "batch_size": 4, "sequence_length": 20, "forcing_interval": 5}

@@ -1,4 +1,4 @@
-"""`dsrbench train`, `dsrbench simulate` and `dsrbench analyze`."""
+"""`dsrbench simulate` and `dsrbench analyze`."""
 
 import io
 import itertools
@@ -11,50 +11,14 @@ from typing import Any
 import numpy as np
 
 from dsrbench import storage
-from dsrbench.commands.printing import print_json, print_metrics
-from dsrbench.config import load_config
-from dsrbench.errors import InputError, cause, unknown
-from dsrbench.library import runs
-from dsrbench.library.data import is_system, open_data, read, split_settings
+from dsrbench.commands.printing import note_noise, print_json
+from dsrbench.errors import InputError, unknown
+from dsrbench.library.data import read
 from dsrbench.library.fitting import load, load_julia
 from dsrbench.library.model import Model
-from dsrbench.locks import held
 from dsrbench.plugins import loader, revisions
-from dsrbench.reading.options import given_options
-from dsrbench.runs import folders, record
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " "}
-
-
-def train_command(arguments: Namespace) -> None:
-    folder, (given, of_system) = arguments.out, split_settings(dict(arguments.set))
-    given = loader.find("method", arguments.method).checked(given)
-    data = arguments.data if is_system(arguments.data) else read(arguments.data, **given_options(arguments))
-    dataset, system, metrics = open_data(data, {}, of_system, load_config())
-    run = runs.describe_for(folder, arguments.method, dataset, given, arguments.seed)
-    earlier = record.read_if_sound(folder)
-    if earlier.get("training_status") == "ok" and not folders.is_same_run(earlier, run) and not arguments.overwrite:
-        raise InputError(f"{folder} holds another finished run. Choose another --out, or add --overwrite.")
-    for line in (*dataset.facts.get("notes", []), " ".join(f"{k}={v}" for k, v in run["settings"].items())):
-        print(line, file=sys.stderr)
-    with held(folder / record.LOCK, patience=0):
-        try:
-            runs.train_into(folder, run, dataset, {"system": system})
-        except Exception as error:
-            if not isinstance(error, InputError | OSError):  # a plugin's fault is recorded, and shown in full
-                record.write_failure(folder, "error", cause(error), run | {"system": system})
-            raise
-        result = runs.score_into(folder, dataset, metrics)
-    print(f"status {result['status']}. {result['message']}".strip())
-    _note_noise(result, "drives this model's long free runs; --set process_noise=false trains one without")
-    print_metrics(result["metrics"] | dict.fromkeys(result.get("not_finite", []), np.nan))
-    if faults := record.faults(result):
-        raise InputError("; ".join(faults))
-
-
-def _note_noise(found: record.Record, what: str) -> None:
-    if record.has_process_noise(found):
-        print(f"Note: process noise {what}.", file=sys.stderr)
 
 
 def _open_model(arguments: Namespace) -> Model:
@@ -102,7 +66,7 @@ def _write_series(path: Path, times: np.ndarray, values: np.ndarray, columns: li
     else:
         import pandas as pd
 
-        from dsrbench.rendering.escaping import for_spreadsheet
+        from dsrbench.bench.rendering.escaping import for_spreadsheet
 
         table, header = pd.DataFrame(np.column_stack([times, values])), ["time", *map(for_spreadsheet, columns)]
         table.to_csv(buffer, sep=SEPARATORS[suffix], header=header, index=False)
@@ -143,7 +107,7 @@ def analyze_command(arguments: Namespace) -> None:
     from dsrbench.analysis.summary import describe
 
     model = _open_model(arguments)
-    _note_noise(model.record, "drives this model's long free runs, and the analysis leaves it out")
+    note_noise(model.record, "drives this model's long free runs, and the analysis leaves it out")
     levels = _input_levels(arguments.inputs) if arguments.inputs else [None]
     if len(levels) > 1:
         _print_sweep(model, np.array(levels), arguments)

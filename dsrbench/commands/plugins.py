@@ -21,7 +21,7 @@ def list_command(_arguments: Namespace) -> None:
 
 
 def check_command(arguments: Namespace) -> None:
-    from dsrbench.runs.supervision import supervise
+    from dsrbench.supervision import supervise
 
     path = arguments.file.resolve()
     if not path.is_file():

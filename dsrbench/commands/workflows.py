@@ -35,10 +35,10 @@ def run_command(arguments: Namespace) -> None:
 
 
 def compare_command(arguments: Namespace) -> None:
+    from dsrbench.bench.planning.plan import Plan
     from dsrbench.config import load_config
     from dsrbench.library.data import load_dataset
     from dsrbench.library.runs import describe_run
-    from dsrbench.planning.plan import Plan
 
     overrides = {
         "add_systems": [{"file": str(arguments.file), **given_options(arguments)}],
@@ -70,8 +70,8 @@ def compare_command(arguments: Namespace) -> None:
 
 
 def fetch_command(arguments: Namespace) -> None:
+    from dsrbench.bench.planning.experiments import experiments_of
     from dsrbench.config import load_config
-    from dsrbench.planning.experiments import experiments_of
     from dsrbench.plugins import loader
 
     config, failures = load_config(), []

@@ -11,15 +11,15 @@ import pandas as pd
 from dsrbench.config import load_config
 from dsrbench.data.dataset import Dataset, Series
 from dsrbench.errors import InputError, Unavailable, cause, unknown
-from dsrbench.library import runs
+from dsrbench.library import record, runs
 from dsrbench.library.data import open_data, read, split_settings, whole_number
+from dsrbench.models.declaration import Plugin
+from dsrbench.models.method import Method
 from dsrbench.plugins import loader
-from dsrbench.plugins.base import Plugin
-from dsrbench.plugins.method import Method
 from dsrbench.plugins.metric import Evaluation
 from dsrbench.reading.recording import Recording
-from dsrbench.runs import record, scoring
-from dsrbench.runs.record import Record
+from dsrbench.scoring import scores as scoring
+from dsrbench.storage import Record
 
 
 class _Facts(Plugin):

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from dsrbench import storage
 from dsrbench.data.dataset import Dataset
 from dsrbench.errors import InputError, unknown
+from dsrbench.models.declaration import Settings
 from dsrbench.plugins import loader
-from dsrbench.plugins.base import Settings
 from dsrbench.reading.options import ReadOptions
 
 if TYPE_CHECKING:  # the reader imports pandas, which jobs on systems can do without

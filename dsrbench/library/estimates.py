@@ -7,10 +7,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from dsrbench.data.dataset import Series
 from dsrbench.errors import InputError
-from dsrbench.plugins.latent_method import LatentMethod
-from dsrbench.plugins.method import Method
+from dsrbench.models.method import Method
 from dsrbench.plugins.metric import Evaluation
-from dsrbench.runs import rollout
+from dsrbench.scoring import rollout
 
 N_LEADS = 16  # how many earlier samples each vote on a value
 STARTS_AT_ONCE = 2048
@@ -48,10 +47,7 @@ class Predictor:
     def after(self, starts: np.ndarray, n: int, longest: int = HISTORY_PER_VOTE) -> np.ndarray:
         """The `n` samples (S, n, N) after each of the ascending `starts` (S,)."""
         span, n_columns = self.delays[-1], self.filled.shape[1]
-        takes_any = (
-            isinstance(self.method, LatentMethod) and self.method.takes_gaps
-        )  # no subclass has replaced `generate`
-        n_shown = min(longest if takes_any else self.method.context, starts[-1] - span + 1)
+        n_shown = min(longest if self.method.takes_any_history else self.method.context, starts[-1] - span + 1)
         rows = (starts[:, None] - span + np.arange(1 - n_shown, 1)).clip(0)
         shown = self.filled[rows[..., None] + self.delays].reshape(len(starts), n_shown, -1)
         times = np.tile(np.arange(float(n_shown + n)), (len(starts), 1))

@@ -10,11 +10,14 @@ from dsrbench import storage
 from dsrbench.config import load_config
 from dsrbench.data.dataset import Series, Units
 from dsrbench.errors import Diverged, InputError
+from dsrbench.fitting import run as fitting
+from dsrbench.library import folders, record
 from dsrbench.library.data import open_data, split_settings, whole_number
 from dsrbench.library.model import Model
+from dsrbench.library.runs import describe_run
+from dsrbench.models.method import Method
 from dsrbench.plugins import loader
-from dsrbench.plugins.method import Method
-from dsrbench.runs import fitting, folders, record, rollout
+from dsrbench.scoring import rollout
 
 
 def fit(
@@ -28,7 +31,7 @@ def fit(
     name, (given, of_system) = loader.method_name(method), split_settings(settings)
     given, seed = loader.find("method", name).checked(given), whole_number("seed", seed, 0)
     dataset, system, metrics = open_data(data, {"times": times, "inputs": inputs}, of_system, load_config())
-    fitted, found = fitting.train({"system": system} | fitting.describe_run(name, dataset, given, seed), dataset)
+    fitted, found = fitting.train({"system": system} | describe_run(name, dataset, given, seed), dataset)
     if found["status"] != "ok":
         raise Diverged(f"Training diverged: {found['message']}. A lower `lr` may help.")
     return Model(fitted, found, rollout.stored_start(fitted, dataset.reference), dataset, metrics)

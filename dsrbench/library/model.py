@@ -10,20 +10,19 @@ import numpy as np
 
 from dsrbench.data.dataset import Dataset, Series
 from dsrbench.errors import InputError
-from dsrbench.kernels.integrator import Field
-from dsrbench.library import estimates
+from dsrbench.library import estimates, record, runs
 from dsrbench.library.data import dataset_of_run, read, whole_number
-from dsrbench.locks import held
-from dsrbench.plugins.method import Method
-from dsrbench.plugins.relu_method import ReluMethod
-from dsrbench.runs import folders, record, rollout, scoring
-from dsrbench.runs.record import Record
+from dsrbench.models.method import Method
+from dsrbench.models.relu import ReluMethod
+from dsrbench.scoring import rollout
+from dsrbench.solvers.integrator import Field
+from dsrbench.storage import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from dsrbench.model import CPLRNN
+    from dsrbench.analysis.cplrnn import CPLRNN
 
 ANALYSIS_STEPS = 50_000
 
@@ -148,18 +147,9 @@ class Model:
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
         """Write a run's folder, as `dsrbench train` does. A run that `overwrite` replaces is kept under `earlier/`."""
-        folder, method, values = Path(folder), self._method, None
-        with held(folder / record.LOCK, patience=0):
-            earlier = folders.finished(folder)
-            if earlier.get("status") and not overwrite and not folders.holds_state(folder, earlier, method):
-                raise InputError(f"{folder} holds another finished run. Choose another folder, or pass overwrite=True.")
-            if self._metrics is not None:
-                data = self._dataset
-                scores, values = scoring.evaluate(method, data.reference, data.facts, self._metrics, extra=data.extra)
-                self.record |= scores
-            folders.store(folder, self.record, method, None if method.data_driven else self._start)
-            if values is not None:
-                record.write_preview(folder, values)
+        start = None if self._method.data_driven else self._start
+        data = None if self._metrics is None else self._dataset
+        self.record = runs.save(Path(folder), self.record, self._method, start, data, self._metrics or [], overwrite)
 
     def plot(self, data: Any = None, n: int = 1000) -> "Figure":
         """A free run of `n` samples over the data: each column in time, and the state space.
@@ -207,7 +197,7 @@ class Model:
         For the discrete PLRNN it is the flow whose Euler step is the map. That has the map's fixed points, but
         only `analyze` gives the map's own stability.
         """
-        from dsrbench.model import CPLRNN
+        from dsrbench.analysis.cplrnn import CPLRNN
 
         A, W, h, n_relu = self._field(inputs)
         return CPLRNN(A if self._relu_method.continuous else A.astype(float) - 1, W, h, n_relu)

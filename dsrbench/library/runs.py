@@ -3,17 +3,38 @@
 from dataclasses import replace
 from pathlib import Path
 
-from dsrbench.data.dataset import Dataset
+from dsrbench.data.dataset import Dataset, Series
 from dsrbench.errors import InputError
-from dsrbench.plugins import loader
-from dsrbench.plugins.base import ADDED_SETTINGS, Settings
+from dsrbench.fitting import run as fitting
+from dsrbench.fitting.run import resolve_settings
+from dsrbench.library import folders, record
+from dsrbench.locks import held
+from dsrbench.models.declaration import ADDED_SETTINGS, Settings
+from dsrbench.models.method import Method
+from dsrbench.plugins import loader, revisions
 from dsrbench.plugins.metric import Evaluation
-from dsrbench.runs import fitting, folders, record, rollout, scoring
-from dsrbench.runs.fitting import describe_run as describe_run
-from dsrbench.runs.record import Record
-from dsrbench.runs.supervision import METRIC_SECONDS
+from dsrbench.scoring import rollout
+from dsrbench.scoring import scores as scoring
+from dsrbench.storage import Record
+from dsrbench.supervision import METRIC_SECONDS
 
 REFERENCE_SEEDS = 3
+
+
+def method_code(name: str) -> str:
+    return revisions.of_plugin(loader.find("method", name))
+
+
+def describe_run(name: str, dataset: Dataset, given: Settings, seed: int, code: str | None = None) -> Record:
+    """What identifies a run. Equal keys mean equal weights."""
+    settings, data_hash, code = (
+        resolve_settings(name, dataset, given),
+        dataset.training_hash(),
+        code or method_code(name),
+    )
+    named = {key: value for key, value in settings.items() if (key, value) not in ADDED_SETTINGS.items()}
+    run = {"method": name, "code": code, "settings": settings, "seed": seed, "data_hash": data_hash}
+    return run | {"training_key": revisions.digest(name, code, named, seed, data_hash)}
 
 
 def describe_for(
@@ -39,6 +60,25 @@ def train_into(folder: Path, run: Record, dataset: Dataset, labels: Record, agai
         return found | labels
     method, found = fitting.train(labels | run, dataset, _checkpoint(folder, run))
     folders.store(folder, found, method, rollout.stored_start(method, dataset.reference))
+    return found
+
+
+def save(
+    folder: Path, found: Record, method: Method, start: Series | None, data: Dataset | None, metrics: list[str],
+    overwrite: bool,
+) -> Record:  # fmt: skip
+    """Store a fitted method, with its scores on the reference of `data` if those are given."""
+    values = None
+    with held(folder / record.LOCK, patience=0):
+        earlier = folders.finished(folder)
+        if earlier.get("status") and not overwrite and not folders.holds_state(folder, earlier, method):
+            raise InputError(f"{folder} holds another finished run. Choose another folder, or pass overwrite=True.")
+        if data:
+            scores, values = scoring.evaluate(method, data.reference, data.facts, metrics, extra=data.extra)
+            found = found | scores
+        folders.store(folder, found, method, start)
+        if values is not None:
+            record.write_preview(folder, values)
     return found
 
 

@@ -11,15 +11,15 @@ from typing import Any
 
 from dsrbench.errors import InputError, Unavailable, unknown
 from dsrbench.locations import BUNDLED
-from dsrbench.plugins.base import Plugin, Settings
-from dsrbench.plugins.latent_method import LatentMethod
-from dsrbench.plugins.method import Method, TrainedMethod
+from dsrbench.models.declaration import Plugin, Settings
+from dsrbench.models.latent import LatentMethod
+from dsrbench.models.method import Method, TrainedMethod
+from dsrbench.models.neural_ode import NeuralOdeMethod
+from dsrbench.models.relu import ReluMethod
+from dsrbench.models.torch_method import StepMethod, TorchMethod, VectorFieldMethod
 from dsrbench.plugins.metric import Metric
 from dsrbench.plugins.module_files import source_of
-from dsrbench.plugins.neural_ode_method import NeuralOdeMethod
-from dsrbench.plugins.relu_method import ReluMethod
 from dsrbench.plugins.system import System
-from dsrbench.plugins.torch_method import StepMethod, TorchMethod, VectorFieldMethod
 
 CONTRACTS: dict[str, type[Plugin]] = {"method": Method, "system": System, "metric": Metric}
 METHOD_BASES = (TrainedMethod, LatentMethod, TorchMethod, StepMethod, VectorFieldMethod, ReluMethod, NeuralOdeMethod)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dsrbench.data.dataset import Series
-from dsrbench.plugins.base import Plugin
+from dsrbench.models.declaration import Plugin
 
 WARM_UP = 100
 

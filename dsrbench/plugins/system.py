@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from dsrbench.data import downloads
 from dsrbench.data.dataset import Dataset
-from dsrbench.plugins.base import Plugin, Settings
+from dsrbench.models.declaration import Plugin, Settings
 
 
 class System(Plugin):

@@ -10,8 +10,8 @@ from torchdiffeq._impl.odeint import SOLVERS
 from torchdiffeq._impl.rk_common import RKAdaptiveStepsizeODESolver, _ButcherTableau
 
 from dsrbench.errors import Diverged, InputError
-from dsrbench.kernels.integrator import Field, Gradient
-from dsrbench.kernels.tableaus import TABLEAUS
+from dsrbench.solvers.integrator import Field, Gradient
+from dsrbench.solvers.tableaus import TABLEAUS
 from dsrbench.training import torch_forcing
 from dsrbench.training.torch_forcing import Forcing
 

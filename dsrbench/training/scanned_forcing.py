@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dsrbench.kernels.tableaus import TABLEAUS
-from dsrbench.tracing.compiler import Scan
-from dsrbench.tracing.scan import LaneScan
+from dsrbench.solvers.tableaus import TABLEAUS
+from dsrbench.solvers.tracing.compiler import Scan
+from dsrbench.solvers.tracing.scan import LaneScan
 from dsrbench.training.losses import loss_of
 from dsrbench.training.teaching import Teaching
 from dsrbench.training.torch_forcing import Forcing, drive_of, stride_of

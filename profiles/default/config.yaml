@@ -8,5 +8,5 @@ show-failed-logs: true
 quiet: [reason]
 # The greedy scheduler keeps the order of the seeds, and is fast on thousands of jobs.
 scheduler: greedy
-# In effect no limit; see `_cancel_idle_timers` in dsrbench/planning/snakefile.py.
+# In effect no limit; see `_cancel_idle_timers` in dsrbench/bench/planning/snakefile.py.
 max-jobs-per-timespan: 100000000/1d

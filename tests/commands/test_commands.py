@@ -68,7 +68,7 @@ def test_a_finished_run_is_not_overwritten_unasked_and_never_lost(space, monkeyp
     assert (space.folder / "run/weights.npz").read_bytes() == weights
     main([*arguments, "--seed", "1", "--overwrite"])
     assert (space.folder / "run/weights.npz").read_bytes() != weights
-    monkeypatch.delattr("dsrbench.plugins.method.TrainedMethod.fit")  # going back must need no training
+    monkeypatch.delattr("dsrbench.models.method.TrainedMethod.fit")  # going back must need no training
     main([*arguments, "--overwrite"])
     assert (space.folder / "run/weights.npz").read_bytes() == weights
 

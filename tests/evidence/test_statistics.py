@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from dsrbench.evidence import statistics, verdicts
+from dsrbench.bench.evidence import statistics, verdicts
 
 TIED = st.lists(st.sampled_from([1.0, 2.0, 3.0, np.inf]), min_size=2, max_size=5).map(np.array)
 

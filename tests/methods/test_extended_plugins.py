@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from dsrbench import Units
 from dsrbench.errors import InputError
 from dsrbench.plugins import loader
-from dsrbench.runs import rollout
+from dsrbench.scoring import rollout
 from dsrbench.training.windows import Batch
 
 

@@ -7,12 +7,12 @@ import pytest
 from workspace import ROOT, Workspace, documented_example
 
 from dsrbench import storage
+from dsrbench.bench.planning.plan import Plan
+from dsrbench.bench.tuning import best_candidate
 from dsrbench.config import load_config
 from dsrbench.errors import InputError
-from dsrbench.planning.plan import Plan
 from dsrbench.plugins import loader, revisions
-from dsrbench.runs.supervision import supervise, within
-from dsrbench.runs.tuning import best_candidate
+from dsrbench.supervision import supervise, within
 
 
 @pytest.fixture(autouse=True)
@@ -155,7 +155,7 @@ def test_listing_and_planning_import_neither_torch_nor_numba(space):
 import sys
 from dsrbench.cli import main
 from dsrbench.config import load_config
-from dsrbench.planning.snakefile import Plan
+from dsrbench.bench.planning.snakefile import Plan
 main(["list"])
 Plan(load_config({"add_methods": ["tanh_rnn"]}), "paper")
 print(sorted({"torch", "numba", "matplotlib", "scipy"} & sys.modules.keys()))

@@ -15,7 +15,7 @@ from dsrbench import Evaluation, Series, StepMethod, Units, VectorFieldMethod
 from dsrbench.errors import Unavailable
 from dsrbench.plugins import loader
 from dsrbench.reading import defaults
-from dsrbench.runs import rollout
+from dsrbench.scoring import rollout
 from dsrbench.training import soap
 from dsrbench.training.windows import Windows
 

@@ -9,13 +9,13 @@ import sys
 import pytest
 from workspace import ROOT, Workspace
 
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.planning.plan import Plan
+from dsrbench.bench.rendering.render import NOTHING
 from dsrbench.config import load_config
-from dsrbench.evidence.results import Results
+from dsrbench.library import folders
 from dsrbench.library.data import load_system
 from dsrbench.library.runs import score_into
-from dsrbench.planning.plan import Plan
-from dsrbench.rendering.render import NOTHING
-from dsrbench.runs import folders
 
 PUBLISHED = ROOT / "results" / "published"
 SCALES = sorted(path.parent.name for path in PUBLISHED.glob("*/plan.json"))
@@ -44,7 +44,7 @@ def test_they_fit_in_40_megabytes_and_hold_no_data():
 
 
 def test_the_published_figures_cannot_draw_the_outside_data_even_where_it_is_at_hand(tmp_path, monkeypatch):
-    monkeypatch.setattr("dsrbench.evidence.results.dataset_of", lambda *_: "the data")
+    monkeypatch.setattr("dsrbench.bench.evidence.results.dataset_of", lambda *_: "the data")
     (tmp_path / "outside").mkdir()
     shutil.copy(PUBLISHED / "outside" / "plan.json", tmp_path / "outside")
     assert {e.dataset for e in Results(tmp_path / "outside").experiments.values()} == {"the data"}
@@ -82,7 +82,7 @@ def test_the_weights_give_the_recorded_forecast_error(scale, tmp_path):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="other CPUs may round otherwise")
 def test_retraining_gives_the_published_numbers():
     folder = PUBLISHED / "paper" / "runs" / "lif" / "plrnn" / "seed0"
-    command = [sys.executable, "-m", "dsrbench.publishing.retrain", folder]
+    command = [sys.executable, "-m", "dsrbench.bench.publishing.retrain", folder]
     # OpenBLAS picks its kernels by CPU as it loads. These round as that run's did, on any CPU with AVX2.
     done = subprocess.run(command, env=os.environ | {"OPENBLAS_CORETYPE": "Haswell"}, capture_output=True, text=True)
     assert done.returncode == 0 and "the same numbers" in done.stdout, done.stdout + done.stderr[-500:]

@@ -7,10 +7,10 @@ import pytest
 from workspace import ROOT, Workspace
 
 from dsrbench import storage
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.publishing import retrain
+from dsrbench.bench.publishing.collect import collect
 from dsrbench.errors import InputError
-from dsrbench.evidence.results import Results
-from dsrbench.publishing import retrain
-from dsrbench.publishing.collect import collect
 
 RUN = "runs/lif/plrnn/seed0"
 

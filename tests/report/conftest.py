@@ -1,9 +1,9 @@
 import pytest
 
 from dsrbench import storage
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.planning.plan import Plan
 from dsrbench.config import load_config
-from dsrbench.evidence.results import Results
-from dsrbench.planning.plan import Plan
 
 
 def outcome(value):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from dsrbench.bench.rendering.render import REPORT
 from dsrbench.plugins.loader import import_file
-from dsrbench.rendering.render import REPORT
 
 claims = import_file(REPORT / "claims.py")
 SCATTER = np.linspace(0.95, 1.05, 10)

@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 
 from dsrbench import Evaluation, Series
+from dsrbench.bench.rendering.comparison import Block, cell_text, comparison_table
+from dsrbench.bench.rendering.render import REPORT, render_report, runs_csv
+from dsrbench.bench.rendering.sections import compare
+from dsrbench.bench.rendering.seed_plot import seeds_picture
 from dsrbench.library.data import load_dataset
 from dsrbench.plugins.loader import import_file
-from dsrbench.rendering.comparison import Block, cell_text, comparison_table
-from dsrbench.rendering.render import REPORT, render_report, runs_csv
-from dsrbench.rendering.sections import compare
-from dsrbench.rendering.seed_plot import seeds_picture
-from dsrbench.runs.scoring import apply_metrics
+from dsrbench.scoring.scores import apply_metrics
 
 
 def table_of(results, experiment):

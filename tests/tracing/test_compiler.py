@@ -10,7 +10,7 @@ from torch import nn
 
 from dsrbench import Series, StepMethod, Units, VectorFieldMethod
 from dsrbench.errors import InputError
-from dsrbench.tracing import adjoint
+from dsrbench.solvers.tracing import adjoint
 from dsrbench.training import trainer
 from dsrbench.training.windows import Windows
 

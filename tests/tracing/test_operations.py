@@ -8,7 +8,7 @@ import torch
 from torch import nn
 from torch.nn import functional as F
 
-from dsrbench.tracing.scan import LaneScan, eager_scan
+from dsrbench.solvers.tracing.scan import LaneScan, eager_scan
 
 SIZE = 6
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from workspace import Workspace
 
+from dsrbench.bench.planning.plan import Plan
+from dsrbench.bench.planning.snakefile import Jobs
 from dsrbench.config import load_config
-from dsrbench.planning.plan import Plan
-from dsrbench.planning.snakefile import Jobs
 
 ON_A_NODE = ["--mode", "remote", "--force", "--force-use-threads", "--nolock", "--cores", "1"]
 

@@ -87,7 +87,7 @@ rule report:
         python=targets.python,
         results=lambda _: targets.results,
     shell:
-        "{params.python} -m dsrbench.rendering.render {params.results:q} 2>&1 | tee {log:q} >&2"
+        "{params.python} -m dsrbench.bench.rendering.render {params.results:q} 2>&1 | tee {log:q} >&2"
 
 
 use rule report as published with:

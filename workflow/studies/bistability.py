@@ -3,7 +3,7 @@
 from typing import Any
 
 import dsrbench
-from dsrbench.evidence.results import Results, Run
+from dsrbench.bench.evidence.results import Results, Run
 
 N_STEPS = 20_000
 

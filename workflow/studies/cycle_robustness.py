@@ -4,7 +4,7 @@ from typing import Any
 
 import dsrbench
 from dsrbench.analysis.robustness import KINDS, detection_rates
-from dsrbench.evidence.results import Results, Run
+from dsrbench.bench.evidence.results import Results, Run
 
 PAPER_REGIONS = 22
 SIGMAS = [0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1.0, 2.0]

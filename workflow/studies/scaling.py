@@ -4,9 +4,9 @@ import contextlib
 from typing import Any
 
 from dsrbench import Diverged
-from dsrbench.evidence.results import Results
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.stopwatch import BATCHES_PER_EPOCH, make_method, seconds_per_epoch, trainer_at
 from dsrbench.plugins import loader
-from dsrbench.runs.stopwatch import BATCHES_PER_EPOCH, make_method, seconds_per_epoch, trainer_at
 
 SWEEPS = {
     "latent_dim": [(size, 2) for size in (5, 10, 20, 30, 40)],

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from dsrbench.evidence.results import Results
-from dsrbench.kernels.sequential import SequentialRungeKutta
-from dsrbench.plugins.neural_ode_method import NeuralOdeMethod
-from dsrbench.runs.stopwatch import seconds_per_epoch, trainer_of_run
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.stopwatch import seconds_per_epoch, trainer_of_run
+from dsrbench.models.neural_ode import NeuralOdeMethod
+from dsrbench.solvers.sequential import SequentialRungeKutta
 
 
 def run(results: Results, study: dict[str, Any]) -> list[dict[str, Any]]:

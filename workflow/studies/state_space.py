@@ -6,9 +6,9 @@ import numpy as np
 
 from dsrbench import CPLRNN
 from dsrbench.analysis.summary import summarize
-from dsrbench.evidence.results import Experiment, Results
-from dsrbench.plugins.relu_method import ReluMethod
-from dsrbench.runs import folders
+from dsrbench.bench.evidence.results import Experiment, Results
+from dsrbench.library import folders
+from dsrbench.models.relu import ReluMethod
 
 N_STEPS, TRACE_STEPS, ORBIT_POINTS = 10_000, 5000, 600
 CYCLES_OF = "cplrnn"

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from dsrbench.evidence.results import Results
-from dsrbench.runs.stopwatch import BATCHES_PER_EPOCH, seconds_per_epoch, trainer_of_run
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.stopwatch import BATCHES_PER_EPOCH, seconds_per_epoch, trainer_of_run
 
 
 def run(results: Results, study: dict[str, Any]) -> list[dict[str, Any]]:

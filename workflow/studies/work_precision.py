@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from dsrbench import Diverged
-from dsrbench.evidence.results import Results
-from dsrbench.kernels.exact.integrator import ExactIntegrator
-from dsrbench.kernels.integrator import Integrator
-from dsrbench.kernels.lanes.integrators import EulerIntegrator, runge_kutta_integrator, series_integrator
-from dsrbench.plugins.relu_method import ReluMethod
-from dsrbench.runs import fitting, folders
+from dsrbench.bench.evidence.results import Results
+from dsrbench.fitting import run as fitting
+from dsrbench.library import folders
+from dsrbench.models.relu import ReluMethod
+from dsrbench.solvers.exact.integrator import ExactIntegrator
+from dsrbench.solvers.integrator import Integrator
+from dsrbench.solvers.lanes.integrators import EulerIntegrator, runge_kutta_integrator, series_integrator
 from dsrbench.training.windows import Windows
 
 

@@ -1,0 +1,1 @@
+"""The benchmark: its plan, jobs, statistics and report."""

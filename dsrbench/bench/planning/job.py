@@ -1,0 +1,58 @@
+"""One job of a plan, and whether the files on disk show it to be done."""
+
+import json
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from dsrbench.bench.evidence.results import LISTING
+from dsrbench.library import record
+from dsrbench.storage import read_json_if_sound
+
+
+@dataclass
+class Job:
+    """`key` is a hash of all that the job depends on. Its products hold it, so they stay valid when they are copied."""
+
+    kind: str
+    name: str
+    key: str
+    outputs: list[str]
+    task: dict[str, Any]
+    needs: list[str] = field(default_factory=list)  # identities of other jobs
+    seconds: float | None = 0.0  # an estimate; None where there is none
+    priority: float = 0.0
+
+    @property
+    def identity(self) -> str:
+        return f"{self.kind} {self.name}"
+
+    @property
+    def argument(self) -> str:
+        """What `python -m dsrbench.bench.jobs` takes."""
+        return json.dumps({"kind": self.kind, "key": self.key, "outputs": self.outputs, **self.task})
+
+    def is_done(self, data_hash: str | None = None) -> bool:
+        """A job that met a fault is not, nor one whose files are damaged. `data_hash` replaces the stored data's."""
+        paths = list(map(Path, self.outputs))
+        if not all(zipfile.is_zipfile(path) if path.suffix == ".npz" else path.is_file() for path in paths):
+            return False
+        folder = paths[0].parent
+        if self.kind in ("train", "score"):
+            return self._run_is_done(record.read_latest(folder), data_hash)
+        found = read_json_if_sound(folder / LISTING if self.kind == "render" else paths[0])
+        is_whole = all((folder / name).is_file() for name in found.get("files", []))
+        return found.get("key") == self.key and found["status"] == "ok" and not found.get("metric_errors") and is_whole
+
+    def _run_is_done(self, found: record.Record, data_hash: str | None) -> bool:
+        if found.get("plan_key") != self.task["labels"]["plan_key"] or found["training_status"] in record.FAILURES:
+            return False
+        if found["status"] == "skipped":
+            return True
+        if self.kind == "score":
+            return found.get("score_key") == self.key and not record.faults(found)
+        # Another machine may simulate a chaotic system to other numbers.
+        data = read_json_if_sound(Path(self.task["data"]).with_suffix(".json"))
+        stored = (self.task["validating"] and data.get("tuning_hash")) or data.get("training_hash", found["data_hash"])
+        return (data_hash or stored) == found["data_hash"]

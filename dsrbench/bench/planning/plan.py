@@ -1,0 +1,253 @@
+"""All jobs of one scale. Building a plan runs no plugin and imports neither torch nor numba."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from dsrbench import storage
+from dsrbench.bench.evidence.results import collected_candidates
+from dsrbench.bench.planning.experiments import STUDIES, Experiment, experiments_of, scale_folder
+from dsrbench.bench.planning.job import Job
+from dsrbench.bench.planning.report_files import report_files
+from dsrbench.bench.planning.rows import Row, Run, rows_of
+from dsrbench.config import Config
+from dsrbench.data.downloads import file_hash
+from dsrbench.errors import InputError, Unavailable
+from dsrbench.library import record
+from dsrbench.library.data import load_dataset
+from dsrbench.locations import BUNDLED, PACKAGE
+from dsrbench.models.method import TrainedMethod
+from dsrbench.models.relu import ReluMethod
+from dsrbench.plugins import loader, revisions
+from dsrbench.plugins.revisions import digest
+from dsrbench.solvers.warm_up import FAMILIES
+
+NO_LIMIT = 1e9  # seconds
+
+
+class Plan:
+    """`jobs` by identity, each after those it needs; and the `manifest`, from which the report is arranged.
+
+    `fetch`: download missing outside data now, on the machine that plans, since cluster nodes often cannot.
+    """
+
+    def __init__(self, config: Config, scale: str, fetch: bool = False) -> None:
+        self.config, self.scale, self.options = config, scale, config["scales"][scale]
+        self.folder = scale_folder(config, scale)
+        self.timeout = min(config.get("timeout", self.options["timeout"]) or NO_LIMIT, NO_LIMIT)
+        self.jobs: dict[str, Job] = {}
+        self._code = cache(lambda kind, name: revisions.of_plugin(loader.find(kind, name)))
+        self._missing = cache(lambda kind, name: _why_missing(kind, name, fetch))
+        self._compilations = cache(self._add_compilations)
+        self._data_keys: dict[str, str] = {}
+        self._derived: dict[str, list[str]] = {}  # the version of a system's derived settings, if it has any
+        self._training_hashes: dict[str, str] = {}  # of files that must be read anew, but have runs
+        self._collected = collected_candidates(self.folder)
+        self.experiments = experiments_of(config, scale)
+        entries = [self._add_experiment(experiment) for experiment in self.experiments.values()]
+        self.manifest: dict[str, Any] = {
+            "scale": scale,
+            "note": self.options["note"],
+            "overrides": {key: config[key] for key in ("settings", "method_settings", "seeds") if config.get(key)},
+            "tune_on": self.options["tune_on"],
+            "references": list(dict.fromkeys(config["references"] + config["own_data"]["baselines"])),
+            "experiments": entries,
+            "metrics": {name: _describe_metric(name) for entry in entries for name in entry["metrics"]},
+            "studies": {name: self._add_study(name, study) for name, study in self.options["studies"].items()},
+            "files": report_files(config, scale, list(self.experiments.values())),
+        }
+        code = _hash_of_files(BUNDLED / "report", PACKAGE / "bench" / "rendering", PACKAGE / "bench" / "evidence")
+        everything = [job for job in self.jobs.values() if job.kind != "compile"]
+        task = {"folder": str(self.folder), "code": code}
+        self.report = self._add("render", "", digest(self.manifest, code), self.manifest["files"], task, everything)
+
+    def _add(
+        self, kind: str, name: str, key: str, outputs: list[str], task: Config, needs: Sequence[Job] = (), **more: Any
+    ) -> Job:
+        paths, task = [(self.folder / output).as_posix() for output in outputs], task | {"timeout": self.timeout}
+        job = Job(kind, name, key, paths, task, [need.identity for need in needs], **more)
+        return self.jobs.setdefault(job.identity, job)
+
+    def _add_compilations(self) -> list[Job]:
+        code = _hash_of_files(PACKAGE / "solvers")
+        return [
+            self._add("compile", family, code, [f"kernels/{family}.json"], {"family": family, "code": code}, priority=3)
+            for family in FAMILIES
+        ]
+
+    def _scoring_code(self, metrics: list[str]) -> dict[str, str]:
+        return {name: self._code("metric", name) for name in metrics} | {"": revisions.declared("scoring")}
+
+    def _add_experiment(self, experiment: Experiment) -> Config:
+        name, source, data = experiment.name, experiment.source, None
+        left_out = self._missing("system", source["system"]) if experiment.wanted and "system" in source else ""
+        # A download that has gone missing must not disown the runs that were made from it.
+        stored = storage.read_json_if_sound(self.folder / "data" / f"{name}.json").get("file_hashes", [])
+        self._data_keys[name] = data_key = experiment.data_key(stored)
+        system = "system" in source and loader.find("system", source["system"])
+        self._derived[name] = revisions.of_derived_settings(system) if system else []
+        rows = list(rows_of(self.config, self.options, experiment))
+        if experiment.wanted and not left_out:
+            task = {
+                "source": source,
+                "own_settings": experiment.own_settings,
+                "file_hashes": experiment.file_hashes(stored),
+            }
+            makers = [revisions.declared("reading")] if "file" in source else self._derived[name]
+            key = digest(data_key, *makers) if makers else data_key
+            data = self._add("data", name, key, [f"data/{name}.json", f"data/{name}.npz"], task, priority=2)
+            if "file" in source and (self.folder / "runs" / name).is_dir() and not data.is_done():
+                self._training_hashes[name] = _read_training_hash(experiment)
+            self._add_floor(experiment, data, {row.method for row in rows if self._is_wanted(row)})
+        return {
+            "name": name,
+            "group": experiment.group,
+            "title": experiment.title,
+            "group_title": experiment.entry.get("title", experiment.title),
+            "varies": experiment.entry.get("varies"),
+            "system": experiment.system,
+            "source": source,
+            "metrics": experiment.metrics,
+            "wanted": experiment.wanted,
+            "left_out": left_out,
+            "rows": [self._add_row(experiment, row, data) for row in rows],
+        }
+
+    def _is_wanted(self, row: Row) -> bool:
+        return row.method in (self.config["only_methods"] or [row.method])
+
+    def _add_floor(self, experiment: Experiment, data: Job, in_rows: set[str]) -> None:
+        references = [name for name in self.config["references"] if name not in in_rows]
+        code = self._scoring_code(experiment.metrics) | {name: self._code("method", name) for name in references}
+        task = {"data": data.outputs[1], "metrics": experiment.metrics, "references": references, "code": code}
+        output = f"data/{experiment.name}.floor.json"
+        self._add("floor", experiment.name, digest(data.key, code), [output], task, [data], seconds=5.0, priority=1)
+
+    def _add_row(self, experiment: Experiment, row: Row, data: Job | None) -> Config:
+        plugin, left_out = loader.find("method", row.method), self._missing("method", row.method)
+        data = data if self._is_wanted(row) and not left_out else None
+        candidates = [self._add_run(experiment, row, run, data, []) for run in row.candidates]
+        return {
+            "method": row.method,
+            "label": plugin.label,
+            "variant": row.variant,
+            "summary": row.summary,
+            "data_driven": plugin.declared.data_driven,
+            "wanted": bool(data or left_out),
+            "left_out": left_out,
+            "candidates": candidates,
+            "runs": [self._add_run(experiment, row, run, data, candidates) for run in row.runs],
+        }
+
+    def _add_run(self, experiment: Experiment, row: Row, run: Run, data: Job | None, searched: list[Config]) -> Config:
+        """Add the run's jobs unless `data` is None. Returns its entry in the manifest."""
+        name, code = f"{experiment.name}/{row.name}/{run.name}", self._code("method", row.method)
+        declared = loader.find("method", row.method).declared
+        derived = self._derived[experiment.name] if issubclass(declared, TrainedMethod) else []
+        key = digest([self._data_keys[experiment.name], code, run.settings, run.seed, searched, *derived])
+        if data:
+            validating = run in row.candidates
+            metrics = (experiment.entry.get("tune_on") or self.options["tune_on"]) if validating else experiment.metrics
+            scoring_code = self._scoring_code(metrics)
+            scoring = {"data": data.outputs[1], "metrics": metrics, "validating": validating, "code": scoring_code}
+            scoring["labels"] = {"experiment": experiment.name, "system": experiment.system, "plan_key": key}
+            scoring["score_key"] = score_key = digest(key, scoring_code)
+            if self._is_collected(name, score_key):
+                return {"name": name, "key": key}
+            searches = [job for entry in searched if (job := self.jobs.get(f"score {entry['name']}"))]
+            tuning = [
+                self._scores_of(entry["name"]) | {"settings": candidate.offered}
+                for entry, candidate in zip(searched, row.candidates, strict=False)
+            ]
+            task = scoring | {"method": row.method, "code": code, "seed": run.seed, "settings": run.settings}
+            needs = [data, *(self._compilations() if issubclass(declared, ReluMethod) else []), *searches]
+            # Seeds in order, so that an interrupted workflow already has every cell.
+            cost = {
+                "seconds": self._estimate(experiment, row, run),
+                "priority": 1 if validating else 1 / (2 + run.seed),
+            }
+            weights, scores = ([f"runs/{name}/{file}"] for file in (record.WEIGHTS, record.RECORD))
+            train = self._add("train", name, key, weights, task | {"tuning": tuning}, needs, **cost)
+            self._add("score", name, score_key, scores, scoring, [train, data], priority=2)
+        return {"name": name, "key": key}
+
+    def _is_collected(self, name: str, score_key: str) -> bool:
+        """A copy of published results has its candidates' scores in one table, and needs no more of them."""
+        is_listed = self._collected.get(name, {}).get("score_key") == score_key
+        return is_listed and not (self.folder / "runs" / name).exists()
+
+    def _scores_of(self, candidate: str) -> Config:
+        if f"score {candidate}" in self.jobs:
+            return {"folder": str(self.folder / "runs" / candidate)}
+        return {"metrics": self._collected[candidate]["metrics"]}
+
+    def _estimate(self, experiment: Experiment, row: Row, run: Run) -> float | None:
+        costs = self.config["costs"]
+        if row.method not in costs["per_run"] | costs["per_epoch"]:
+            return None
+        settings = loader.find("method", row.method).declared.resolve(run.settings, experiment.own_settings)
+        if row.method in costs["per_run"]:
+            return costs["per_run"][row.method] * settings.get("effort", 1.0)
+        effort = settings["epochs"] * settings["batches_per_epoch"] / 50 * experiment.entry.get("relative_cost", 1.0)
+        return costs["per_epoch"][row.method] * effort
+
+    def _add_study(self, name: str, study: Config) -> str | None:
+        """Returns its key; None where it is switched off or has nothing to work on."""
+        data = [job for e in study["experiments"] if (job := self.jobs.get(f"data {e}"))]
+        trainings = [
+            job
+            for job in self.jobs.values()
+            if job.kind == "train"
+            and job.task["labels"]["experiment"] in study["experiments"]
+            and job.task["method"] in study["methods"]
+        ]
+        if not self.config["run_studies"] or not data or (study["methods"] and not trainings):
+            return None
+        code = revisions.declared(f"studies/{name}")
+        key = digest([study, code, [digest(job.key) for job in data], [job.key for job in trainings]])
+        task = {"script": str(STUDIES / f"{name}.py"), "folder": str(self.folder), "code": code, **study}
+        needs = [*data, *self._compilations(), *(self.jobs[f"score {job.name}"] for job in trainings)]
+        self._add("timed_study" if study["alone"] else "study", name, key, [f"studies/{name}.json"], task, needs)
+        return key
+
+    def pending(self, is_forced: Callable[[Job], bool] = lambda _: False) -> dict[str, Job]:
+        """The jobs that must run. Data and kernels come out the same again, so they pass nothing on unless forced."""
+        pending: dict[str, Job] = {}
+        changing: set[str] = set()
+        for identity, job in self.jobs.items():
+            data_hash = self._training_hashes.get(job.name.partition("/")[0])
+            if is_forced(job) or changing.intersection(job.needs) or not job.is_done(data_hash):
+                pending[identity] = job
+                if is_forced(job) or job.kind not in ("data", "compile"):
+                    changing.add(identity)
+        return pending | {self.report.identity: self.report} if pending.keys() & self.report.needs else pending
+
+
+def _why_missing(kind: str, name: str, fetch: bool) -> str:
+    plugin = loader.find(kind, name)
+    try:
+        plugin.check_requirements()
+        for file in plugin.declared.files if kind == "system" and fetch else ():
+            plugin.declared.file(file)
+    except Unavailable as error:
+        return str(error)
+    return ""
+
+
+def _read_training_hash(experiment: Experiment) -> str:
+    try:
+        return load_dataset(experiment.source, experiment.own_settings).training_hash()
+    except InputError:  # its job will tell
+        return ""
+
+
+def _describe_metric(name: str) -> Config:
+    plugin = loader.find("metric", name)
+    return {"label": plugin.label, "higher_is_better": plugin.declared.higher_is_better}
+
+
+def _hash_of_files(*folders: Path) -> str:
+    return digest(
+        [file_hash(path) for folder in folders for path in sorted(folder.rglob("*.*")) if path.suffix != ".pyc"]
+    )

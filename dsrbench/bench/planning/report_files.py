@@ -1,0 +1,42 @@
+"""The files of a scale's report, known before anything has run, so that a rule can name them."""
+
+from collections.abc import Iterator
+
+from dsrbench.bench.planning.experiments import Experiment
+from dsrbench.config import Config, read_yaml
+from dsrbench.locations import BUNDLED
+
+SUFFIXES = {"tables": ("md", "csv", "tex"), "figures": ("png", "pdf")}
+
+
+def report_files(config: Config, scale: str, experiments: list[Experiment]) -> list[str]:
+    """Relative to the scale's folder. report/contents.yaml explains the entries."""
+    entries = [entry for section in read_yaml(BUNDLED / "report" / "contents.yaml").values() for entry in section]
+    known = {group for entry in entries for group in entry.get("groups", [])}
+    files = ["report.html", "runs.csv"]
+    for entry in entries:
+        for experiment in _subjects(entry, config, config["scales"][scale], experiments, known):
+            compared = entry.get("comparisons", [])
+            names = {
+                "tables": [*entry.get("tables", []), *compared, *(f"{name}_tests" for name in compared)],
+                "figures": [*entry.get("figures", []), *(f"{name}_seeds" for name in compared)],
+            }
+            for folder, suffixes in SUFFIXES.items():
+                files += [f"{folder}/{name.format(experiment.name)}.{s}" for name in names[folder] for s in suffixes]
+    return list(dict.fromkeys(files))
+
+
+def _subjects(
+    entry: Config, config: Config, scale: Config, experiments: list[Experiment], known: set[str]
+) -> Iterator[Experiment]:
+    study = scale["studies"].get(entry.get("study")) if config["run_studies"] else None
+    if bool(scale["tune_on"]) != entry.get("tuned", False) or ("study" in entry and not study):
+        return
+    needed = entry.get("methods") or (study and study["methods"])
+    for experiment in experiments:
+        methods = set(experiment.methods).intersection(config["only_methods"] or experiment.methods)
+        is_alone = sum(other.group == experiment.group for other in experiments) == 1
+        fits = {"all": True, "others": experiment.group not in known, "alone": is_alone, "suites": not is_alone}
+        is_meant = fits[entry["for"]] if "for" in entry else experiment.group in entry["groups"]
+        if experiment.wanted and is_meant and methods.intersection(needed or methods):
+            yield experiment

@@ -1,0 +1,96 @@
+"""The rows of an experiment's table, and the runs behind each."""
+
+import math
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from dsrbench.bench.planning.experiments import Experiment, combinations
+from dsrbench.config import Config
+from dsrbench.errors import InputError
+from dsrbench.library.record import slug
+from dsrbench.models.declaration import Settings
+from dsrbench.plugins import loader
+
+SEARCH_SEED = 1000  # the first; apart from the seeds that are reported
+
+
+@dataclass
+class Run:
+    name: str
+    seed: int
+    settings: Settings
+
+
+@dataclass
+class Candidate(Run):
+    offered: Settings  # what the reported runs take over if it wins; it may be tried with fewer epochs itself
+
+
+@dataclass
+class Row:
+    """`summary` says how a cell is made: the "median" over seeds, or the "best" of a grid."""
+
+    method: str
+    variant: Settings
+    summary: str
+    runs: list[Run]
+    candidates: list[Candidate] = field(default_factory=list)  # of the tuning, whose winner the runs take over
+
+    @property
+    def name(self) -> str:
+        return "-".join([self.method, *(f"{key}{slug(value)}" for key, value in self.variant.items())])
+
+
+def rows_of(config: Config, scale: Config, experiment: Experiment) -> Iterator[Row]:
+    n_seeds = config.get("seeds") or scale["experiment_seeds"].get(experiment.group, scale["seeds"])
+    for method in experiment.methods:
+        plugin = loader.find("method", method)
+        declared, base = plugin.declared, _layered_settings(config, scale, experiment, method)
+        if points := _grid(config, scale, experiment, method):
+            runs = [Run(f"seed{k}", k, base | plugin.checked(p)) for k, p in enumerate(points)]
+            yield Row(method, {}, "best", runs)
+            continue
+        axes = {k: v for k, v in experiment.entry.get("vary", {}).items() if k in declared.inherited("defaults")}
+        for point in combinations(axes):
+            variant = plugin.checked(point)
+            runs = [Run(f"seed{k}", k, base | variant) for k in range(1 if declared.deterministic else n_seeds)]
+            candidates = list(_candidates(scale, experiment, method, base | variant)) if scale["tune_on"] else []
+            yield Row(method, variant, "median", runs, candidates)
+
+
+def _candidates(scale: Config, experiment: Experiment, method: str, base: Settings) -> Iterator[Candidate]:
+    plugin = loader.find("method", method)
+    search = scale["searches"].get(method, plugin.declared.search)[: scale.get("search_size")]
+    for j in range(1 if plugin.declared.deterministic else scale["search_seeds"]):
+        for k, point in enumerate(search):
+            tried = offered = base | plugin.checked(point)
+            epochs = plugin.declared.resolve(offered, experiment.own_settings).get("epochs")
+            if epochs and scale["search_effort"] < 1:
+                tried = offered | {"epochs": math.ceil(scale["search_effort"] * epochs)}
+            yield Candidate(f"search{k}" + f"_{j}" * (j > 0), SEARCH_SEED + j, tried, offered)
+
+
+def _grid(config: Config, scale: Config, experiment: Experiment, method: str) -> list[Settings]:
+    """The best of a grid is picked on the scores themselves. That is for the paper's tables only."""
+    own = experiment.entry.get("grid")
+    axes = own or config["grids"].get(method)
+    if not axes or not experiment.entry or scale["tune_on"]:
+        return []
+    points = list(combinations(axes))
+    random.Random(0).shuffle(points)  # one order, so that a larger sample extends a smaller one
+    return points if config["grid"] == "full" else points[: scale.get("search_size" if own else "grid_size")]
+
+
+def _layered_settings(config: Config, scale: Config, experiment: Experiment, method: str) -> Settings:
+    """From weak to strong: the experiment, the scale, the scale on this experiment, the user."""
+    by_experiment = {"settings": scale["experiment_settings"].get(experiment.entry.get("varies", experiment.group), {})}
+    declared = loader.find("method", method).declared
+    settings: Settings = {}
+    for layer in (experiment.entry, scale, by_experiment, config):
+        try:
+            settings |= declared.applicable(layer.get("settings", {}))
+        except InputError as error:
+            raise InputError(f"Method {method}: {error}") from None
+        settings |= loader.find("method", method).checked(layer.get("method_settings", {}).get(method, {}))
+    return settings

@@ -1,0 +1,72 @@
+"""Copy a scale's ended runs into `published/` beside it: `python -m dsrbench.bench.publishing.collect results/paper`.
+
+Data sets, starts and previews stay behind. They are large, and outside data is not ours to pass on.
+"""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from dsrbench import storage
+from dsrbench.bench.evidence.results import CANDIDATES, PUBLISHED, Results, collected_candidates
+from dsrbench.errors import InputError
+from dsrbench.library import record
+from dsrbench.library.data import MANIFEST
+
+
+def kept_files(results: Results) -> Iterator[Path]:
+    yield results.folder / MANIFEST
+    for name in results.experiments:
+        yield from results.folder.glob(f"data/{name}.*json")
+    for name in results.manifest["studies"]:
+        if results.findings(name) is not None:
+            yield results.folder / "studies" / f"{name}.json"
+    for _, row, run in results.all_runs():
+        if run not in row.candidates:
+            yield from (path for name in (record.RECORD, record.WEIGHTS) if (path := run.folder / name).is_file())
+
+
+def _abridged(found: record.Record) -> record.Record:
+    """Without the two largest parts of a record, which no report reads of a candidate."""
+    statistics = {name: value for name, value in found.get("statistics", {}).items() if name != "loss_curve"}
+    return {name: value for name, value in found.items() if name != "units"} | {"statistics": statistics}
+
+
+def candidate_records(results: Results) -> dict[str, record.Record]:
+    candidates = (run for _, row, run in results.all_runs() if run in row.candidates)
+    return {run.folder.relative_to(results.folder / "runs").as_posix(): _abridged(run.record) for run in candidates}
+
+
+def collect(folder: Path) -> Path:
+    """Returns the published folder. It refuses to lose a run that is there already."""
+    results, target = Results(folder), folder.parent / PUBLISHED / folder.name
+    if faults := results.faults():
+        raise InputError(f"{folder} has failed jobs, such as {': '.join(faults[0])}. Run its target again.")
+    names = [path.relative_to(folder) for path in kept_files(results)]
+    candidates = candidate_records(results)
+    in_table = {Path("runs", name, record.RECORD) for name in candidates}
+    published = {path.relative_to(target) for path in target.glob(f"runs/**/{record.RECORD}")}
+    published |= {Path("runs", name, record.RECORD) for name in collected_candidates(target)}
+    if lost := sorted(published - set(names) - in_table):
+        raise InputError(
+            f"{len(lost)} published runs are missing from {folder}, such as {lost[0].parent}. "
+            f"Copy them there and run the target, or delete {target} to replace it."
+        )
+    for name in names:
+        if name.name == record.WEIGHTS:
+            storage.write_arrays(target / name, storage.read_arrays(folder / name), compact=True)
+        else:
+            storage.write_json(target / name, storage.read_json(folder / name), compact=True)
+    if candidates:
+        storage.write_json(target / CANDIDATES, {"records": candidates}, compact=True)
+    for name in in_table:  # release 0.1.0 published a file for each
+        (target / name).unlink(missing_ok=True)
+    return target
+
+
+if __name__ == "__main__":
+    try:
+        for argument in sys.argv[1:]:
+            print(f"Published: {collect(Path(argument))}")
+    except InputError as error:
+        sys.exit(f"error: {error}")

@@ -1,0 +1,121 @@
+"""The look of all figures, and the plots that several sections use."""
+
+import io
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from PIL import Image
+
+from dsrbench.bench.evidence.results import Experiment, Row, Run
+from dsrbench.library.record import PREVIEW_SAMPLES
+
+WIDTH = 10.0  # inches
+TRUTH, MODEL, ACCENT, FAINT = "#222222", "#d1352b", "#1f6fb2", "#b5b5b5"
+PALETTE = ("#1f6fb2", "#e08a00", "#2a9d6f", "#d1352b", "#8a5cc2", "#7f5a3a", "#d667b0", "#5f6b76", "#17a2b8", "#8c9a1c")
+MOST_TRACE_SAMPLES = 1000
+SUBSCRIPTED = re.compile(r"\bD_(stsp|H)\b")
+
+matplotlib.rcParams.update({
+    "font.size": 9, "axes.titlesize": 9.5, "axes.titlelocation": "left", "legend.frameon": False,
+    "axes.spines.top": False, "axes.spines.right": False, "lines.linewidth": 1.1, "pdf.fonttype": 42,
+    "axes.prop_cycle": f"cycler(color={PALETTE})",
+    "text.parse_math": False,  # names from users' files stay text
+})  # fmt: skip
+
+
+@dataclass
+class Picture:
+    name: str
+    caption: str
+    figure: Figure
+
+    def encoded(self, file_type: str) -> bytes:
+        buffer = io.BytesIO()
+        metadata: dict[str, Any] = {"CreationDate": None} if file_type == "pdf" else {}
+        _set_subscripts(self.figure)
+        self.figure.savefig(buffer, format=file_type, dpi=140, metadata=metadata)
+        self.figure.set_layout_engine("none")  # laying out is slow, and once is enough
+        return _with_palette(buffer) if file_type == "png" else buffer.getvalue()
+
+
+def _set_subscripts(figure: Figure) -> None:
+    for axes in figure.axes:
+        for text in (axes.xaxis.label, axes.yaxis.label, axes.title):
+            if SUBSCRIPTED.search(plain := text.get_text()) and not {"$", "\\"} & set(plain):
+                text.set(text=SUBSCRIPTED.sub(r"$D_\\mathrm{\1}$", plain), parse_math=True)
+
+
+def _with_palette(png: io.BytesIO) -> bytes:
+    """256 colours are enough for a plot, at a third of the size."""
+    smaller = io.BytesIO()
+    Image.open(png).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(smaller, "png")
+    return smaller.getvalue()
+
+
+def new_figure(height: float, width: float = WIDTH) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def use_log_scale(axes: Axes, which: str) -> None:
+    """With plain numbers as labels, unless it spans very many decades. Call it once the data is drawn."""
+    getattr(axes, f"set_{which}scale")("log")
+    axis, (low, high) = getattr(axes, f"{which}axis"), sorted(getattr(axes, f"get_{which}lim")())
+    decades = np.log10(high / low)
+    by_decade = ticker.LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1,), numticks=6 if decades < 3.5 else 4)
+    axis.set_major_locator(by_decade if decades > 0.7 else ticker.MaxNLocator(4))  # or it might get one tick alone
+    axis.set_major_formatter(lambda value, _: _power_of_ten(value) if decades > 6 else f"{value:g}")
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def _power_of_ten(value: float) -> str:
+    return "10" + str(round(np.log10(value))).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
+def portrait(values: np.ndarray, lag: int | None) -> np.ndarray:
+    """Two coordinates (T, 2) of `values` (T, N): the first against its delay, or against the third or last."""
+    if lag or values.shape[1] == 1:
+        lag = lag or 1
+        return np.column_stack([values[:-lag, 0], values[lag:, 0]])
+    return values[:, [0, min(2, values.shape[1] - 1)]]
+
+
+def frame(axes: Axes, true: np.ndarray, which: str, margin: float = 0.3) -> None:
+    """Keep the view on the true data, wherever a model goes."""
+    reach = margin * np.ptp(true) or 1.0
+    getattr(axes, f"set_{which}lim")(true.min() - reach, true.max() + reach)
+
+
+def reconstructions(experiment: Experiment, shown: list[tuple[Row, Run | None]]) -> Figure | None:
+    """For each row a trace and a phase portrait of its run, over the true ones, in the source's units."""
+    if (dataset := experiment.dataset) is None or not shown:
+        return None
+    units, lag = dataset.units, experiment.facts.get("embedding_lag")
+    n_lines = -(-len(shown) // 2)
+    figure = new_figure(0.55 + 1.35 * n_lines)
+    grid = figure.add_gridspec(n_lines, 4, width_ratios=[2.6, 1, 2.6, 1])
+    for k, (row, run) in enumerate(shown):
+        trace, phase = (figure.add_subplot(grid[k // 2, 2 * (k % 2) + side]) for side in (0, 1))
+        generated = run.preview(dataset.reference) if run else None
+        reference = dataset.reference[: PREVIEW_SAMPLES if generated is None else len(generated)]
+        times = (reference.times - reference.times[0])[:MOST_TRACE_SAMPLES]
+        true = units.natural(reference.values)
+        curves = [(true, FAINT)] + ([] if generated is None else [(units.natural(generated), MODEL)])
+        for values, colour in curves:
+            trace.plot(times, values[: len(times), 0], color=colour, linewidth=0.9)
+            phase.plot(*portrait(values, lag).T, color=colour, linewidth=0.35 if len(values) > 2000 else 0.8)
+        frame(trace, true[:, 0], "y")
+        for coordinate, which in zip(portrait(true, lag).T, "xy", strict=True):
+            frame(phase, coordinate, which, 0.2)
+        trace.set_title(row.label + (": no finite run" if not run else ": not readable" if generated is None else ""))
+        trace.set(ylabel=units.columns[0][:24], xlabel="time (steps)" if k >= len(shown) - 2 else "")
+        phase.set_axis_off()
+    handles = [Line2D([], [], color=FAINT, label="data"), Line2D([], [], color=MODEL, label="model")]
+    figure.legend(handles=handles, loc="outside upper left", ncols=2)
+    return figure

@@ -1,0 +1,103 @@
+"""Write a scale's report: `python -m dsrbench.bench.rendering.render RESULTS` does it for each scale in RESULTS."""
+
+import base64
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup, escape
+
+from dsrbench import storage
+from dsrbench.bench.evidence.results import LISTING, MANIFEST, Results
+from dsrbench.bench.rendering.plots import SUBSCRIPTED, Picture, new_figure
+from dsrbench.bench.rendering.sections import Item, Section
+from dsrbench.bench.rendering.tables import Cell, Table, to_csv
+from dsrbench.config import read_yaml
+from dsrbench.errors import InputError
+from dsrbench.library import record
+from dsrbench.locations import BUNDLED
+from dsrbench.plugins.loader import import_file
+
+REPORT = BUNDLED / "report"
+NOTHING = "These runs give nothing to show here. report.html says what is missing."
+
+
+def runs_csv(results: Results) -> str:
+    lines = [
+        record.as_line(run.record, row.directions, "search" if run in row.candidates else "result", results.scale)
+        for _, row, run in results.all_runs()
+    ]
+    return to_csv(lines, (*record.COLUMNS, *results.manifest["metrics"]))
+
+
+def _placeholder(file: Path) -> Item:
+    """For a file that the workflow expects, when its runs have all failed or are too few."""
+    if file.parent.name == "tables":
+        return Table(file.stem, NOTHING, ["Note"], [[Cell(NOTHING)]])
+    figure = new_figure(0.5, 5.5)
+    figure.text(0.02, 0.4, NOTHING)
+    return Picture(file.stem, NOTHING, figure)
+
+
+def _with_subscripts(text: str) -> Markup:
+    html = str(escape(text)).replace(" ↑", "&nbsp;↑").replace(" ↓", "&nbsp;↓")
+    return Markup(SUBSCRIPTED.sub(r"<i>D</i><sub>\1</sub>", html))
+
+
+def _export(item: Item, results: Results, files: dict[str, bytes]) -> dict[str, Any]:
+    """Add the item's own files to `files`, and return what the template needs."""
+    if isinstance(item, Table):
+        forms = {"md": item.markdown(results.note), "tex": item.latex(results.note), "csv": item.csv(results.scale)}
+        files |= {f"tables/{item.name}.{suffix}": text.encode() for suffix, text in forms.items()}
+        return {"table": item}
+    if isinstance(item, Picture):
+        files |= {f"figures/{item.name}.{suffix}": item.encoded(suffix) for suffix in ("png", "pdf")}
+        image = base64.b64encode(files[f"figures/{item.name}.png"]).decode()
+        return {"picture": item, "image": image, "width": round(105 * item.figure.get_figwidth())}
+    return {"text": item}
+
+
+def render_report(folder: Path, key: str = "") -> None:
+    """`key` is that of the workflow's job, if it is one."""
+    results = Results(folder)
+    files = {"runs.csv": runs_csv(results).encode()}
+    sections = []
+    warnings.filterwarnings("ignore", "Glyph .* missing from font")
+    for name in read_yaml(REPORT / "contents.yaml"):
+        section: Section
+        for section in import_file(REPORT / f"{name}.py").sections(results):
+            if section.items:
+                sections.append((section.title, [_export(item, results, files) for item in section.items]))
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(REPORT / "templates"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["subscripts"] = _with_subscripts
+    files["report.html"] = environment.get_template("page.html").render(results=results, sections=sections).encode()
+    for name in results.manifest.get("files", []):
+        if name not in files:
+            _export(_placeholder(Path(name)), results, files)
+    for name, content in files.items():
+        storage.write_bytes(folder / name, content)
+    # A table of an earlier plan would pass for current. Files that we did not write stay.
+    listing = folder / LISTING
+    for name in set(storage.read_json_if_sound(listing).get("files", [])) - files.keys():
+        (folder / name).unlink(missing_ok=True)
+    storage.write_json(listing, {"status": "ok", "key": key, "files": sorted(files)})
+
+
+def main(results: str) -> None:
+    folders = sorted(manifest.parent for manifest in Path(results).glob(f"*/{MANIFEST}"))
+    if not folders:
+        sys.exit(f"error: There are no stored runs in {results}. Run a target first, such as `quick`.")
+    try:
+        for folder in folders:
+            render_report(folder)
+            print(f"Report: {folder / 'report.html'}", file=sys.stderr)
+    except InputError as error:
+        sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,1 @@
+"""The contracts of methods, and the models that the bundled ones share."""
