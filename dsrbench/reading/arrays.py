@@ -151,7 +151,9 @@ def _side_by_side(devices: list[list[Column]]) -> list[Column]:
     columns = [column for device in devices for column in device]
     length = max(len(column.numbers()) for column in columns)
     for column, name in zip(columns, distinct_names([column.name for column in columns]), strict=True):
-        column.name, column.values = name, np.append(column.numbers(), [np.nan] * (length - len(column.numbers())))
+        padding = [np.nan] * (length - len(column.numbers()))
+        column.elapsed = np.append(column.since(), padding)
+        column.name, column.values = name, np.append(column.numbers(), padding)
     return columns
 
 
@@ -188,6 +190,8 @@ def _content(column: Column) -> np.ndarray:
 
 def _concatenate(pieces: list[Column]) -> Column:
     column, content = pieces[0], np.concatenate([_content(piece) for piece in pieces])
+    if any(piece.elapsed is not None for piece in pieces):
+        column.elapsed = np.concatenate([piece.since(column.origin) for piece in pieces])
     column.values, column.cells = (None, content) if column.values is None else (content, None)
     column.problem = next((piece.problem for piece in pieces if piece.problem), None)
     return column

@@ -1,8 +1,11 @@
 """From the text in cells to columns of numbers, dates or labels."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
+from itertools import compress
 
 import numpy as np
 
@@ -53,6 +56,16 @@ def without_marked(values: np.ndarray, options: ReadOptions) -> np.ndarray:
     return np.where(absent, np.nan, values.astype(np.float64))
 
 
+def with_all_digits(column: Column, numerals: Iterable[object]) -> Column:
+    """Numbers as large as stamps since 1970 lose their last digits as floats, so the first is subtracted exactly."""
+    is_known = np.isfinite(column.numbers())
+    if is_known.any() and column.present().min() > 1e9:
+        exact = [Decimal(str(numeral)) for numeral in compress(numerals, is_known)]
+        column.origin, column.elapsed = Fraction(exact[0]), np.full(len(is_known), np.nan)
+        column.elapsed[is_known] = [float(number - exact[0]) for number in exact]
+    return column
+
+
 def decimal_mark(sample: list[str]) -> str | None:
     """The mark that most of the cells demand. 1,234 and 1.234 demand none."""
     lead = sum(bool(_NUMBER["."].fullmatch(cell)) - bool(_NUMBER[","].fullmatch(cell)) for cell in sample)
@@ -66,7 +79,7 @@ def parse_column(
     if (options.decimal or file_decimal) != ",":
         with suppress(ValueError):
             if "_" not in "".join(texts):  # Python would read the label 1_2 as 12
-                return Column(name, without_marked(np.array(texts, dtype=np.float64), options))
+                return with_all_digits(Column(name, without_marked(np.array(texts, dtype=np.float64), options)), texts)
 
     cells = np.array(["" if is_missing(text, options) else text for text in texts], dtype=object)
     present = np.flatnonzero(cells != "")
@@ -80,7 +93,8 @@ def parse_column(
     if sum(map(dates.is_date_or_clock, sample)) > len(sample) / 2:
         column.is_date = True
         try:
-            column.values = dates.to_seconds(cells, options.date_order)
+            column = Column.of_dates(name, dates.to_stamps(cells, options.date_order))
+            column.cells = cells
         except dates.AmbiguousDates:
             return complain(present[0], "may have the day or the month first. Pass --date-order dmy or mdy.")
         complaint = "is not a valid date. Correct it, check --date-order, or name it with --missing."
@@ -99,13 +113,14 @@ def parse_column(
         if decimal is None and (rows := [row for row in present.tolist() if doubtful in cells[row]]):
             return complain(rows[0], "may be a fraction or thousands. Pass --decimal , or --decimal .")
         decimal = decimal or file_decimal or "."
+        with_all_digits(column, (cell.translate(_TO_PYTHON[decimal]) for cell in cells))
         present = present[np.isnan(column.values[present])]
         present = present[[np.isnan(to_number(cells[row], decimal)) for row in present]]
         complaint = (
             f"is not a number with the decimal mark '{decimal}'. Correct it, name it with --missing, "
             "or leave the column out with --columns."
         )
-    unreadable = present[np.isnan(column.values[present])]
+    unreadable = present[np.isnan(column.numbers()[present])]
     return complain(unreadable[0], complaint) if len(unreadable) else column
 
 

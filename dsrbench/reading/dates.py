@@ -29,20 +29,22 @@ def is_date_or_clock(cell: str) -> bool:
     return bool(DATE.fullmatch(cell) or CLOCK.fullmatch(cell))
 
 
-def to_seconds(cells: np.ndarray, date_order: str | None) -> np.ndarray:
-    """NaN where a cell is neither a date nor a clock time."""
+def to_stamps(cells: np.ndarray, date_order: str | None) -> np.ndarray:
+    """datetime64, or timedelta64 for clock times; NaT where a cell is neither."""
     texts = pd.Series(cells, dtype=object)
     if texts.head(100).str.fullmatch(CLOCK).any():
-        return _clock_seconds(texts)
+        return to_durations(_clock_seconds(texts))
     texts = texts.where(texts.str.fullmatch(DATE), "").str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
     texts = _put_year_first(texts, date_order)
     dates = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
-    seconds = _since_epoch(dates)
-    others = (dates.isna() & (texts != "")).to_numpy()
-    if others.any():
-        dates = pd.to_datetime(texts[others].map(_in_english), format="mixed", utc=True, errors="coerce")
-        seconds[others] = _since_epoch(dates)
-    return seconds
+    if (others := dates.isna() & (texts != "")).any():
+        spelt = pd.to_datetime(texts[others].map(_in_english), format="mixed", utc=True, errors="coerce")
+        dates = pd.concat([dates[~others], spelt]).sort_index()
+    return dates.dt.tz_localize(None).to_numpy()
+
+
+def to_durations(seconds: np.ndarray) -> np.ndarray:
+    return np.rint(seconds * 1e9).astype("timedelta64[ns]")
 
 
 def _in_english(text: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -29,13 +30,13 @@ MAX_GAP = 200
 
 @dataclass(repr=False)
 class Recording:
-    """trials: the samples by increasing time, NaN where a channel has no value. Dates count in seconds; without
-        time, rows count.
+    """elapsed: the trials by increasing time, NaN where a channel has no value. Dates count in seconds; without
+        time, rows count. Their times count from `origin`, which is 0 unless a float would round the stamps.
     statistics: of all values that each column has.
     """
 
     path: Path
-    trials: list[Series]
+    elapsed: list[Series]
     columns: list[str]
     time_column: str | None
     has_dates: bool
@@ -44,14 +45,23 @@ class Recording:
     notes: list[str]
     options: ReadOptions
     input_columns: list[str]
+    origin: Fraction = Fraction(0)
 
     def __repr__(self) -> str:
         return self.describe()
 
+    @cached_property
+    def trials(self) -> list[Series]:
+        """At the times of the file; but since `origin` if floats cannot tell those apart."""
+        times = [float(self.origin) + trial.times for trial in self.elapsed]
+        if not all(np.diff(stamps).all() for stamps in times):
+            return self.elapsed
+        return [Series(stamps, trial.values, trial.inputs) for stamps, trial in zip(times, self.elapsed, strict=True)]
+
     @property
     def times(self) -> np.ndarray:
         """(T,), one trial after another."""
-        return np.concatenate([trial.times for trial in self.trials])
+        return float(self.origin) + np.concatenate([trial.times for trial in self.elapsed])
 
     @property
     def values(self) -> np.ndarray:
@@ -70,15 +80,15 @@ class Recording:
         return sum(map(len, self._complete_times()))
 
     def _complete_times(self) -> list[np.ndarray]:
-        return [trial.times[~np.isnan(trial.values).any(axis=1)] for trial in self.trials]
+        return [trial.times[~np.isnan(trial.values).any(axis=1)] for trial in self.elapsed]
 
     @cached_property
     def time_step(self) -> float:
-        step = sampling.typical_step([trial.times for trial in self.trials])
-        if not any(trial.has_gaps for trial in self.trials):
+        step = sampling.typical_step([trial.times for trial in self.elapsed])
+        if not any(trial.has_gaps for trial in self.elapsed):
             return step
         # Sensors that are read just after one another leave tiny intervals, which say nothing about the signals.
-        channels = [[t.times[~np.isnan(t.values[:, k])] for t in self.trials] for k in range(len(self.columns))]
+        channels = [[t.times[~np.isnan(t.values[:, k])] for t in self.elapsed] for k in range(len(self.columns))]
         finest = min((sampling.typical_step(times) for times in channels if max(map(len, times)) > 1), default=step)
         return step if step > 0.9 * finest / len(channels) else finest
 
@@ -86,14 +96,14 @@ class Recording:
     def is_regular(self) -> bool:
         """Whether the samples are evenly spaced, and the complete ones among them too."""
         complete = self._complete_times()
-        is_even = sampling.is_regular([trial.times for trial in self.trials], self.time_step)
-        has_gaps = any(trial.has_gaps for trial in self.trials)
+        is_even = sampling.is_regular([trial.times for trial in self.elapsed], self.time_step)
+        has_gaps = any(trial.has_gaps for trial in self.elapsed)
         return is_even and (not has_gaps or sampling.is_regular(complete, sampling.typical_step(complete)))
 
     def pieces(self) -> list[Series]:
         """The trials with time in steps, cut at long pauses."""
-        origin = float(self.trials[0].times[0])
-        trials = [Series(sampling.in_steps(t.times, origin, self.time_step), t.values, t.inputs) for t in self.trials]
+        origin = float(self.elapsed[0].times[0])
+        trials = [Series(sampling.in_steps(t.times, origin, self.time_step), t.values, t.inputs) for t in self.elapsed]
         return [
             trial[rows]
             for trial in trials
@@ -115,8 +125,8 @@ class Recording:
             "columns": self.columns,
             "inputs": self.input_columns,
             "time_column": self.time_column,
-            "time_start": min(float(trial.times[0]) for trial in self.trials),
-            "time_end": max(float(trial.times[-1]) for trial in self.trials),
+            "time_start": float(self.times.min()),
+            "time_end": float(self.times.max()),
             "time_step": self.time_step,
             "dates": self.has_dates,
             "regular": self.is_regular,
@@ -192,6 +202,7 @@ def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
         list(dict.fromkeys(table.notes + remarks)),
         options,
         [column.name for column in inputs],
+        time.origin if time else Fraction(0),
     )
 
 
@@ -253,7 +264,7 @@ def _data_columns(
 
 
 def _series(table: Table, rows: np.ndarray, time: Column | None, values: np.ndarray, options: ReadOptions) -> Series:
-    times = np.arange(len(rows), dtype=np.float64) if time is None else time.numbers()[rows]
+    times = np.arange(len(rows), dtype=np.float64) if time is None else time.since()[rows]
     if time and np.isnan(times).any():
         table.notes.append(f"Rows without a time are left out, first {table.place(rows[np.isnan(times)][0])}.")
     usable = np.isfinite(times) & np.isfinite(values[rows]).any(axis=1)
@@ -273,7 +284,7 @@ def _series(table: Table, rows: np.ndarray, time: Column | None, values: np.ndar
     repeated = np.flatnonzero(is_repeat.any(axis=1))
     if len(repeated) and options.duplicates is None:
         first, second = rows[np.searchsorted(times, times[repeated[0]])], rows[repeated[0]]
-        shown = f"{times[repeated[0]]:.15g}" if time.cells is None else time.cells[first]
+        shown = f"{time.numbers()[second]:.15g}" if time.cells is None else time.cells[first]
         raise InputError(
             f"{table.place(second)}, column '{time.name}': duplicate time {shown}, as in "
             f"{table.place(first)} ({len(repeated)} in all). Pass --duplicates mean, first or last; "

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -18,6 +19,7 @@ class Column:
     """`values` are floats, NaN where missing, or None for text. `cells` are the texts, if any is no number.
 
     problem: why the column cannot be used. It is raised only if the column is wanted.
+    elapsed: the values less `origin`, for stamps with more digits than a float holds.
     """
 
     name: str
@@ -28,6 +30,27 @@ class Column:
     problem: str | None = None
     is_trial: bool = False
     is_month: bool = False
+    origin: Fraction = Fraction(0)
+    elapsed: np.ndarray | None = None
+
+    @classmethod
+    def of_dates(cls, name: str, stamps: np.ndarray) -> "Column":
+        """In seconds, from datetime64 or timedelta64."""
+        whole = stamps.astype(f"{stamps.dtype.kind}8[s]")
+        seconds = np.where(np.isnat(whole), np.nan, whole.astype(np.int64))
+        nanoseconds = (stamps - whole) / np.timedelta64(1, "ns")
+        column = cls(name, seconds + nanoseconds / 1e9, is_date=True)
+        if (nanoseconds > 0).any():
+            first = np.nanargmin(seconds)
+            column.origin = int(seconds[first]) + Fraction(nanoseconds[first]) / 10**9
+            column.elapsed = ((seconds - seconds[first]) * 1e9 + (nanoseconds - nanoseconds[first])) / 1e9
+        return column
+
+    def since(self, origin: Fraction | None = None) -> np.ndarray:
+        """The numbers less `origin`, by default the column's own, with all their digits."""
+        numbers = self.numbers()
+        shift = 0.0 if origin is None else float(self.origin - origin)
+        return shift + (numbers if self.elapsed is None else self.elapsed)
 
     def present(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The numbers that the column has in `rows`."""

@@ -130,7 +130,7 @@ def _by_age(columns: list[Column], rows: np.ndarray, table: Table) -> Column | N
 
 
 def _by_values(columns: list[Column], rows: np.ndarray, table: Table) -> Column | None:
-    moving = [column for column in columns if moves_like_time(column.present(rows))]
+    moving = [c for c in columns if moves_like_time(c.present(rows) if c.elapsed is None else c.elapsed[rows])]
     if moving:
         table.notes.append(f"Column '{moving[0].name}' looks like time; --time none keeps it as data.")
     if len(moving) > 1:
@@ -152,9 +152,10 @@ def _completed(time: Column, table: Table) -> Column:
         if _is_all(column, dates.DATE) and not any(":" in cell for cell in np.asarray(column.cells)[:100])
     ]
     if clocks and days and time in (clocks[0], days[0]):
-        seconds = days[0].numbers() + clocks[0].numbers() % dates.SECONDS_PER_DAY
+        midnights = days[0].numbers().astype("timedelta64[s]")
+        stamps = midnights + dates.to_durations(clocks[0].numbers() % dates.SECONDS_PER_DAY)
         table.notes.append(f"Time is the date in '{days[0].name}' plus the clock in '{clocks[0].name}'.")
-        return Column(days[0].name, seconds, is_date=True)
+        return Column.of_dates(days[0].name, stamps)
     if not time.is_date and (from_digits := dates.from_digits(time.numbers())) is not None:
         table.notes.append(f"The numbers in '{time.name}' are read as dates, year first.")
         return Column(time.name, from_digits, is_date=True)

@@ -1,7 +1,5 @@
 """From the vectors of numpy and pandas to columns."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -13,13 +11,13 @@ from dsrbench.reading.table import Column
 def to_column(name: str, vector: np.ndarray, options: ReadOptions) -> Column:
     kind = vector.dtype.kind
     if kind in "Mm":
-        zero: Any = np.datetime64(0, "us") if kind == "M" else np.timedelta64(0, "us")
-        return Column(name, (vector.astype(zero.dtype) - zero) / np.timedelta64(1, "s"), is_date=True)
+        return Column.of_dates(name, vector)
     if kind == "c":
         problem = f"column '{name}' is complex. Save the real and imaginary parts as two columns."
         return Column(name, vector.real, problem=problem)
     if kind in "biuf":
-        return Column(name, cells.without_marked(vector, options))
+        column = Column(name, cells.without_marked(vector, options))
+        return column if kind == "f" else cells.with_all_digits(column, vector)
     return Column(name, None, vector.astype(str).astype(object))
 
 
@@ -28,4 +26,8 @@ def to_numpy(column: pd.Series) -> np.ndarray:
     column = column.infer_objects()
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return column.dt.tz_convert(None).to_numpy()
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return column.dt.to_timestamp().to_numpy()
+    if column.dtype.kind in "iu" and not column.hasnans:
+        return column.to_numpy(f"{column.dtype.kind}8")
     return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "biuf" else column.to_numpy()

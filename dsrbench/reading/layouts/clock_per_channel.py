@@ -36,7 +36,7 @@ def on_one_clock(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions
     owners = {column: clock for clock, columns in groups.items() for column in columns}
     channels = []
     for column in [column for column in table.find_all(options.columns) if column in owners] or owners:
-        times, values = owners[column].numbers(), column.numbers()
+        times, values = owners[column].since(clocks[0].origin), column.numbers()
         rows = np.flatnonzero(np.isfinite(times) | np.isfinite(values))
         channels.append(Channel(column.name, rows, times[rows], values[rows]))
     table.notes.append(f"Each of {quoted(clock.name for clock in clocks)} tells the time of the channels beside it.")

@@ -13,7 +13,7 @@ _ROUNDING = 0.01
 
 
 class Channel(NamedTuple):
-    """`rows` are the places of the samples in the table that they come from."""
+    """`rows` are the places of the samples in the table that they come from. `times` count from the clock's origin."""
 
     name: str
     rows: np.ndarray
@@ -36,7 +36,8 @@ def joined(channels: list[Channel], clock: Column, source: Table) -> Table:
     grid = np.full((len(channels), len(firsts)), np.nan)
     grid[numbers, places] = values
     time_name, *names = distinct_names([clock.name, *(channel.name for channel in channels)])
-    time = Column(time_name, samples["time"].to_numpy()[firsts], is_date=clock.is_date)
+    elapsed = samples["time"].to_numpy()[firsts]
+    time = Column(time_name, float(clock.origin) + elapsed, is_date=clock.is_date, origin=clock.origin, elapsed=elapsed)
     return source.rearranged([time, *map(Column, names, grid)], rows[firsts])
 
 

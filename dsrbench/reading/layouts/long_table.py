@@ -45,7 +45,7 @@ def unstacked(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
             raise InputError("--channel needs a time column. Name it with --time.")
         return table, options
     labels = {column: numbers for column, numbers in labels.items() if column not in timelike}
-    times = time.numbers()
+    times = time.since()
     channel = table.find(str(options.channel)) if is_given else _named_channel(table, times, labels, options)
     if channel and (channel is time or channel.is_trial):
         raise InputError(f"column '{channel.name}' cannot name the channels and also be the time or the trial.")
@@ -195,7 +195,7 @@ def _spread(
         label = f"{channel.name} {channel.numbers()[rows[0]]:g}" if channel.cells is None else channel.cells[rows[0]]
         for source in sources:
             name = label if len(sources) == 1 else f"{label} {source.name}"
-            channels.append(Channel(name, rows, time.numbers()[rows], source.numbers()[rows]))
+            channels.append(Channel(name, rows, time.since()[rows], source.numbers()[rows]))
     table.notes.append(f"Each label in '{channel.name}' is a channel; --trial reads them as trials instead.")
     if rest := [column.name for column in numeric if column not in sources]:
         table.notes.append(f"Left out, as the values are in {quoted(c.name for c in sources)}: {quoted(rest)}.")
