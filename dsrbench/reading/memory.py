@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from dsrbench.errors import InputError
+from dsrbench.reading.cells import parse_column
+from dsrbench.reading.dates import is_date_or_clock
 from dsrbench.reading.names import has_time_name
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.recording import Recording, from_table, naming
-from dsrbench.reading.table import Table, check_orientation, distinct_names
+from dsrbench.reading.table import Column, Table, check_orientation, distinct_names
 from dsrbench.reading.vectors import to_column, to_numpy
 
 NAME, TIME = Path("data"), "time"
@@ -19,40 +21,52 @@ NAME, TIME = Path("data"), "time"
 
 def read(source: Any, times: Any, inputs: Any, options: ReadOptions) -> Recording:
     with naming(NAME):
-        trials = list(source) if _holds_trials(source) else [source]
-        clocks = list(times) if times is not None and len(times) and np.ndim(list(times)[0]) else [times] * len(trials)
-        if len(clocks) != len(trials):
-            raise InputError(f"there are {len(trials)} trials, but times for {len(clocks)}.")
-        frames = [_frame(trial, options) for trial in trials]
-        if any(list(frame) != list(frames[0]) for frame in frames):
-            raise InputError("all trials must have the same columns. Pass one array (T, N) for a single trial.")
-        names = distinct_names([str(name) for name in frames[0]])
-        clocks = [_clock(frame, clock) for frame, clock in zip(frames, clocks, strict=True)]
-        whole = pd.concat(frames)
-        columns = [to_column(name, to_numpy(whole.iloc[:, k]), options) for k, name in enumerate(names)]
-        if is_plain := not isinstance(trials[0], pd.DataFrame):
-            options = replace(options, time=options.time or "none", columns=options.columns or tuple(names))
-        if all(clock is not None for clock in clocks) and (times is not None or options.time in (None, "none")):
-            name = distinct_names([*names, TIME])[-1]
-            columns.append(to_column(name, to_numpy(pd.concat(clocks)), options))
-            options = replace(options, time=name)
-        lengths = [len(frame) for frame in frames]
-        if inputs is not None:
-            given = [
-                _frame(part, ReadOptions(transpose=False), "u")
-                for part in (inputs if _holds_trials(inputs) else [inputs])
-            ]
-            if [len(part) for part in given] != lengths:
-                raise InputError(
-                    f"the inputs need a row for each sample: {lengths}; got {[len(part) for part in given]}."
-                )
-            joined = pd.concat(given)
-            names = distinct_names([*(column.name for column in columns), *map(str, joined)])[len(columns) :]
-            columns += [to_column(name, to_numpy(joined.iloc[:, k]), options) for k, name in enumerate(names)]
-            options = replace(options, inputs=tuple(names))
-        positions = np.concatenate([np.arange(length) for length in lengths])
-        trial_ids = np.repeat(np.arange(len(frames)), lengths)
-        return from_table(Table(columns, positions, "row", trial_ids, is_plain=is_plain), NAME, options)
+        table, completed = table_of(source, options, times, inputs)
+        return replace(from_table(table, NAME, completed), options=options)
+
+
+def table_of(source: Any, options: ReadOptions, times: Any = None, inputs: Any = None) -> tuple[Table, ReadOptions]:
+    """With `times` or the index, and `inputs`, as further columns; and the options that name those."""
+    frames = _frames(source, options)
+    if any(list(frame) != list(frames[0]) for frame in frames):
+        raise InputError("all trials must have the same columns. Pass one array (T, N) for a single trial.")
+    clocks = _clocks(frames, times) if times is not None or options.time is None else []
+    columns, lengths = _columns(pd.concat(frames), [], options), [len(frame) for frame in frames]
+    if is_plain := not isinstance(source[0] if _holds_trials(source) else source, pd.DataFrame):
+        options = replace(options, time=options.time or "none", columns=options.columns or _names(columns))
+    if clocks:
+        columns += _columns(pd.concat(clocks).to_frame(TIME), columns, options)
+        options = replace(options, time=columns[-1].name)
+    if inputs is not None:
+        given = _frames(inputs, ReadOptions(transpose=False), "u")
+        if [len(part) for part in given] != lengths:
+            raise InputError(f"the inputs need a row for each sample: {lengths}; got {[len(part) for part in given]}.")
+        driving = _columns(pd.concat(given), columns, options)
+        columns, options = columns + driving, replace(options, inputs=_names(driving))
+    positions = np.concatenate([np.arange(length) for length in lengths])
+    return Table(columns, positions, "row", np.repeat(np.arange(len(frames)), lengths), is_plain=is_plain), options
+
+
+def _names(columns: list[Column]) -> tuple[str, ...]:
+    return tuple(column.name for column in columns)
+
+
+def _columns(frame: pd.DataFrame, earlier: list[Column], options: ReadOptions) -> list[Column]:
+    names = distinct_names([*_names(earlier), *map(str, frame)])[len(earlier) :]
+    return [_column(name, frame.iloc[:, k], options) for k, name in enumerate(names)]
+
+
+def _column(name: str, vector: pd.Series, options: ReadOptions) -> Column:
+    """Python's objects are parsed as the cells of a file would be, unless they are labels."""
+    column = to_column(name, to_numpy(vector), options)
+    if column.values is not None:
+        return column
+    texts = [str(cell).strip() for cell in vector]
+    present = vector.dropna()
+    has_dates = len(set(texts)) > 1 and any(is_date_or_clock(str(cell)) for cell in present.iloc[:1])
+    if has_dates or name in options.columns or not any(isinstance(cell, str) for cell in present):
+        return parse_column(name, texts, None, options, lambda row: f"row {row}")
+    return column
 
 
 def _holds_trials(source: Any) -> bool:
@@ -62,12 +76,17 @@ def _holds_trials(source: Any) -> bool:
     return np.ndim(source) == 3
 
 
-def _frame(trial: Any, options: ReadOptions, stem: str = "x") -> pd.DataFrame:
+def _frames(source: Any, options: ReadOptions, stem: str = "x") -> list[pd.DataFrame]:
+    return [_frame(trial, options, stem) for trial in (source if _holds_trials(source) else [source])]
+
+
+def _frame(trial: Any, options: ReadOptions, stem: str) -> pd.DataFrame:
     if isinstance(trial, pd.Series):
         trial = trial.to_frame(f"{stem}1" if trial.name is None else trial.name)
     if not isinstance(trial, pd.DataFrame):
         try:
-            values = np.ma.filled(np.ma.asarray(trial) + 0.0, np.nan)
+            values = np.ma.asarray(trial)
+            values = np.ma.filled(values.astype(float) if values.dtype == object else values + 0.0, np.nan)
         except (TypeError, ValueError, RuntimeError):
             raise InputError(f"expected a path, numbers or a DataFrame; got {type(trial).__name__}.") from None
         if values.ndim not in (1, 2):
@@ -81,11 +100,20 @@ def _frame(trial: Any, options: ReadOptions, stem: str = "x") -> pd.DataFrame:
     return trial
 
 
-def _clock(frame: pd.DataFrame, times: Any) -> pd.Series | None:
-    """The given times, or else the index if it tells the time."""
-    if times is not None:
-        if np.shape(times) != (len(frame),):
-            raise InputError(f"times must have the shape ({len(frame)},), one for each row; got {np.shape(times)}.")
-        return pd.Series(times)
-    index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
-    return index.to_series() if index.dtype.kind in "Mmf" or has_time_name(str(index.name)) else None
+def _clocks(frames: list[pd.DataFrame], times: Any) -> list[pd.Series]:
+    """For each frame the given times; or else its index, if all of them tell the time."""
+    if times is None:
+        indexes = [frame.index for frame in frames]
+        return [index.to_series() for index in indexes] if all(map(_tells_time, indexes)) else []
+    clocks = list(times) if len(times) and np.ndim(next(iter(times))) else [times] * len(frames)
+    if len(clocks) != len(frames):
+        raise InputError(f"there are {len(frames)} trials, but times for {len(clocks)}.")
+    for frame, clock in zip(frames, clocks, strict=True):
+        if np.shape(clock) != (len(frame),):
+            raise InputError(f"times must have the shape ({len(frame)},), one for each row; got {np.shape(clock)}.")
+    return [pd.Series(clock) for clock in clocks]
+
+
+def _tells_time(index: pd.Index) -> bool:
+    is_dated = isinstance(index, pd.PeriodIndex) or is_date_or_clock(str(index[0]))
+    return is_dated or index.dtype.kind in "Mmf" or has_time_name(str(index.name))

@@ -33,6 +33,7 @@ class Recording:
     """elapsed: the trials by increasing time, NaN where a channel has no value. Dates count in seconds; without
         time, rows count. Their times count from `origin`, which is 0 unless a float would round the stamps.
     statistics: of all values that each column has.
+    row_times: for each trial, the elapsed time of every row in the order of the source, even of an empty one.
     """
 
     path: Path
@@ -45,6 +46,7 @@ class Recording:
     notes: list[str]
     options: ReadOptions
     input_columns: list[str]
+    row_times: list[np.ndarray]
     origin: Fraction = Fraction(0)
 
     def __repr__(self) -> str:
@@ -73,6 +75,11 @@ class Recording:
         """(T, K), one trial after another; None without any."""
         parts = [trial.inputs for trial in self.trials if trial.inputs is not None]
         return np.concatenate(parts) if parts else None
+
+    @property
+    def clock(self) -> str:
+        """What the times are: "rows", "numbers" or "dates"."""
+        return "dates" if self.has_dates else "numbers" if self.time_column else "rows"
 
     @property
     def n_samples(self) -> int:
@@ -166,7 +173,7 @@ def read(path: Path | str, options: ReadOptions | None = None) -> Recording:
 
 
 def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
-    options = options.with_inputs_as_columns()
+    given, options = options, options.with_inputs_as_columns()
     split_into_trials(table, trial_columns(table, options))
     for layout in () if table.is_plain else (as_monthly_series, on_one_clock, unstacked):
         table, options = layout(table, options)
@@ -176,6 +183,8 @@ def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
         raise InputError(f"column '{time.name}' is taken for the time. Name another with --time, or pass --time none.")
     columns = _data_columns(table, time, timelike, inputs, options)
     values = np.column_stack([column.numbers() for column in columns + inputs])
+    stamps = time.since() if time else np.empty(0)
+    row_times = [stamps[rows] if time else np.arange(float(len(rows))) for rows in table.trials()]
     trials = [_driven(_series(table, rows, time, values, options), inputs) for rows in table.trials()]
     values = values[:, : len(columns)]
     statistics = _statistics(columns)
@@ -200,8 +209,9 @@ def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
         len(values),
         statistics,
         list(dict.fromkeys(table.notes + remarks)),
-        options,
+        given,
         [column.name for column in inputs],
+        [times for times, trial in zip(row_times, trials, strict=True) if len(trial)],
         time.origin if time else Fraction(0),
     )
 

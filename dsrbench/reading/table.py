@@ -102,7 +102,7 @@ class Table:
         """The column of that name, or else of that number."""
         text = str(key).strip()
         for spelling in (str, str.casefold):
-            matches = [column for column in self.columns if spelling(column.name) == spelling(text)]
+            matches = [column for column in self.columns if spelling(column.name.strip()) == spelling(text)]
             if len(matches) == 1:
                 return matches[0]
         if not text.isdecimal():
