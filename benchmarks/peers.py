@@ -14,6 +14,7 @@ import torch
 import torchode
 
 from dsrbench.training import torch_forcing
+from dsrbench.training.forcing import Forcing
 from dsrbench.training.library_solvers import relu_field
 
 Weights = dict[str, np.ndarray]
@@ -101,8 +102,8 @@ def torchode_tsit5(weights: Weights, n_relu: int, interval: int) -> Step:
     def step(values: np.ndarray) -> float:
         times = torch.arange(float(values.shape[1])).expand(len(values), -1)
         data = torch.from_numpy(values)
-        start, forcing = torch.cat([data[:, 0], data[:, 0] @ L.T], dim=1), torch_forcing.Forcing(data, interval)
-        loss = torch_forcing.masked_loss(torch_forcing.run(advance, start, times, data.shape[2], forcing), data)
+        start, forcing = torch.cat([data[:, 0], data[:, 0] @ L.T], dim=1), Forcing(values, interval)
+        loss = torch_forcing.masked_loss(torch_forcing.run(advance, start, times, forcing), data)
         torch.autograd.grad(loss, tensors)
         return loss.item()
 

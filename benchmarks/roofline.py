@@ -40,7 +40,7 @@ def peak_per_second() -> float:
 
 def multiply_adds_per_epoch(trainer: Trainer) -> float:
     """Those of the dense products alone, forward and backward."""
-    size, counts, n_epochs = trainer.settings["latent_dim"], trainer.method.statistics, len(trainer.losses)
+    size, counts, n_epochs = trainer.method.settings["latent_dim"], trainer.method.statistics, len(trainer.losses)
     if "regions" in counts:
         # Eight float64 a vector. A decomposition takes about 13 M^3, with the inverse and the fold 17 M^3.
         return (17 * size**3 * counts["regions"] + 8 * size**2 * counts["segments"]) / 8 / n_epochs

@@ -51,7 +51,7 @@ def our_trainer(name: str, n_relu: int, n_batches: int = BATCHES_PER_EPOCH, **se
 def our_timer(trainer: Trainer) -> Timer:
     def timer() -> float:
         trainer.run_epoch()
-        return trainer.seconds[-1] * BATCHES_PER_EPOCH / trainer.settings["batches_per_epoch"]
+        return trainer.seconds[-1] * BATCHES_PER_EPOCH / trainer.method.settings["batches_per_epoch"]
 
     return timer
 

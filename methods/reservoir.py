@@ -59,6 +59,10 @@ class EchoStateNetwork(Method):
         {"input_noise": 0.1, "ridge": 1e-5, "spectral_radius": 1.2},
     ]
 
+    @classmethod
+    def bytes_needed(cls, settings: dict[str, Any], n_channels: int) -> float:
+        return 8 * settings["units"] * (4 * settings["units"] + CHUNK)
+
     def setup(self) -> None:
         if self.settings["leak"] > 1:
             raise InputError(f"Setting leak must be at most 1; got {self.settings['leak']}.")

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dsrbench.errors import InputError
+from dsrbench.models.declaration import Settings
 from dsrbench.models.latent import LatentMethod
 from dsrbench.solvers import vectors
 from dsrbench.solvers.compiling import entry, inlined
 from dsrbench.solvers.vectors import Array, Vector, full, load, load_one, maximum, store, where
+from dsrbench.training.forcing import Forcing
 from dsrbench.training.losses import loss_of
 from dsrbench.training.windows import Batch
 
@@ -37,7 +39,7 @@ class ShallowPlrnn(LatentMethod):
 
     label = "shPLRNN (GTF)"
     irregular = "interpolate"
-    takes_inputs = takes_gaps = takes_any_history = _takes_pushes = True
+    takes_inputs = takes_gaps = takes_any_history = takes_pushes = True
     defaults = {"alpha": 0.15, "hidden_dim": 50, "latent_dim": 0, "clipped": False}
     minimum = {"alpha": 0, "hidden_dim": 1, "latent_dim": 0}
     search = [
@@ -71,28 +73,34 @@ class ShallowPlrnn(LatentMethod):
         self._adjoints = _lane_zeros(2, size)
         self._gradients = tuple(_lane_zeros(*layer.shape) for layer in self.layers)
 
-    def _laid_out(self, first: Array, data: Array, inputs: Array | None) -> tuple[Array, Array]:
-        """Room for the states (T, M, LANES), with `[x, L x]` first and `C u` after; and `data` (B, T, N) on the lanes.
+    @classmethod
+    def bytes_needed(cls, settings: Settings, n_channels: int) -> float:
+        n_weights = 2 * settings["hidden_dim"] * (settings["latent_dim"] or n_channels)
+        return super().bytes_needed(settings, n_channels) + 200 * n_weights
+
+    def _laid_out(self, state: Array, data: Array, inputs: Array | None) -> tuple[Array, Array]:
+        """Room for the states (T, M, LANES), with `state` first and `C u` after; and `data` (B, T, N) on the lanes.
 
         Spare lanes repeat the rows: on other data they could blow up and spoil the sums.
         """
-        lanes = np.arange(LANES) % len(first)
+        lanes = np.arange(LANES) % len(state)
         states, errors = _lane_zeros(data.shape[1], self.n_units), _lane_zeros(*data.shape[1:])
-        states[0] = np.concatenate([first[lanes].T, self.weights["L"] @ first[lanes].T])
+        states[0] = state[lanes].T
         if inputs is not None:
             states[1:] = self._input_matrix() @ inputs[lanes, :-1].transpose(1, 2, 0)
         errors[...] = data[lanes].transpose(1, 2, 0)
         return states, errors
 
     def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
-        alpha, first_scored = self.settings["alpha"], self._n_warm_up + 1
+        alpha, first_scored = self.settings["alpha"], self.recipe.n_warm_up + 1
         groups = [slice(start, start + LANES) for start in range(0, len(batch.values), LANES)]
         inputs = [None if batch.inputs is None else batch.inputs[rows] for rows in groups]
-        tapes = [self._laid_out(batch.values[r, 0], batch.values[r], u) for r, u in zip(groups, inputs, strict=True)]
+        first = self.first_state(batch.values[:, 0])
+        tapes = [self._laid_out(first[r], batch.values[r], u) for r, u in zip(groups, inputs, strict=True)]
         for states, errors in tapes:
             _run_forced(self.layers, alpha, states, errors, self._hidden)
         scored = np.concatenate([errors[first_scored:].transpose(2, 0, 1) for _, errors in tapes])[: len(batch.values)]
-        loss, cotangent = loss_of(scored, batch.values[:, first_scored:], self._is_robust)
+        loss, cotangent = loss_of(scored, batch.values[:, first_scored:], self.recipe.loss.robust_loss)
 
         d_lift, d_coupling = np.zeros_like(self.weights["L"]), np.zeros((self.n_units, self.n_inputs), np.float32)
         for gradient in self._gradients:
@@ -109,13 +117,19 @@ class ShallowPlrnn(LatentMethod):
         sums = [gradient.sum(axis=-1).ravel() for gradient in self._gradients]
         return loss, np.concatenate([*sums, d_lift.ravel(), d_coupling.ravel()])
 
-    def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
-        values, last = np.full((*times.shape, self.n_read), np.nan), observed.shape[1] - 1
-        values[:, : last + 1] = observed
-        for rows in (slice(start, start + LANES) for start in range(0, len(observed), LANES)):
-            states, data = self._laid_out(observed[rows, 0], values[rows], None if inputs is None else inputs[rows])
+    def _history_forcing(self, observed: np.ndarray, n_samples: int) -> Forcing:
+        return Forcing(observed, 1)
+
+    def transition(
+        self, state: np.ndarray, times: np.ndarray, forcing: Forcing, inputs: np.ndarray | None
+    ) -> np.ndarray:
+        """The history is blended in as in training, and its last sample replaces the read-out."""
+        values, last = np.full((*times.shape, self.n_read), np.nan), forcing.data.shape[1] - 1
+        values[:, : last + 1] = forcing.data
+        for rows in (slice(start, start + LANES) for start in range(0, len(state), LANES)):
+            states, data = self._laid_out(state[rows], values[rows], None if inputs is None else inputs[rows])
             _run_forced(self.layers, self.settings["alpha"], states[: last + 1], data, self._hidden)
-            states[last, : self.n_read, : len(values[rows])] = observed[rows, last].T
+            states[last, : self.n_read, : len(values[rows])] = forcing.data[rows, last].T
             _run_free(self.layers, states[last:], self._hidden)
             values[rows] = states[:, : self.n_read, : len(values[rows])].transpose(2, 0, 1)
         values[np.logical_or.accumulate(~np.isfinite(values).all(axis=2), axis=1)] = np.nan

@@ -22,7 +22,7 @@ class LargestLyapunovExponent(Metric):
         ):  # what was trained is this map, which the exact flow does not resemble
             exponents, step = map_exponents, model.settings["step"]
             A, W, h = 1 + step * A, step * W, step * h
-        start = model.first_state(evaluation.reference.values[0])
+        start = model.state_at(evaluation.reference.values[0])
         try:
             return exponents(CPLRNN(A, W, h, n_relu), start, N_STEPS)[0] / (step * model.units.time_step)
         except Diverged:  # a Neural ODE's exact flow may blow up where its solver's steps do not

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from dsrbench import Dataset, Series, System, Units
-from dsrbench.reading.defaults import suggested
 
 RATE = 610.35  # Hz
 TRAINING, MULTISINE, ARROW = slice(40_650, 105_712), slice(105_712, 127_400), slice(100, 40_575)
@@ -31,4 +30,4 @@ class Silverbox(System):
             Series.regular(units.scaled(y[rows]), of_input.scaled(u[rows])) for rows in (TRAINING, MULTISINE, ARROW)
         )
         extra = {"arrow": arrow, "arrow_inside": arrow[:INSIDE]}
-        return Dataset([training], multisine, units, training=suggested([training]), extra=extra, held_out=0.2)
+        return Dataset([training], multisine, units, training={"recipe": "derived"}, extra=extra, held_out=0.2)

@@ -43,5 +43,5 @@ def seconds_per_epoch(trainers: Sequence[Trainer], repeats: int) -> list[list[fl
         for trainer, own in zip(trainers, seconds, strict=True):
             started = time.process_time()
             trainer.run_epoch()
-            own.append((time.process_time() - started) * BATCHES_PER_EPOCH / trainer.settings["batches_per_epoch"])
+            own.append((time.process_time() - started) * BATCHES_PER_EPOCH / trainer.recipe.batching.batches_per_epoch)
     return [own[1:] for own in seconds]

@@ -142,7 +142,8 @@ class Units:
         return len(self.inputs.columns) if self.inputs else 0
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
-        return (values - np.array(self.offset)) / np.array(self.scale)
+        """A column whose scale is 0 tells nothing, and becomes 0."""
+        return (values - np.array(self.offset)) / np.where(self.scale, self.scale, np.inf)
 
     def natural(self, values: np.ndarray) -> np.ndarray:
         return np.array(self.offset) + np.array(self.scale) * values
@@ -156,7 +157,8 @@ class Dataset:
     reference: what the roll-out is scored against.
     floor: a second true trajectory, scored like a model.
     validation: replaces `reference` while settings are being tuned.
-    training: suggested settings, for every method that has them.
+    training: suggested settings, for every method that has them. With `"recipe": "derived"` among them, the others
+        follow from the trials, as they do for a user's file.
     training_on_grid: further suggestions for methods that get the trials interpolated to step 1.
     facts: JSON data for metrics and figures, such as `lyapunov_exponent` (per step).
     extra: further true series by name, for metrics that need more than the reference.
@@ -192,6 +194,25 @@ class Dataset:
             is_gap = np.isnan(series.values) & (np.isfinite(series.values).any(axis=1, keepdims=True) | bool(n_inputs))
             if not (np.isfinite(series.values) | is_gap & name.startswith("trial")).all():
                 raise InputError(f"Series '{name}' holds values that are not finite.")
+        self._silence_constant_inputs()
+
+    def _silence_constant_inputs(self) -> None:
+        """No method can learn what an input does that never changes in training, so it must do nothing later."""
+        if not (units := self.units.inputs):
+            return
+        seen = np.concatenate([trial.inputs for trial in self.trials if trial.inputs is not None])
+        if not (is_constant := np.ptp(seen, axis=0) == 0).any():
+            return
+
+        def silenced(series: Any) -> Any:
+            return series and replace(series, inputs=np.where(is_constant, 0.0, series.inputs))
+
+        offset, scale = np.where(
+            is_constant, (units.natural(seen[0]), 0 * seen[0]), (units.offset, units.scale)
+        ).tolist()
+        self.units = replace(self.units, inputs=replace(units, offset=offset, scale=scale))
+        self.trials, self.extra = list(map(silenced, self.trials)), {k: silenced(v) for k, v in self.extra.items()}
+        self.reference, self.floor, self.validation = map(silenced, (self.reference, self.floor, self.validation))
 
     @property
     def is_regular(self) -> bool:

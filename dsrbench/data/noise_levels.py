@@ -2,9 +2,25 @@
 
 import numpy as np
 
+from dsrbench.data.dataset import Series
+
 N_QUERIES, MOST_SAMPLES, MOST_AXES = 200, 30_000, 8
-NEIGHBOURS_PER_UNKNOWN = 4
+NEIGHBOURS_PER_UNKNOWN, FEWEST_PAIRS = 4, 16
 MEDIAN_OF_NORMAL = 0.6745  # of the absolute values
+
+
+def smoothly_completed(series: Series, widest_gap: float) -> np.ndarray:
+    """The first values (T, N) at step 1, with NaN in wider gaps. Straight lines would pass for noise, so splines."""
+    from scipy.interpolate import make_interp_spline
+
+    grid, columns = series.times[0] + np.arange(min(MOST_SAMPLES, int(np.ptp(series.times) + 1e-9) + 1)), []
+    for values in series.values.T:
+        times, seen = series.times[~np.isnan(values)], values[~np.isnan(values)]
+        if len(seen) > 3:
+            gaps = np.diff(times)[np.searchsorted(times, grid, "right").clip(1, len(times) - 1) - 1]
+            is_bridged = (gaps <= max(widest_gap, np.median(np.diff(times)))) & (times[0] <= grid) & (grid <= times[-1])
+            columns.append(np.where(is_bridged, make_interp_spline(times, seen)(grid), np.nan))
+    return np.column_stack(columns or [np.zeros(len(grid))])
 
 
 def local_error(values: np.ndarray, lead: int) -> float:
@@ -13,14 +29,16 @@ def local_error(values: np.ndarray, lead: int) -> float:
     """
     from scipy.spatial import KDTree  # planning imports this module, and must stay quick
 
-    points = values[:MOST_SAMPLES] - values[:MOST_SAMPLES].mean(axis=0)
-    points = points / (np.sqrt(np.mean(points**2)) or 1.0)
+    is_whole = ~np.isnan(values := values[:MOST_SAMPLES]).any(axis=1)
+    if len(known := np.flatnonzero(is_whole[:-lead] & is_whole[lead:])) < FEWEST_PAIRS:
+        return 0.0
+    points = np.nan_to_num(values - values[is_whole].mean(axis=0))
+    points = points / (np.sqrt(np.mean(points[is_whole] ** 2)) or 1.0)
     if points.shape[1] > MOST_AXES:
         points = points @ np.linalg.eigh(np.cov(points.T))[1][:, -MOST_AXES:]
-    n_known = len(points) - lead
-    queries = np.linspace(0, n_known - 1, N_QUERIES).astype(int)
-    n_neighbours = min(NEIGHBOURS_PER_UNKNOWN * (points.shape[1] + 1), n_known // 3)
-    nearest = KDTree(points[:n_known]).query(points[queries], min(n_known, n_neighbours + 2 * lead + 1))[1]
+    queries = known[np.linspace(0, len(known) - 1, N_QUERIES).astype(int)]
+    n_neighbours = min(NEIGHBOURS_PER_UNKNOWN * (points.shape[1] + 1), len(known) // 3)
+    nearest = known[KDTree(points[known]).query(points[queries], min(len(known), n_neighbours + 2 * lead + 1))[1]]
     # Samples that are close in time share the query's own noise.
     order = np.argsort(np.abs(nearest - queries[:, None]) <= lead, axis=1, kind="stable")
     nearest = np.take_along_axis(nearest, order[:, :n_neighbours], axis=1)  # (queries, neighbours)

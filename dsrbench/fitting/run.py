@@ -2,26 +2,21 @@
 
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from dsrbench import provenance
 from dsrbench.data.dataset import Dataset
 from dsrbench.errors import Diverged, Unavailable
+from dsrbench.fitting.resolution import resolve, within_memory
+from dsrbench.fitting.selection import keep_closest
 from dsrbench.models.declaration import Settings
-from dsrbench.models.method import Method
+from dsrbench.models.method import Method, TrainedMethod
 from dsrbench.plugins import loader
 from dsrbench.scoring import rollout
 from dsrbench.storage import Record
+from dsrbench.threads import limited_threads
 
 
 def resolve_settings(name: str, dataset: Dataset, given: Settings) -> Settings:
-    declared = loader.find("method", name).declared
-    on_grid = dataset.training_on_grid if declared.irregular == "interpolate" else {}
-    settings = declared.resolve(given, dataset.training | on_grid)
-    size = settings.get("latent_dim", 0)
-    if "n_relu" not in given and 0 < size < min(len(dataset.units.columns), settings.get("n_relu", 0)):
-        settings["n_relu"] = size // 2  # as in the default for wide data
-    return settings
+    return resolve(loader.find("method", name).declared, dataset, given).settings
 
 
 def train(run: Record, dataset: Dataset, checkpoint: Path | None = None) -> tuple[Method, Record]:
@@ -31,12 +26,14 @@ def train(run: Record, dataset: Dataset, checkpoint: Path | None = None) -> tupl
         raise Unavailable(f"The method {plugin.name} does not take irregular times.")
     if dataset.units.inputs and not plugin.load().takes_inputs:
         raise Unavailable(f"The method {plugin.name} does not take inputs.")
-    method = plugin.load()(dict(run["settings"]), dataset.units, run["seed"])
-    method.checkpoint = checkpoint
-    status, message = "ok", ""
-    with threadpool_limits(provenance.n_threads()):
+    status, message, method_class = "ok", "", plugin.load()
+    with within_memory(method_class, run["settings"], len(dataset.units.columns)), limited_threads():
+        method = method_class(dict(run["settings"]), dataset.units, run["seed"])
+        method.checkpoint = checkpoint
         try:
-            method.fit(rollout.training_trials(method, dataset))
+            method.fit(trials := rollout.training_trials(method, dataset))
+            if isinstance(method, TrainedMethod):
+                keep_closest(method, trials)
         except Diverged as error:
             status, message = "diverged", str(error)
         seconds, place = provenance.cpu_seconds() - started, provenance.describe()

@@ -106,7 +106,7 @@ def compare(
     config, (offered, of_system), seeds = load_config(), split_settings(settings), whole_number("seeds", seeds, 1)
     own = config["own_data"]
     chosen = [methods] if isinstance(methods, str | type) else methods or own["methods"] + config["add_methods"]
-    names = dict.fromkeys(map(loader.method_name, [*chosen, *own["baselines"]]))
+    names = loader.method_names([*chosen, *own["baselines"]])
     declared = {name: loader.find("method", name).declared for name in names}
     given = {name: plugin.applicable(offered) for name, plugin in declared.items()}
     for key in offered.keys() - {key for own_settings in given.values() for key in own_settings}:

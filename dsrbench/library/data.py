@@ -58,7 +58,7 @@ def prepare(recording: "Recording", held_out: float, own_settings: Settings) -> 
     from dsrbench.reading.prepare import to_dataset
 
     dataset = to_dataset(recording, recording.options, held_out)
-    dataset.training |= own_settings
+    dataset.training = {"recipe": "derived"} | own_settings
     return dataset
 
 

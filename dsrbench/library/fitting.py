@@ -19,6 +19,8 @@ from dsrbench.models.method import Method
 from dsrbench.plugins import loader
 from dsrbench.scoring import rollout
 
+N_FINITE_STEPS = 10
+
 
 def fit(
     method: str | type[Method], data: Any, *, times: Any = None, inputs: Any = None, seed: int = 0, **settings: Any
@@ -34,7 +36,18 @@ def fit(
     fitted, found = fitting.train({"system": system} | describe_run(name, dataset, given, seed), dataset)
     if found["status"] != "ok":
         raise Diverged(f"Training diverged: {found['message']}. A lower `lr` may help.")
+    if not _can_forecast(fitted, dataset.reference):
+        raise Diverged("Training gave a model whose forecasts are not finite. A lower `lr` may help.")
     return Model(fitted, found, rollout.stored_start(fitted, dataset.reference), dataset, metrics)
+
+
+def _can_forecast(method: Method, reference: Series) -> bool:
+    """Whether a few steps stay finite from anywhere in the data."""
+    n_steps = min(N_FINITE_STEPS, (len(reference) - 1) // 2)
+    starts = np.unique(np.linspace(min(method.context - 1, n_steps), len(reference) - n_steps - 1, 8).astype(int))
+    return bool(
+        (np.abs(rollout.forecast(method, reference, starts, n_steps)) < np.finfo(np.float32).max).all(axis=(1, 2)).any()
+    )
 
 
 def load(folder: str | PathLike[str], method: str | type[Method] | None = None) -> Model:

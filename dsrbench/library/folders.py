@@ -67,7 +67,7 @@ def _copy_run(source: Path, target: Path) -> None:
 def store(folder: Path, found: Record, method: Method, start: Series | None) -> None:
     """The record comes last, and weights name their run, so that a kill in between cannot mix two runs."""
     _set_aside(folder)
-    state = method.state() if found["training_status"] == "ok" else {}
+    state = method.to_arrays() if found["training_status"] == "ok" else {}
     storage.write_arrays(folder / record.WEIGHTS, {**state, "training_key": found["training_key"]})
     for name in (record.START, record.PREVIEW):
         (folder / name).unlink(missing_ok=True)
@@ -80,7 +80,7 @@ def store(folder: Path, found: Record, method: Method, start: Series | None) -> 
 
 def holds_state(folder: Path, found: Record, method: Method) -> bool:
     """Whether the finished run in `folder` has the weights of `method`."""
-    stored, state = _read_state(folder, found) if found["training_status"] == "ok" else None, method.state()
+    stored, state = _read_state(folder, found) if found["training_status"] == "ok" else None, method.to_arrays()
     return (
         stored is not None and stored.keys() == state.keys() and all(np.array_equal(stored[k], state[k]) for k in state)
     )
@@ -95,7 +95,7 @@ def load(folder: Path, name: str | None = None) -> Method:
     method = loader.find("method", found["method"]).load()(
         _with_defaults(found), Units.from_json(found["units"]), found["seed"]
     )
-    method.load_state(_read_state(folder, found))
+    method.from_arrays(_read_state(folder, found))
     return method
 
 

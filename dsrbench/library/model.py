@@ -205,7 +205,7 @@ class Model:
     @property
     def z0(self) -> np.ndarray:
         """The state (M,) of a ReLU model at the start of the data."""
-        return self._relu_method.first_state(self._start.values[0])
+        return self._relu_method.state_at(self._start.values[0])
 
     def analyze(self, inputs: Any = None) -> dict[str, Any]:
         """Fixed points, cycles and Lyapunov exponents of a ReLU model, as `dsrbench analyze --json` prints them.
@@ -220,7 +220,7 @@ class Model:
         return summary | {"time_step": self.time_step}
 
     def _observed(self, states: np.ndarray) -> np.ndarray:
-        return self._natural(self._relu_method.to_channels(states))
+        return self._natural(self._relu_method.read_out(states))
 
     def bifurcations(self, inputs: Any) -> "DataFrame":
         """The fixed points and cycles of a driven ReLU model at each row of constant `inputs` (S, K).

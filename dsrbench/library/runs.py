@@ -6,7 +6,7 @@ from pathlib import Path
 from dsrbench.data.dataset import Dataset, Series
 from dsrbench.errors import InputError
 from dsrbench.fitting import run as fitting
-from dsrbench.fitting.run import resolve_settings
+from dsrbench.fitting.resolution import resolve
 from dsrbench.library import folders, record
 from dsrbench.locks import held
 from dsrbench.models.declaration import ADDED_SETTINGS, Settings
@@ -27,14 +27,11 @@ def method_code(name: str) -> str:
 
 def describe_run(name: str, dataset: Dataset, given: Settings, seed: int, code: str | None = None) -> Record:
     """What identifies a run. Equal keys mean equal weights."""
-    settings, data_hash, code = (
-        resolve_settings(name, dataset, given),
-        dataset.training_hash(),
-        code or method_code(name),
-    )
+    resolved = resolve(loader.find("method", name).declared, dataset, given)
+    settings, data_hash, code = resolved.settings, dataset.training_hash(), code or method_code(name)
     named = {key: value for key, value in settings.items() if (key, value) not in ADDED_SETTINGS.items()}
     run = {"method": name, "code": code, "settings": settings, "seed": seed, "data_hash": data_hash}
-    return run | {"training_key": revisions.digest(name, code, named, seed, data_hash)}
+    return run | {"recipe": resolved.to_json(), "training_key": revisions.digest(name, code, named, seed, data_hash)}
 
 
 def describe_for(

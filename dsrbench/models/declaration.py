@@ -37,10 +37,12 @@ class Plugin:
     choices: the valid values of text settings.
     minimum: the least valid value of numeric settings.
     requires: optional packages; without them the plugin is left out, with the reason.
+    abstract: a base class, whose `defaults` give way to what the data suggest. It is not inherited.
 
     `defaults`, `choices` and `minimum` add to those of the base classes.
     """
 
+    abstract: ClassVar[bool] = True
     label: ClassVar[str] = ""
     defaults: ClassVar[Settings] = {}
     choices: ClassVar[dict[str, list[str]]] = {}
@@ -58,9 +60,10 @@ class Plugin:
     def checked(cls, given: Mapping[str, Any]) -> Settings:
         """`given`, converted to the types of the defaults. Raises on a wrong key or value."""
         defaults, choices, minimum = (cls.inherited(name) for name in ("defaults", "choices", "minimum"))
-        for key in ADDED_SETTINGS:
-            if defaults.get(key) not in choices.get(key, []):  # a plugin had this setting before we did
-                choices.pop(key, None)
+        # A plugin's own setting may share its name with one of a base class, and mean something else.
+        choices = {
+            key: valid for key, valid in choices.items() if defaults.get(key) in valid or key not in cls._defaults()
+        }
         settings = {}
         for key, raw in given.items():
             if key not in defaults:
@@ -79,14 +82,29 @@ class Plugin:
         return cls.checked({key: value for key, value in offered.items() if key in defaults})
 
     @classmethod
+    def _defaults(cls, abstract: bool = True) -> Settings:
+        """The defaults of the base classes, or else the plugin's own."""
+        chosen = (
+            vars(ancestor) for ancestor in reversed(cls.__mro__) if vars(ancestor).get("abstract", False) == abstract
+        )
+        return {key: value for attributes in chosen for key, value in attributes.get("defaults", {}).items()}
+
+    @classmethod
+    def settings_by_origin(cls, given: Mapping[str, Any], **suggested: Mapping[str, Any]) -> dict[str, Settings]:
+        """The settings by their origin, from weak to strong."""
+        own = cls._defaults(abstract=False)
+        offers = {origin: {key: v for key, v in offer.items() if key not in own} for origin, offer in suggested.items()}
+        offers = {origin: cls.applicable(offer) for origin, offer in offers.items()}
+        return {"default": cls._defaults(), **offers, "method": own, "given": cls.checked(given)}
+
+    @classmethod
     def resolve(cls, given: Mapping[str, Any], suggested: Mapping[str, Any] | None = None) -> Settings:
-        """All settings. From weak to strong: the base classes' defaults, `suggested`, the plugin's own, `given`."""
-        own: Settings = {}
-        for ancestor in reversed(cls.__mro__):
-            own |= {} if ancestor.__module__.startswith("dsrbench.") else vars(ancestor).get("defaults", {})
-        # A plugin's own setting may share its name with one of ours, and have another type.
-        suggested = {key: value for key, value in (suggested or {}).items() if key not in own}
-        return cls.inherited("defaults") | cls.applicable(suggested) | own | cls.checked(given)
+        """All settings."""
+        return {
+            key: v
+            for layer in cls.settings_by_origin(given, suggested=suggested or {}).values()
+            for key, v in layer.items()
+        }
 
 
 def _like(default: Any, value: Any, key: str) -> Any:

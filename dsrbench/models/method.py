@@ -6,9 +6,10 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from dsrbench.data.dataset import Series, Units
-from dsrbench.errors import InputError
+from dsrbench.models import process_noise
 from dsrbench.models.declaration import Plugin, Settings
-from dsrbench.training.trainer import train
+from dsrbench.training import recipe
+from dsrbench.training.trainer import Trainer
 from dsrbench.training.windows import Batch
 
 
@@ -23,12 +24,16 @@ class Method(Plugin):
     takes_inputs: it can be driven. Each trial then has `inputs`, and `generate` gets them (B, T, K) as a third
         argument. Otherwise it is skipped on such data.
     takes_gaps: trials may hold NaN where a channel is missing. Otherwise the engine interpolates them.
+    takes_any_history: `generate` also makes use of more samples than `context`.
+    takes_pushes: `generate` has the keyword `pushes` (B, T, N), and adds each row to the change of the values up to
+        the next sample. A trained method can then be given process noise.
     search: the candidates of the fair tuning: six dictionaries of settings.
 
     Take all randomness from `self.seed`. Raise `Diverged` where fitting fails numerically.
     Whatever JSON data is put into `self.statistics` goes into the run record.
     """
 
+    abstract = True
     irregular: ClassVar[Literal["native", "interpolate", "skip"]] = "native"
     context: int = 1
     data_driven: ClassVar[bool] = False
@@ -36,14 +41,26 @@ class Method(Plugin):
     takes_inputs: ClassVar[bool] = False
     takes_gaps: ClassVar[bool] = False
     takes_any_history: ClassVar[bool] = False
+    takes_pushes: ClassVar[bool] = False
+    is_forced: ClassVar[bool] = False
     search: ClassVar[list[Settings]] = []
+    fitted_noise: process_noise.ProcessNoise | None = None
 
     def __init_subclass__(cls) -> None:
-        """Whoever replaces the code that handles inputs and gaps must say that theirs does too."""
-        is_ours = cls.__module__.startswith("dsrbench.")
-        if not is_ours and vars(cls).keys() & {"fit", "generate", "loss", "loss_and_gradient", "predict", "advance"}:
-            cls.takes_inputs, cls.takes_gaps = (vars(cls).get(name, False) for name in ("takes_inputs", "takes_gaps"))
-            cls.takes_any_history = vars(cls).get("takes_any_history", cls.takes_any_history and cls.takes_gaps)
+        """Whoever replaces the code that handles inputs, gaps or pushes must say that theirs does too."""
+        own = vars(cls)
+        if (
+            own.keys() & {"fit", "generate", "loss", "loss_and_gradient", "predict", "advance"}
+            and "abstract" not in own
+        ):
+            cls.takes_inputs, cls.takes_gaps = (own.get(name, False) for name in ("takes_inputs", "takes_gaps"))
+            cls.takes_any_history = own.get("takes_any_history", cls.takes_any_history and cls.takes_gaps)
+            cls.takes_pushes = own.get("takes_pushes", cls.takes_pushes and cls.takes_inputs and "generate" not in own)
+
+    @classmethod
+    def bytes_needed(cls, settings: Settings, n_channels: int) -> float:
+        """Roughly the memory that fitting takes beside the data, so that too large a setting is refused at once."""
+        return 0
 
     def __init__(self, settings: Settings, units: Units, seed: int) -> None:
         self.settings = settings
@@ -80,49 +97,54 @@ class Method(Plugin):
         """For a fitted `data_driven` method: the same model fed with its own output, which is scored as well."""
         return None
 
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """What is stored: the `state`, and what later stages of fitting have added."""
+        return self.state() | (self.fitted_noise.arrays() if self.fitted_noise else {})
+
+    def from_arrays(self, arrays: dict[str, np.ndarray]) -> None:
+        self.fitted_noise = process_noise.ProcessNoise.from_arrays(arrays)
+        self.load_state({name: array for name, array in arrays.items() if name not in process_noise.KEYS})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is made as `load` makes a model, since kernels' buffers and compiled programs cannot be copied."""
+        return _rebuilt, (type(self), self.settings, self.units, self.seed, self.to_arrays(), self.statistics)
+
+
+def _rebuilt(
+    plugin: type[Method],
+    settings: Settings,
+    units: Units,
+    seed: int,
+    arrays: dict[str, np.ndarray],
+    statistics: Settings,
+) -> Method:
+    method = plugin(settings, units, seed)
+    method.from_arrays(arrays)
+    method.statistics |= statistics
+    return method
+
 
 class TrainedMethod(Method):
     """A method that the shared trainer fits: windows, noise, schedule, clipping, optimiser and checkpoints.
 
-    forcing_annealing: the share of the epochs over which the forcing interval grows from 2 to `forcing_interval`.
-    clip_ratio: clip the gradient at this multiple of its usual norm, and divide it by that norm; 0 for neither.
-    damped_share: the share of SOAP's directions, those with the largest gradients, in which it takes shorter steps.
-
-    In `setup`, call `self.register(...)` with the first weights; then write `loss_and_gradient`.
+    In `setup`, call `self.register(...)` with the first weights; then write `loss_and_gradient` and `generate`.
     """
 
-    defaults = {
-        "epochs": 2000,
-        "batches_per_epoch": 50,
-        "batch_size": 16,
-        "sequence_length": 200,
-        "forcing_interval": 16,
-        "forcing_annealing": 0.0,
-        "noise": 0.05,
-        "lr": 1e-3,
-        "lr_end": 1e-5,
-        "lr_curve": "exponential",
-        "clip_norm": 0.0,
-        "clip_ratio": 0.0,
-        "optimizer": "radam",
-        "damped_share": 0.0,
-    }
-    choices = {"optimizer": ["radam", "soap"], "lr_curve": ["exponential", "quadratic"]}
-    minimum = {
-        "epochs": 1,
-        "batches_per_epoch": 1,
-        "batch_size": 1,
-        "sequence_length": 1,
-        "forcing_interval": 1,
-        "forcing_annealing": 0,
-        "noise": 0,
-        "lr": 1e-12,
-        "lr_end": 1e-12,
-        "clip_norm": 0,
-        "clip_ratio": 0,
-        "damped_share": 0,
-    }
+    abstract = True
+    defaults = recipe.defaults_of(recipe.Batching, recipe.Teaching, recipe.Optimizing, recipe.Stopping)
+    choices, minimum = recipe.CHOICES, recipe.MINIMUM
+    last_training: Trainer | None = None  # from which later stages choose the weights
     search = [{"lr": lr, "forcing_interval": interval} for lr in (3e-3, 1e-2, 3e-2) for interval in (4, 16)]
+
+    @property
+    def recipe(self) -> recipe.Recipe:
+        """The settings of training, typed. While forcing is annealed, it has the present interval."""
+        return recipe.Recipe.of(self.settings)
+
+    @classmethod
+    def bytes_needed(cls, settings: Settings, n_channels: int) -> float:
+        batching = recipe.Recipe.of(settings).batching
+        return 8 * batching.batch_size * (batching.batches_per_epoch + batching.sequence_length * (n_channels + 2))
 
     def register(self, weights: dict[str, np.ndarray]) -> None:
         """Copy `weights` into the flat float32 `self.parameters`; `self.weights` holds views of it by name."""
@@ -135,13 +157,11 @@ class TrainedMethod(Method):
         raise NotImplementedError(f"{type(self).__name__} must define loss_and_gradient(batch).")
 
     def fit(self, trials: list[Series]) -> None:
-        self._run_shared_trainer(trials)
+        self.last_training = Trainer(self, trials)
+        self.last_training.run()
 
-    def _run_shared_trainer(self, trials: list[Series]) -> None:
-        train(self, trials)
-
-    def _bound_weights_after_step(self) -> None:
-        """Most methods have no bounds."""
+    def constrain(self) -> None:
+        """Called after each change of the weights, to bring them back within any bounds."""
 
     def state(self) -> dict[str, np.ndarray]:
         return dict(self.weights)
@@ -149,10 +169,3 @@ class TrainedMethod(Method):
     def load_state(self, state: dict[str, np.ndarray]) -> None:
         for name, view in self.weights.items():
             view[...] = state[name]
-
-
-def hidden_units(latent_dim: int, n_channels: int) -> int:
-    """How many latent units are not read out."""
-    if latent_dim < n_channels:
-        raise InputError(f"latent_dim is {latent_dim}, but must be at least the data's {n_channels} columns.")
-    return latent_dim - n_channels

@@ -12,6 +12,7 @@ class NeuralOdeMethod(ReluMethod):
     solver: the name of the tableau. The setting `step` fixes the step size if above 0.
     """
 
+    abstract = True
     solver: ClassVar[str] = ""
     defaults = {"backend": "compiled", "step": 0.0, "rtol": 1e-3, "atol": 1e-6}
     choices = {"backend": ["compiled", "torchdiffeq"]}

@@ -7,6 +7,7 @@ import numpy as np
 from dsrbench.errors import InputError
 from dsrbench.models.latent import LatentMethod
 from dsrbench.solvers.integrator import Field, Integrator
+from dsrbench.training.forcing import Forcing, targets_of
 from dsrbench.training.losses import loss_of
 from dsrbench.training.windows import Batch
 
@@ -21,8 +22,8 @@ class ReluMethod(LatentMethod):
     stable_relus: in a flow, keep the hidden ReLU units' entries of A negative, so that they decay while they are off.
     """
 
+    abstract = True
     continuous: ClassVar[bool] = True
-    _takes_pushes = True
     defaults = {"latent_dim": 20, "n_relu": 10, "first_weights": "paper", "stable_relus": False}
     choices = {"first_weights": ["paper", "features"]}
     minimum = {"latent_dim": 1, "n_relu": 0}
@@ -60,7 +61,7 @@ class ReluMethod(LatentMethod):
         h[self.n_read :] = rates * random.uniform(-1, 1, len(L))
         A[:] = (not self.continuous) - np.concatenate([np.full(self.n_read, 0.05), rates])
 
-    def _bound_weights_after_step(self) -> None:
+    def constrain(self) -> None:
         """A unit that runs off below zero is hidden from the loss by its ReLU, until it overflows in the solver."""
         if self.continuous and self.settings["stable_relus"]:
             A = self.weights["A"][max(self.n_read, self.n_units - self.settings["n_relu"]) :]
@@ -78,30 +79,26 @@ class ReluMethod(LatentMethod):
         """Constant `inputs` (K,) only shift h."""
         return self.field._replace(h=self.weights["h"] + self.weights["C"] @ inputs)
 
-    def first_state(self, values: np.ndarray) -> np.ndarray:
-        """`[x, L x]` (..., M) for observations (..., N)."""
-        return self._lifted(self.to_units(values))
+    def state_at(self, values: np.ndarray) -> np.ndarray:
+        """The first state (..., M) for observations (..., N)."""
+        return self.first_state(self.to_units(values))
 
-    def _lifted(self, units: np.ndarray) -> np.ndarray:
-        return np.concatenate([units, units @ self.weights["L"].T], axis=-1)
+    def transition(
+        self, state: np.ndarray, times: np.ndarray, forcing: Forcing, inputs: np.ndarray | None
+    ) -> np.ndarray:
+        history = forcing.data if forcing.data.size else None
+        return self.integrator.free(self._field_under(inputs), state, times, self.n_read, inputs, history).astype(float)
 
     def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
-        first, driven = batch.values[:, 0], [] if batch.inputs is None else [batch.inputs]
-        forcing, interval, targets = self._teaching(batch.values)
-        field = self._field_under(batch.inputs)
-        error = self.integrator.forced(field, self._lifted(first), batch.times, forcing, interval, *driven)
-        error -= targets
-        loss, cotangent = loss_of(error, targets, self._is_robust, n_given=1)
+        first, own = batch.values[:, 0], self.recipe
+        field, forcing = self._field_under(batch.inputs), self._window_forcing(batch.values)
+        driven = [] if batch.inputs is None else [batch.inputs]
+        error = self.integrator.forced(field, self.first_state(first), batch.times, *forcing, *driven)
+        error -= (targets := targets_of(batch.values, own.n_warm_up))
+        loss, cotangent = loss_of(error, targets, own.loss.robust_loss, n_given=1)
         dA, dW, dh, dz0 = self.integrator.gradient(cotangent)
         dL, drives = dz0[:, self.n_read :].T @ first, np.atleast_2d(dh)
         for name, count in self.integrator.counts.items():
             self.statistics[name] = self.statistics.get(name, 0) + count
         parts = [dA, dW.ravel(), drives[0], dL.ravel(), drives[1:].T.ravel()]
         return loss, np.concatenate(parts, dtype=np.float32)
-
-    def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
-        history = self.forcing_by(observed, times.shape[1]) if observed.shape[1] > 1 else None
-        values = self.integrator.free(
-            self._field_under(inputs), self._lifted(observed[:, 0]), times, self.n_read, inputs, history
-        )
-        return values.astype(np.float64)

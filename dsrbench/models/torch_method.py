@@ -1,8 +1,10 @@
 """The contracts of methods written in torch. Torch is imported only when one is used."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from dsrbench.data.dataset import Series
 from dsrbench.errors import Diverged
 from dsrbench.models.latent import LatentMethod
 from dsrbench.models.method import TrainedMethod
-from dsrbench.models.method import hidden_units as hidden_units
+from dsrbench.training.forcing import Forcing, targets_of
 from dsrbench.training.windows import Batch
 
 if TYPE_CHECKING:
@@ -18,15 +20,32 @@ if TYPE_CHECKING:
 
     from dsrbench.solvers.tracing.compiler import Compiler, Scan
     from dsrbench.training.scanned_forcing import ScannedFlow, ScannedMap
-    from dsrbench.training.torch_forcing import Forcing
+
+_ONE_AT_A_TIME = threading.RLock()  # all threads share torch's generator, and its tracer patches every module
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """Torch's global generator, on loan."""
+    import torch
+
+    with _ONE_AT_A_TIME:
+        users_state = torch.get_rng_state()
+        torch.default_generator.manual_seed(seed)  # `torch.manual_seed` takes as long as a compiled batch
+        try:
+            yield
+        finally:
+            torch.set_rng_state(users_state)
 
 
 class TorchMethod(TrainedMethod):
     """A torch module under the shared trainer. Write `build`, `loss` and `predict`.
 
-    Torch's global generator is seeded before each of them. Tensors are float32, times float64.
+    Torch's global generator is seeded for each of them, and put back afterwards. Tensors are float32, times float64.
     `loss` may raise `Diverged`, which skips the batch. With `takes_inputs`, both get the inputs (B, T, K) last.
     """
+
+    abstract = True
 
     def build(self) -> "nn.Module":
         """The untrained module, from `self.settings` and `self.n_channels`. It becomes `self.module`."""
@@ -41,15 +60,14 @@ class TorchMethod(TrainedMethod):
         raise NotImplementedError(f"{type(self).__name__} must define predict(observed, times).")
 
     def setup(self) -> None:
-        import torch
+        from dsrbench.training.torch_weights import TorchWeights
 
-        torch.manual_seed(self.seed)
-        self.module = self.build()
-        self._extend_module()
-        self._trained = {name: p for name, p in self.module.named_parameters() if p.requires_grad}
-        self.register({name: p.detach().numpy() for name, p in self._trained.items()})
-        for name, parameter in self._trained.items():
-            parameter.data = torch.from_numpy(self.weights[name])
+        with _seeded(self.seed):
+            self.module = self.build()
+            self._extend_module()
+        self._torch_weights = TorchWeights(self.module)
+        self.register(self._torch_weights.arrays())
+        self._torch_weights.share(self.weights)
 
     def _extend_module(self) -> None:
         """Add the parameters that a base class needs."""
@@ -66,22 +84,29 @@ class TorchMethod(TrainedMethod):
         super().fit(trials)
 
     def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
+        with _seeded(batch.seed):
+            self.module.train()
+            loss, gradients = self._differentiate(batch)
+            return loss, self._torch_weights.flat(gradients)
+
+    def _differentiate(self, batch: Batch) -> tuple[float, list[np.ndarray]]:
+        """The loss, and the gradient of each parameter that requires one."""
         import torch
 
-        torch.default_generator.manual_seed(batch.seed)  # `torch.manual_seed` takes as long as a compiled batch
-        self.module.train()
         loss = self.loss(*(torch.from_numpy(a) for a in (batch.values, batch.times, batch.inputs) if a is not None))
-        gradients = torch.autograd.grad(loss, list(self._trained.values()), materialize_grads=True)
-        return loss.item(), torch.cat([gradient.reshape(-1) for gradient in gradients]).detach().numpy()
+        gradients = torch.autograd.grad(loss, self._torch_weights.trained(), materialize_grads=True)
+        return loss.item(), [gradient.detach().numpy() for gradient in gradients]
+
+    def constrain(self) -> None:
+        self._torch_weights.restore_held()
 
     def generate(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
         import torch
 
-        torch.manual_seed(self.seed)
-        self.module.eval()
         driven = [] if inputs is None else [torch.tensor(inputs).float()]
         try:
-            with torch.no_grad():
+            with _seeded(self.seed), torch.no_grad():
+                self.module.eval()
                 values = self.predict(torch.tensor(observed).float(), torch.tensor(times - times[:, :1]), *driven)
         except Diverged:
             return np.full((*times.shape, observed.shape[2]), np.nan)
@@ -106,10 +131,11 @@ class ForcedTorchMethod(LatentMethod, TorchMethod):
         it cannot be compiled.
     """
 
+    abstract = True
     defaults = {"latent_dim": 20, "compile": "auto"}
     choices = {"compile": ["auto", "never", "always"]}
     minimum = {"latent_dim": 1}
-    _takes_pushes = True
+    _scanned_advance: ClassVar[object] = None  # the `advance` that `_make_scanned` stands for
 
     def advance(self, state: "Tensor", times: "Tensor", drive: "Tensor | None" = None) -> "Tensor":
         """States (B, T - 1, M) at `times[:, 1:]`, from `state` (B, M) at `times[:, 0]`, under `C u` (B, M)."""
@@ -117,16 +143,15 @@ class ForcedTorchMethod(LatentMethod, TorchMethod):
 
     def _make_scanned(self) -> "ScannedMap | ScannedFlow":
         """What `advance` does, in the form that can be compiled. Raises `NotCompilable`."""
-        from dsrbench.solvers.tracing.values import NotCompilable
-
-        raise NotCompilable("it has an advance() of its own")
+        raise NotImplementedError
 
     @cached_property
     def _scanned(self) -> "ScannedMap | ScannedFlow":
-        return ForcedTorchMethod._make_scanned(self) if self._overrides("advance") else self._make_scanned()
+        from dsrbench.solvers.tracing.values import NotCompilable
 
-    def _overrides(self, *names: str) -> bool:
-        return any(getattr(self, name).__module__ != __name__ for name in names)
+        if type(self).advance is not type(self)._scanned_advance:
+            raise NotCompilable("it has an advance() of its own")
+        return self._make_scanned()
 
     def _extend_module(self) -> None:
         import torch
@@ -138,73 +163,81 @@ class ForcedTorchMethod(LatentMethod, TorchMethod):
             coupling = torch.nn.Parameter(0.01 * torch.randn(self.n_units, self.n_inputs))
             self.module.register_parameter("input_coupling", coupling)
 
-    def _run(
-        self, first: "Tensor", times: "Tensor", forcing: "Forcing | None", inputs: "Tensor | None",
-        finish: Callable[["Tensor"], "Tensor"],
+    def first_state(self, first: "Tensor") -> "Tensor":
+        import torch
+
+        return torch.cat([first, first @ self._lift.T], dim=1)
+
+    def transition(
+        self, state: "Tensor", times: "Tensor", forcing: Forcing, inputs: "Tensor | None",
+        finish: Callable[["Tensor"], "Tensor"] = lambda read: read,
     ) -> "Tensor":  # fmt: skip
-        """`finish` of the read-outs (B, T, n_read) from the `first` ones."""
+        """The compiler compares its result with torch's after `finish`, which in training is the loss."""
         import torch
 
         from dsrbench.training.torch_forcing import drive_of, run
 
-        state = torch.cat([first, first @ self._lift.T], dim=1)
-
         def compiled(scan: "Scan") -> "Tensor":
-            return finish(torch.cat([first[:, None], self._scanned.run(scan, state, times, forcing, inputs)], dim=1))
+            later = self._scanned.run(scan, state, times, forcing, inputs)
+            return finish(torch.cat([state[:, None, : self.n_read], later], dim=1))
 
         def eager() -> "Tensor":
             drives = None if inputs is None else drive_of(self.module, inputs, self.n_units)
-            return finish(run(self.advance, state, times, self.n_read, forcing, drives))
+            return finish(run(self.advance, state, times, forcing, drives))
 
         return self._compiler.run(compiled, eager) if times.shape[1] > 1 else eager()
 
-    def loss(self, values: "Tensor", times: "Tensor", inputs: "Tensor | None" = None) -> "Tensor":
-        from dsrbench.training.torch_forcing import Forcing, masked_loss
+    @property
+    def _has_own_loss(self) -> bool:
+        own = type(self)
+        return own.loss is not ForcedTorchMethod.loss or own.loss_and_gradient is not TorchMethod.loss_and_gradient
 
-        data, interval, targets = values, self.settings["forcing_interval"], values
-        if self._n_warm_up:  # otherwise a plugin may pass values that need a gradient
-            teaching = self._teaching(values.numpy())
-            data, interval, targets = values.new_tensor(teaching.forcing), 1, values.new_tensor(teaching.targets)
-        finish = partial(masked_loss, values=targets, is_robust=self._is_robust)
-        return self._run(values[:, 0], times, Forcing(data, interval), inputs, finish)
+    def loss(self, values: "Tensor", times: "Tensor", inputs: "Tensor | None" = None) -> "Tensor":
+        from dsrbench.training.torch_forcing import masked_loss
+
+        own, data = self.recipe, values.detach().numpy()
+        targets = values.new_tensor(targets_of(data, own.n_warm_up)) if own.n_warm_up else values
+        finish = partial(masked_loss, values=targets, is_robust=own.loss.robust_loss)
+        self._compiler.is_wary = self._has_own_loss
+        return self.transition(self.first_state(values[:, 0]), times, self._window_forcing(data), inputs, finish)
 
     def predict(self, observed: "Tensor", times: "Tensor", inputs: "Tensor | None" = None) -> "Tensor":
-        from dsrbench.training.torch_forcing import Forcing
+        forcing = self._history_forcing(observed.detach().numpy(), times.shape[1])
+        return self.transition(self.first_state(observed[:, 0]), times, forcing, inputs)
 
-        history = observed.shape[1] > 1 and Forcing(
-            observed.new_tensor(self.forcing_by(observed.numpy(), times.shape[1])), 1
-        )
-        return self._run(observed[:, 0], times, history or None, inputs, lambda predicted: predicted)
-
-    def roll_out(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
+    def _run_from(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
         return TorchMethod.generate(self, observed, times, inputs)
 
 
 class StepMethod(ForcedTorchMethod):
     """A map. Write `build`: a module from the state (B, latent_dim) to the next state."""
 
+    abstract = True
     irregular = "interpolate"
 
     def advance(self, state: "Tensor", times: "Tensor", drive: "Tensor | None" = None) -> "Tensor":
-        from dsrbench.training.torch_forcing import iterate, shifted
+        import torch
 
-        return iterate(shifted(self.module, drive), state, times.shape[1] - 1)
+        from dsrbench.training.torch_forcing import driven
+
+        step = driven(self.module, drive)
+        return torch.stack([state := step(state) for _ in range(times.shape[1] - 1)], dim=1)
+
+    _scanned_advance = advance
 
     def _make_scanned(self) -> "ScannedMap":
         from dsrbench.training.scanned_forcing import ScannedMap
 
-        return ScannedMap(self.module, self.n_read)
+        return ScannedMap(self.module)
 
-    def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
-        from dsrbench.training.scanned_forcing import map_loss_and_gradient
+    def _differentiate(self, batch: Batch) -> tuple[float, list[np.ndarray]]:
+        """Autograd would double the time of a small map, so it is left out where it has nothing to add."""
+        from dsrbench.training.scanned_forcing import map_loss_and_gradients
 
-        # Where none of the plugin's code runs between batches, nothing can change behind the compiler's back.
-        if not self._overrides("loss", "loss_and_gradient") and (scan := self._compiler.proven):
-            trained: list[Tensor] = list(self._trained.values())
-            return map_loss_and_gradient(
-                scan, trained, self._lift, batch, self._teaching(batch.values), self._is_robust
-            )
-        return super().loss_and_gradient(batch)
+        if self._has_own_loss or self._torch_weights.has_hooks or not (scan := self._compiler.proven()):
+            return super()._differentiate(batch)
+        forcing, trained = self._window_forcing(batch.values), self._torch_weights.trained()
+        return map_loss_and_gradients(scan, trained, self._lift, batch, forcing, self.recipe)
 
 
 class VectorFieldMethod(ForcedTorchMethod):
@@ -213,16 +246,19 @@ class VectorFieldMethod(ForcedTorchMethod):
     `solver` is a Runge-Kutta scheme. `step` above 0 fixes its step size; an adaptive one runs in torchdiffeq.
     """
 
+    abstract = True
     defaults = {"solver": "rk4", "step": 1.0, "rtol": 1e-3, "atol": 1e-6}
     choices = {"solver": ["euler", "rk4", "tsit5"]}
     minimum = {"step": 0, "rtol": 0, "atol": 1e-30}
 
     def advance(self, state: "Tensor", times: "Tensor", drive: "Tensor | None" = None) -> "Tensor":
         from dsrbench.training.library_solvers import integrate
-        from dsrbench.training.torch_forcing import shifted
+        from dsrbench.training.torch_forcing import driven
 
         options = {key: self.settings[key] for key in ("solver", "step", "rtol", "atol")}
-        return integrate(shifted(self.module, drive), state, times, **options)
+        return integrate(driven(self.module, drive), state, times, **options)
+
+    _scanned_advance = advance
 
     def _make_scanned(self) -> "ScannedFlow":
         from dsrbench.solvers.tracing.values import NotCompilable
@@ -230,4 +266,4 @@ class VectorFieldMethod(ForcedTorchMethod):
 
         if self.settings["step"] == 0:
             raise NotCompilable("its solver is adaptive; a step above 0 would fix the step size")
-        return ScannedFlow(self.module, self.n_read, self.settings["solver"], self.settings["step"])
+        return ScannedFlow(self.module, self.settings["solver"], self.settings["step"])

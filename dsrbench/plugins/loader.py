@@ -3,7 +3,10 @@
 import ast
 import importlib.metadata
 import importlib.util
+import itertools
 import sys
+import threading
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -17,6 +20,7 @@ from dsrbench.models.method import Method, TrainedMethod
 from dsrbench.models.neural_ode import NeuralOdeMethod
 from dsrbench.models.relu import ReluMethod
 from dsrbench.models.torch_method import StepMethod, TorchMethod, VectorFieldMethod
+from dsrbench.plugins.files import import_file as import_file
 from dsrbench.plugins.metric import Metric
 from dsrbench.plugins.module_files import source_of
 from dsrbench.plugins.system import System
@@ -31,6 +35,7 @@ class PluginFile:
     name: str
     path: Path
     module: str | None = None  # set where the file belongs to an installed package
+    source: bytes = b""  # as it was found, so that an edit makes another plugin
 
     @cached_property
     def _declaration(self) -> tuple[Any, str | None]:
@@ -79,8 +84,7 @@ class PluginFile:
         if self.problem:
             raise InputError(self.problem)
         self.check_requirements()
-        module = importlib.import_module(self.module) if self.module else import_file(self.path)
-        return getattr(module, self.declared.__name__)
+        return getattr(import_file(self.path, self.module), self.declared.__name__)
 
     def _read_declaration(self) -> type:
         try:
@@ -136,22 +140,35 @@ class _ClassInMemory(PluginFile):
         return self.given
 
 
-_IN_MEMORY: dict[tuple[str, str], PluginFile] = {}
+# By thread, since two may fit two classes of one name. Under None is the latest of any.
+_IN_MEMORY: dict[tuple[int | None, str], PluginFile] = {}
 
 
-def method_name(method: str | type[Method]) -> str:
+def method_name(method: str | type[Method], taken: Container[str] = ()) -> str:
     """The name by which `find` knows the method. A class without a file, as in a notebook, is known from now on."""
     if isinstance(method, str):
         return find("method", method).name
     if not (isinstance(method, type) and issubclass(method, Method)):
         raise InputError(f"A method must be a name, or a class that derives from dsrbench.Method; got {method!r}.")
-    files = available("method")
+    files, home = available("method"), getattr(sys.modules.get(method.__module__), "__file__", None)
     for plugin in files.values():
-        if method.__module__ in (plugin.module, _private_name(plugin.path)) and plugin.load() is method:
+        if str(plugin.path) == home and not plugin.problem and plugin.load() is method:
             return plugin.name
-    name = method.__name__ + "_" * (method.__name__ in files)
-    _IN_MEMORY["method", name] = _ClassInMemory("method", name, Path(), given=method)
+    name = stem = method.__name__ + "_" * (method.__name__ in files)
+    numbers = itertools.count(2)
+    while name in taken:
+        name = f"{stem}_{next(numbers)}"
+    for thread in (None, threading.get_ident()):
+        _IN_MEMORY[thread, name] = _ClassInMemory("method", name, Path(), given=method)
     return name
+
+
+def method_names(methods: Iterable[str | type[Method]]) -> list[str]:
+    """A name of its own for each method that differs from the others."""
+    names: list[str] = []
+    for method in dict.fromkeys(methods):
+        names.append(method_name(method, taken=names))
+    return list(dict.fromkeys(names))
 
 
 def _engine_class(expression: ast.expr) -> type | None:
@@ -160,22 +177,6 @@ def _engine_class(expression: ast.expr) -> type | None:
             return _bundled(str(name)).declared
     name = ast.unparse(expression).rpartition(".")[2]
     return next((base for base in (*CONTRACTS.values(), *METHOD_BASES) if base.__name__ == name), None)
-
-
-def _private_name(path: Path) -> str:
-    """So that `methods/sindy.py` shadows no package."""
-    return f"_dsrbench_{path.parent.name}_{path.stem}"
-
-
-@cache
-def import_file(path: Path) -> Any:
-    name = _private_name(path)
-    specification = importlib.util.spec_from_file_location(name, path)
-    if specification is None or specification.loader is None:
-        raise InputError(f"{path} is not a Python file.")
-    module = sys.modules[name] = importlib.util.module_from_spec(specification)
-    specification.loader.exec_module(module)
-    return module
 
 
 def available(kind: str) -> dict[str, PluginFile]:
@@ -187,8 +188,10 @@ def find(kind: str, name: str) -> PluginFile:
     # A plan looks names up thousands of times, so no folder is listed unless the name is unknown.
     if name.isidentifier() or name in available(kind):
         own, bundled = (root / f"{kind}s" / f"{name}.py" for root in (Path.cwd(), BUNDLED))
-        if plugin := _at(kind, own) or _installed(kind).get(name) or _at(kind, bundled) or _IN_MEMORY.get((kind, name)):
+        if plugin := _at(kind, own) or _installed(kind).get(name) or _at(kind, bundled):
             return plugin
+    if kind == "method" and (plugin := _IN_MEMORY.get((threading.get_ident(), name)) or _IN_MEMORY.get((None, name))):
+        return plugin
     raise unknown(kind, name, available(kind))
 
 
@@ -205,7 +208,7 @@ def _bundled(name: str) -> PluginFile:
 
 
 def _at(kind: str, path: Path) -> PluginFile | None:
-    return _plugin_file(kind, path, path.stat().st_mtime_ns) if path.is_file() else None
+    return _as_it_is(kind, path.stem, path) if path.is_file() else None
 
 
 def _in_folder(kind: str, root: Path) -> dict[str, PluginFile]:
@@ -213,12 +216,21 @@ def _in_folder(kind: str, root: Path) -> dict[str, PluginFile]:
     return {path.stem: plugin for path in paths if (plugin := _at(kind, path))}
 
 
-@cache
-def _plugin_file(kind: str, path: Path, _modified: int) -> PluginFile:
-    return PluginFile(kind, path.stem, path)
+def _as_it_is(kind: str, name: str, path: Path, module: str | None = None) -> PluginFile:
+    try:
+        return _plugin_file(kind, name, path, module, path.read_bytes())
+    except OSError:  # its declaration then says why
+        return PluginFile(kind, name, path, module)
 
 
-@cache
+_plugin_file = cache(PluginFile)
+
+
 def _installed(kind: str) -> dict[str, PluginFile]:
+    return {name: _as_it_is(kind, name, path, module) for name, path, module in _entry_points(kind)}
+
+
+@cache
+def _entry_points(kind: str) -> list[tuple[str, Path, str]]:
     entries = importlib.metadata.entry_points(group=f"dsrbench.{kind}s")
-    return {e.name: PluginFile(kind, e.name, source_of(e.module) or Path(f"{e.module}.py"), e.module) for e in entries}
+    return [(entry.name, source_of(entry.module) or Path(f"{entry.module}.py"), entry.module) for entry in entries]

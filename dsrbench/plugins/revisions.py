@@ -39,8 +39,9 @@ def of_plugin(plugin: PluginFile) -> str:
 
 def of_derived_settings(system: PluginFile) -> list[str]:
     """Their version, for a system that derives its settings from its data."""
-    imported = _parse(system.path, system.path.stat().st_mtime_ns)[1]
-    return [declared("derived_settings")] * ("dsrbench.reading.defaults" in imported)
+    return [declared("derived_settings")] * (
+        system.path.is_file() and b'"recipe": "derived"' in system.path.read_bytes()
+    )
 
 
 def source_hash(path: Path, *engine_modules: str) -> str:

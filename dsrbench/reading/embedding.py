@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dsrbench.data import time_scales
 from dsrbench.data.dataset import Series
 from dsrbench.errors import InputError
-from dsrbench.reading import defaults
 from dsrbench.reading.options import ReadOptions
 
 SCALAR_DIMENSION = 3
@@ -21,16 +21,16 @@ def choose(trials: list[Series], reference: Series, lengths: list[int], options:
     dimension = options.embed_dim or (int(min(SCALAR_DIMENSION, reach + 1)) if is_scalar else 1)
     if dimension == 1 or options.embed_lag:
         return dimension, options.embed_lag or 0
-    return dimension, int(max(1, min(defaults.propose_lag(trials, dimension), reach / (dimension - 1))))
+    return dimension, int(max(1, min(time_scales.propose_lag(trials, dimension), reach / (dimension - 1))))
 
 
 def _affordable_reach(trials: list[Series], reference: Series, lengths: list[int]) -> float:
     """The longest delay that leaves short trials two samples, and the reference four and half of its length."""
-    if min(lengths) >= defaults.SHORT_TRIAL:
+    if min(lengths) >= time_scales.SHORT_TRIAL:
         return np.inf
     spans = np.repeat([np.ptp(trial.times) for trial in trials], [len(trial) for trial in trials])
     # A few stubs beside long trials do not set the embedding of all.
-    span = np.quantile(spans, 0.02 if defaults.are_mostly_short(lengths) else 0.5, method="lower")
+    span = np.quantile(spans, 0.02 if time_scales.are_mostly_short(lengths) else 0.5, method="lower")
     spare = reference.times[-1] - reference.times[min(3, len(reference) - 1)]
     return float(max(0, min(span - 1, spare, np.ptp(reference.times) / 2)))
 
@@ -39,7 +39,7 @@ def embed_all(
     trials: list[Series], reference: Series, dimension: int, lag: int, lengths: list[int], notes: list[str]
 ) -> tuple[list[Series], Series]:
     """Each series by itself, so that no delay reaches from the training part into the held-out one."""
-    has_short = min(lengths) < defaults.SHORT_TRIAL
+    has_short = min(lengths) < time_scales.SHORT_TRIAL
     embedded = []
     for trial in trials:
         whole, n_complete = _embed(trial, dimension, lag)

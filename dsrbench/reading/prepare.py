@@ -1,10 +1,14 @@
 """From a recording to the scaled data set that methods train on."""
 
+import copy
+from dataclasses import replace
+
 import numpy as np
 
+from dsrbench.data import time_scales
 from dsrbench.data.dataset import Dataset, Series, Units
 from dsrbench.errors import InputError
-from dsrbench.reading import defaults, embedding
+from dsrbench.reading import embedding, sampling
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.recording import MAX_GAP, Recording, naming
 from dsrbench.reading.table import check_size
@@ -18,8 +22,8 @@ def to_dataset(recording: Recording, options: ReadOptions, held_out: float) -> D
     if not 0 <= held_out < 1:
         raise InputError(f"The held-out share must be at least 0 and below 1; got {held_out}.")
     with naming(recording.path):
-        notes = list(recording.notes)
-        origin, step = float(recording.trials[0].times[0]), recording.time_step
+        recording, notes = _with_training_step(recording, held_out), list(recording.notes)
+        origin, step = float(recording.times[0]), recording.time_step
         trials = _unbroken(recording, notes)
         lengths = [len(trial) for trial in trials]
         _check_enough(recording, trials, held_out)
@@ -58,14 +62,22 @@ def to_dataset(recording: Recording, options: ReadOptions, held_out: float) -> D
     if not all(trial.is_regular for trial in [*trials, reference]):
         notes.append(f"The sampling is irregular; one step is {step:.6g} in the file's time.")
     units = Units(names, offset.tolist() * dimension, scale.tolist() * dimension, step, origin, of_inputs)
-    training, training_on_grid = defaults.training_settings(trials, defaults.are_mostly_short(lengths))
-    facts |= {"spectrum_smoothing": defaults.spectrum_smoothing(len(reference)), "notes": notes}
+    facts |= {"spectrum_smoothing": time_scales.spectrum_smoothing(len(reference)), "notes": notes}
     # The floor is true data too: the end of the longest training trial, if that is as long as the reference.
     longest = max(trials, key=len)
     floor = longest.filled()[-len(reference) :] if held_out and len(longest) >= 0.9 * len(reference) else None
-    return Dataset(
-        trials, reference.filled(), units, floor, training=training, training_on_grid=training_on_grid, facts=facts
-    )
+    return Dataset(trials, reference.filled(), units, floor, facts=facts)
+
+
+def _with_training_step(recording: Recording, held_out: float) -> Recording:
+    """The times of the part that is held out must not decide the time step."""
+    n_left, seen = round((1 - held_out) * sum(map(len, recording.elapsed))), []
+    for trial in recording.elapsed:
+        seen += [trial[:n_left]] if n_left > 0 else []
+        n_left -= len(trial)
+    recording = copy.copy(recording)
+    recording.time_step = replace(recording, elapsed=seen or recording.elapsed).time_step
+    return recording
 
 
 def _unbroken(recording: Recording, notes: list[str]) -> list[Series]:
@@ -94,7 +106,7 @@ def _check_enough(recording: Recording, trials: list[Series], held_out: float) -
 
 def _hold_out(trials: list[Series], share: float, notes: list[str]) -> tuple[list[Series], Series]:
     """A roll-out cannot cross from one trial to the next, so where some are short, one of the longest is scored."""
-    has_short, longest = min(map(len, trials)) < defaults.SHORT_TRIAL, max(trials, key=len)
+    has_short, longest = min(map(len, trials)) < time_scales.SHORT_TRIAL, max(trials, key=len)
     if share == 0:
         return trials, longest if has_short else trials[0]
     wanted = max(_SHORTEST_TAIL, round(share * sum(map(len, trials))))
@@ -103,6 +115,7 @@ def _hold_out(trials: list[Series], share: float, notes: list[str]) -> tuple[lis
     cut = len(trials[index]) - wanted
     cut = cut if cut >= _SHORTEST_TAIL else 0
     head, tail = trials[index][:cut], trials[index][cut:]
+    head = replace(head, times=sampling.in_steps(head.times, 0, 1)) if cut else head  # the tail may be off the grid
     which = f" of trial {index + 1}" if len(trials) > 1 else ""
     notes.append(f"The last {len(tail)} samples{which} are held out for scoring.")
     return [*trials[:index], *([head] if cut else []), *trials[index + 1 :]], tail
@@ -112,9 +125,7 @@ def _input_units(trials: list[Series], names: list[str]) -> Units | None:
     if not names:
         return None
     inputs = np.concatenate([trial.inputs for trial in trials if trial.inputs is not None])
-    return Units(
-        names, inputs.mean(axis=0).tolist(), np.where(np.ptp(inputs, axis=0) > 0, inputs.std(axis=0), 1).tolist()
-    )
+    return Units.z_score(inputs, names)
 
 
 def _moments(trials: list[Series], columns: list[str]) -> tuple[np.ndarray, np.ndarray]:

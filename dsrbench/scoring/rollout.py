@@ -1,5 +1,8 @@
 """Give a method data as it can take it, and get values at any times from it."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from dsrbench.data.dataset import Dataset, Series, has_unit_steps
@@ -18,9 +21,11 @@ def generate(method: Method, observed: np.ndarray, times: np.ndarray, inputs: np
         return _through_grid(method, observed, times, inputs)
     wanted = (*times.shape, method.n_channels)
     driven = [] if inputs is None else [inputs.copy()]
+    noise: Any = method.fitted_noise
+    run = partial(noise.run, method.generate, seed=method.seed) if noise else method.generate
     try:
         with np.errstate(all="ignore"):
-            values = np.asarray(method.generate(observed.copy(), times.copy(), *driven), dtype=np.float64)
+            values = np.asarray(run(observed.copy(), times.copy(), *driven), dtype=np.float64)
     except Diverged:
         return np.full(wanted, np.nan)
     if values.shape != wanted:

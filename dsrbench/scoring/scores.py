@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from dsrbench import provenance
 from dsrbench.data.dataset import Series
@@ -17,6 +16,7 @@ from dsrbench.plugins.metric import Evaluation
 from dsrbench.scoring import rollout
 from dsrbench.storage import Record
 from dsrbench.supervision import METRIC_SECONDS, within
+from dsrbench.threads import limited_threads
 
 
 def apply_metrics(evaluation: Evaluation, names: list[str], seconds: float = METRIC_SECONDS) -> Record:
@@ -49,7 +49,7 @@ def evaluate(
 ) -> tuple[Record, np.ndarray]:
     """The part of a run's record that scoring makes, and the roll-out (T, N)."""
     started = provenance.cpu_seconds()
-    with threadpool_limits(provenance.n_threads()):
+    with limited_threads():
         values = rollout.roll_out(method, reference)
         finite = (np.abs(values) <= np.finfo(np.float32).max).all(axis=1)  # one limit for both precisions
         scored = slice(0 if method.data_driven else len(rollout.start_of(method, reference)) - 1, None)

@@ -63,17 +63,17 @@ def entry(function: Callable[..., Any]) -> Any:
         dispatcher: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     finally:
         _config.CACHE_DIR = users_folder
-    load_or_compile = dispatcher.compile
+    load_or_compile, name = dispatcher.compile, f"{Path(function.__code__.co_filename).stem}.{function.__name__}"
 
     def locked(signature: Any) -> Any:
-        lock = held(kernel_cache() / f"{function.__module__}.{function.__name__}.lock", LONGEST_COMPILATION)
+        lock = held(kernel_cache() / f"{name}.lock", LONGEST_COMPILATION)
         with lock, event.install_listener("numba:compile", _Announcement()):
             try:
                 return load_or_compile(signature)
             except NumbaError:
                 raise
             except Exception:  # a damaged file can fail in any way that unpickling can
-                for path in kernel_cache().glob(f"*/{function.__module__.rpartition('.')[2]}.{function.__name__}-*"):
+                for path in kernel_cache().glob(f"*/{name}-*"):
                     path.unlink(missing_ok=True)
                 return load_or_compile(signature)
 

@@ -10,10 +10,10 @@ from torchdiffeq._impl.odeint import SOLVERS
 from torchdiffeq._impl.rk_common import RKAdaptiveStepsizeODESolver, _ButcherTableau
 
 from dsrbench.errors import Diverged, InputError
-from dsrbench.solvers.integrator import Field, Gradient
+from dsrbench.solvers.integrator import Array, Field, Gradient, Maybe, free_forcing
 from dsrbench.solvers.tableaus import TABLEAUS
 from dsrbench.training import torch_forcing
-from dsrbench.training.torch_forcing import Forcing
+from dsrbench.training.forcing import Forcing
 
 MOST_STEPS_BETWEEN_SAMPLES = 10_000
 
@@ -76,35 +76,19 @@ class LibraryIntegrator:
         self.options = (solver, step, rtol, atol)
         self.counts: dict[str, int] = {}
 
-    def _run(
-        self,
-        field: Field,
-        z0: np.ndarray,
-        times: np.ndarray,
-        n_out: int,
-        forcing: Forcing | None,
-        inputs: np.ndarray | None,
-    ) -> Tensor:
+    def _run(self, field: Field, z0: Array, times: Array, forcing: Forcing, inputs: Maybe) -> Tensor:
         arrays = (field.A, field.W, field.h, z0.astype(field.A.dtype))
         self._inputs = A, W, h, start = [torch.tensor(array, requires_grad=torch.is_grad_enabled()) for array in arrays]
         derivative = relu_field(A, W, h if inputs is None else h[0], field.n_relu)
         drives = None if inputs is None else h.new_tensor(inputs) @ h[1:]
 
         def advance(state: Tensor, window: Tensor, drive: Tensor | None = None) -> Tensor:
-            return integrate(torch_forcing.shifted(derivative, drive), state, window, *self.options)
+            return integrate(torch_forcing.driven(derivative, drive), state, window, *self.options)
 
-        return torch_forcing.run(advance, start, torch.tensor(times), n_out, forcing, drives)
+        return torch_forcing.run(advance, start, torch.tensor(times), forcing, drives)
 
-    def forced(
-        self,
-        field: Field,
-        z0: np.ndarray,
-        times: np.ndarray,
-        data: np.ndarray,
-        interval: int,
-        inputs: np.ndarray | None = None,
-    ) -> np.ndarray:
-        self._out = self._run(field, z0, times, data.shape[2], Forcing(torch.tensor(data), interval), inputs)
+    def forced(self, field: Field, z0: Array, times: Array, data: Array, interval: int, inputs: Maybe = None) -> Array:
+        self._out = self._run(field, z0, times, Forcing(data, interval), inputs)
         return self._out.detach().numpy().copy()
 
     def gradient(self, cotangent: np.ndarray) -> Gradient:
@@ -112,17 +96,10 @@ class LibraryIntegrator:
         return Gradient(*(gradient.numpy() for gradient in gradients))
 
     def free(
-        self,
-        field: Field,
-        z0: np.ndarray,
-        times: np.ndarray,
-        n_out: int,
-        inputs: np.ndarray | None = None,
-        history: np.ndarray | None = None,
-    ) -> np.ndarray:
-        forcing = None if history is None else Forcing(torch.tensor(history.astype(field.A.dtype)), 1)
+        self, field: Field, z0: Array, times: Array, n_out: int, inputs: Maybe = None, history: Maybe = None
+    ) -> Array:
         try:
             with torch.no_grad():
-                return self._run(field, z0, times, n_out, forcing, inputs).numpy()
+                return self._run(field, z0, times, Forcing(*free_forcing(times, n_out, history)), inputs).numpy()
         except Diverged:
             return np.full((*times.shape, n_out), np.nan)

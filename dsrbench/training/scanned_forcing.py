@@ -1,4 +1,4 @@
-"""What `torch_forcing` does, as one scan over uniform steps, which can be compiled."""
+"""`Forcing` as one scan over uniform steps, which can be compiled."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,35 +10,30 @@ from torch import Tensor, nn
 from dsrbench.solvers.tableaus import TABLEAUS
 from dsrbench.solvers.tracing.compiler import Scan
 from dsrbench.solvers.tracing.scan import LaneScan
+from dsrbench.training.forcing import Forcing, targets_of
 from dsrbench.training.losses import loss_of
-from dsrbench.training.teaching import Teaching
-from dsrbench.training.torch_forcing import Forcing, drive_of, stride_of
+from dsrbench.training.recipe import Recipe
+from dsrbench.training.torch_forcing import drive_of, driven, replaced, stride_of
 from dsrbench.training.windows import Batch
 
 SLACK = 1e-9  # times this close are the same
 
 
 class _Step(nn.Module):
-    """`data` (B, n_out) replaces the read-out unless it is NaN, and the inputs `u` are (B, K), where K may be 0."""
+    """`data` (B, N) is forced in before the step, and the inputs `u` are (B, K), where K may be 0."""
 
-    def __init__(self, module: nn.Module, n_out: int) -> None:
+    def __init__(self, module: nn.Module) -> None:
         super().__init__()
-        self.module, self.n_out = module, n_out
+        self.module = module
 
-    def forced(self, state: Tensor, data: Tensor) -> Tensor:
-        return torch.cat([torch.where(data.isnan(), state[:, : self.n_out], data), state[:, self.n_out :]], dim=1)
-
-    def driven(self, u: Tensor, n_units: int) -> Callable[[Tensor], Tensor]:
-        if u.shape[1] == 0:
-            return self.module
-        drive = drive_of(self.module, u, n_units)
-        return lambda state: self.module(state) + drive
+    def under(self, u: Tensor, n_units: int) -> Callable[[Tensor], Tensor]:
+        return driven(self.module, drive_of(self.module, u, n_units) if u.shape[1] else None)
 
 
 class _MapStep(_Step):
     def forward(self, state: Tensor, data: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
-        state = self.driven(u, state.shape[1])(self.forced(state, data))
-        return state, state[:, : self.n_out]
+        state = self.under(u, state.shape[1])(replaced(state, data))
+        return state, state[:, : data.shape[1]]
 
 
 def _combination(weights: np.ndarray, slopes: list[Tensor]) -> Tensor:
@@ -52,37 +47,24 @@ class _RungeKuttaStep(_Step):
     If it is `dense`, it gives the read-out's coefficients as a polynomial in that share. Otherwise the share is 0 or 1.
     """
 
-    def __init__(self, module: nn.Module, n_out: int, solver: str, dense: bool) -> None:
-        super().__init__(module, n_out)
+    def __init__(self, module: nn.Module, solver: str, dense: bool) -> None:
+        super().__init__(module)
         self.solver, self.dense = solver, dense
 
     def forward(self, state: Tensor, data: Tensor, u: Tensor, span: Tensor, taken: Tensor) -> tuple[Tensor, Tensor]:
-        tableau, field, state = TABLEAUS[self.solver], self.driven(u, state.shape[1]), self.forced(state, data)
+        tableau, field, state = TABLEAUS[self.solver], self.under(u, state.shape[1]), replaced(state, data)
         slopes = [field(state)]
         for stage in range(1, tableau.n_solution_stages):
             slopes.append(field(state + span * _combination(tableau.a[stage], slopes)))
         if not self.dense:
             state = state + taken * span * _combination(tableau.a[-1], slopes)
-            return state, state[:, : self.n_out]
+            return state, state[:, : data.shape[1]]
         terms = [state, *(span * _combination(weights, slopes) for weights in tableau.dense)]
-        return _polynomial(terms, taken), torch.cat([term[:, : self.n_out] for term in terms], dim=1)
+        return _polynomial(terms, taken), torch.cat([term[:, : data.shape[1]] for term in terms], dim=1)
 
 
 def _polynomial(terms: list[Tensor] | tuple[Tensor, ...], x: Tensor) -> Tensor:
     return terms[0] if len(terms) == 1 else terms[0] + x * _polynomial(terms[1:], x)
-
-
-def _every(interval: int, values: np.ndarray) -> np.ndarray:
-    """(B, T - 1, N): what is forced in before each step, from `values` (B, T, N)."""
-    data = np.full_like(values[:, :-1], np.nan)
-    data[:, interval::interval] = values[:, interval:-1:interval]
-    return data
-
-
-def _forced_data(forcing: Forcing | None, times: Tensor, n_out: int) -> np.ndarray:
-    if forcing is None:
-        return np.full((len(times), times.shape[1] - 1, n_out), np.nan, np.float32)
-    return _every(forcing.interval, forcing.data.numpy())
 
 
 def _inputs_before(inputs: Tensor | None, times: Tensor) -> Tensor:
@@ -90,32 +72,29 @@ def _inputs_before(inputs: Tensor | None, times: Tensor) -> Tensor:
 
 
 class ScannedMap:
-    def __init__(self, module: nn.Module, n_out: int) -> None:
-        self.step, self.n_out = _MapStep(module, n_out), n_out
+    def __init__(self, module: nn.Module) -> None:
+        self.step = _MapStep(module)
 
-    def run(self, scan: Scan, state: Tensor, times: Tensor, forcing: Forcing | None, inputs: Tensor | None) -> Tensor:
-        """Read-outs (B, T - 1, n_out) at `times[:, 1:]`."""
-        data = torch.from_numpy(_forced_data(forcing, times, self.n_out))
+    def run(self, scan: Scan, state: Tensor, times: Tensor, forcing: Forcing, inputs: Tensor | None) -> Tensor:
+        """Read-outs (B, T - 1, N) at `times[:, 1:]`."""
+        data = torch.from_numpy(forcing.before_steps(times.shape[1]))
         return scan(self.step, state, data, _inputs_before(inputs, times))
 
 
-def map_loss_and_gradient(
-    scan: LaneScan, trained: list[Tensor], lift: Tensor, batch: Batch, teaching: Teaching, is_robust: bool
-) -> tuple[float, np.ndarray]:
-    """The masked loss of a `ScannedMap`, and its flat gradient. Autograd would double the time of a small map."""
+def map_loss_and_gradients(
+    scan: LaneScan, trained: list[Tensor], lift: Tensor, batch: Batch, forcing: Forcing, recipe: Recipe
+) -> tuple[float, list[np.ndarray]]:
+    """The loss of a `ScannedMap`, and its gradient by each of `trained`, without autograd."""
     first, leaves, tapes = batch.values[:, 0], scan.constants.leaves(), list[np.ndarray]()
-    weights, data = scan.constants.flat(leaves), _every(teaching.interval, teaching.forcing)
+    weights, data = scan.constants.flat(leaves), forcing.before_steps(batch.times.shape[1])
     state = np.concatenate([first, first @ lift.detach().numpy().T], axis=1)
     inputs = data if batch.inputs is None else np.concatenate([data, batch.inputs[:, :-1]], axis=2)
-    targets = teaching.targets[:, 1:]
-    loss, cotangent = loss_of(scan.run(weights, state, inputs, tapes) - targets, targets, is_robust)
+    targets = targets_of(batch.values, recipe.n_warm_up)[:, 1:]
+    loss, cotangent = loss_of(scan.run(weights, state, inputs, tapes) - targets, targets, recipe.loss.robust_loss)
     d_weights, d_state, _ = scan.run_back(weights, tapes, cotangent)
     d_lift = d_state[:, first.shape[1] :].T @ first
     gradients = zip(trained, scan.constants.pull_back(leaves, d_weights, trained), strict=True)
-    flat = np.concatenate(
-        [(gradient + d_lift if weight is lift else gradient).ravel() for weight, gradient in gradients]
-    )
-    return loss, flat
+    return loss, [gradient + d_lift if weight is lift else gradient for weight, gradient in gradients]
 
 
 class Schedule(NamedTuple):
@@ -147,14 +126,14 @@ def schedule(times: np.ndarray, stride: int, step: float) -> Schedule:
 
 
 class ScannedFlow:
-    def __init__(self, module: nn.Module, n_out: int, solver: str, step: float) -> None:
-        self.steps = {dense: _RungeKuttaStep(module, n_out, solver, dense) for dense in (False, True)}
-        self.n_out, self.step_size = n_out, step
+    def __init__(self, module: nn.Module, solver: str, step: float) -> None:
+        self.steps = {dense: _RungeKuttaStep(module, solver, dense) for dense in (False, True)}
+        self.step_size = step
 
-    def run(self, scan: Scan, state: Tensor, times: Tensor, forcing: Forcing | None, inputs: Tensor | None) -> Tensor:
-        """Read-outs (B, T - 1, n_out) at `times[:, 1:]`."""
+    def run(self, scan: Scan, state: Tensor, times: Tensor, forcing: Forcing, inputs: Tensor | None) -> Tensor:
+        """Read-outs (B, T - 1, N) at `times[:, 1:]`."""
         plan = schedule(times.numpy(), stride_of(forcing, inputs), self.step_size)
-        data = _forced_data(forcing, times, self.n_out)[:, plan.origins]
+        data = forcing.before_steps(times.shape[1])[:, plan.origins]
         data[:, ~plan.is_first] = np.nan
         spans, taken, shares = (
             torch.tensor(array[..., None], dtype=torch.float32)
@@ -164,4 +143,4 @@ class ScannedFlow:
         u = _inputs_before(inputs, times)[:, plan.origins]
         outputs = scan(self.steps[is_dense], state, torch.from_numpy(data), u, spans, taken)
         outputs = outputs.gather(1, torch.from_numpy(plan.steps)[..., None].expand(-1, -1, outputs.shape[2]))
-        return _polynomial(outputs.split(self.n_out, dim=2), shares)
+        return _polynomial(outputs.split(data.shape[2], dim=2), shares)

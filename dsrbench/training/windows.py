@@ -9,14 +9,11 @@ from dsrbench.data.dataset import Series
 from dsrbench.errors import InputError
 
 
-class _Windows(NamedTuple):
+class Batch(NamedTuple):
     values: np.ndarray  # (B, T + 1, N), float32, with noise; NaN only for a method that `takes_gaps`
     times: np.ndarray  # (B, T + 1), float64, each row from 0
     seed: int  # for whatever else a method draws on this batch
-
-
-class Batch(_Windows):
-    inputs: np.ndarray | None = None  # (B, T + 1, K), float32. It is no field, so that a batch still unpacks in three.
+    inputs: np.ndarray | None = None  # (B, T + 1, K), float32
 
 
 def padded(trial: Series, length: int) -> Series:
@@ -68,9 +65,8 @@ class Windows:
                 values[:, : self.firsts.shape[1]] = self.firsts[starts]
             if self.noise:
                 values += gaussian_noise(random, values.size, self.noise).reshape(values.shape)
-            batch = Batch(values.reshape(*times.shape, -1), times - times[:, :1], batch_seed)
-            batch.inputs = None if self.inputs is None else self.inputs[starts].reshape(*times.shape, -1)
-            yield batch
+            inputs = None if self.inputs is None else self.inputs[starts].reshape(*times.shape, -1)
+            yield Batch(values.reshape(*times.shape, -1), times - times[:, :1], batch_seed, inputs)
 
 
 def gaussian_noise(random: np.random.Generator, size: int, sd: float) -> np.ndarray:

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 from dsrbench import Series
 from dsrbench.data.noise_levels import local_error, observation_noise
+from dsrbench.fitting.defaults import derived_settings
 from dsrbench.library.data import load_system
-from dsrbench.reading.defaults import suggested
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +36,20 @@ def test_white_noise_cannot_be_forecast_and_a_constant_can(n_channels):
 def test_only_noisy_data_without_inputs_get_squared_errors_and_process_noise(lorenz):
     noisy = Series.regular(lorenz + np.random.default_rng(0).normal(0, 0.02, lorenz.shape))
     driven, sparse = Series.regular(noisy.values, lorenz[:, :1]), Series.regular(lorenz).subsample(0.2, seed=0)
-    assert {"robust_loss": False, "process_noise": True}.items() <= suggested([noisy]).items()
-    for settings in (suggested([series]) for series in (Series.regular(lorenz), driven, sparse, noisy[:40])):
+    assert {"robust_loss": False, "process_noise": True}.items() <= derived_settings([noisy]).items()
+    for settings in (derived_settings([series]) for series in (Series.regular(lorenz), driven, sparse, noisy[:40])):
         assert settings["robust_loss"] and "process_noise" not in settings
+
+
+@pytest.mark.parametrize("flaw", ["one value", "one row", "a third of the values", "jitter"])
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_gaps_and_uneven_times_do_not_hide_whether_data_are_noisy(lorenz, flaw, noise):
+    random = np.random.default_rng(0)
+    times = np.arange(len(lorenz) - 1.0) + (flaw == "jitter") * random.uniform(0, 0.4, len(lorenz) - 1)
+    series = Series(
+        times, CubicSpline(np.arange(len(lorenz)), lorenz)(times) + random.normal(0, noise, (len(times), 3))
+    )
+    series.values[100, 0] = np.nan if flaw == "one value" else series.values[100, 0]
+    series.values[random.random(series.values.shape) < (flaw == "a third of the values") / 3] = np.nan
+    series = series[np.arange(len(series)) != (100 if flaw == "one row" else -1)]
+    assert derived_settings([series]).get("process_noise", False) == (noise > 0)

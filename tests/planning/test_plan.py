@@ -83,7 +83,7 @@ def test_a_raised_revision_retrains_only_what_stands_on_it(space, monkeypatch, e
 
 
 def test_new_derived_settings_retrain_the_trained_methods_on_a_system_that_derives_them(space, monkeypatch):
-    imports = "import dsrbench\nfrom dsrbench.reading.defaults import suggested\n"
+    imports = 'import dsrbench\nTRAINING = {"recipe": "derived"}\n'
     space.write("systems/own.py", imports + "class Own(dsrbench.System): pass")
     overrides = {"add_systems": ["own"], "only_experiments": ["own", "lif"], "only_methods": ["plrnn", "sindy"]}
     before = keys(**overrides)

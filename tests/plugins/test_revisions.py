@@ -13,8 +13,8 @@ import yaml
 
 from dsrbench import Evaluation, Series, StepMethod, Units, VectorFieldMethod
 from dsrbench.errors import Unavailable
+from dsrbench.fitting.defaults import derived_settings
 from dsrbench.plugins import loader
-from dsrbench.reading import defaults
 from dsrbench.scoring import rollout
 from dsrbench.training import soap
 from dsrbench.training.windows import Windows
@@ -80,13 +80,16 @@ def reading_numbers():
         dataset = to_dataset(read(path), ReadOptions(), 0.2)
     return [
         *dataset_numbers(dataset),
-        *(dataset.training[key] for key in ("latent_dim", "n_relu", "sequence_length", "forcing_interval")),
+        *(
+            derived_settings(dataset.trials)[key]
+            for key in ("latent_dim", "n_relu", "sequence_length", "forcing_interval")
+        ),
     ]
 
 
 def derived_numbers():
     """The first steps of SOAP amplify rounding, so its constants stand for it."""
-    plrnn, settings = loader.find("method", "plrnn").load(), defaults.suggested([WAVE])
+    plrnn, settings = loader.find("method", "plrnn").load(), derived_settings([WAVE])
     model = plrnn(plrnn.resolve({}, settings), Units.unscaled(["u", "v"]), seed=1)
     [batch] = Windows([WAVE], 20, 4, 0.0).epoch(0, 0, 1)
     loss, gradient = model.loss_and_gradient(batch)

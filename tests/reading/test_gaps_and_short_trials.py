@@ -3,6 +3,7 @@ import pytest
 
 import dsrbench
 from dsrbench.errors import InputError
+from dsrbench.fitting.defaults import derived_settings
 from dsrbench.reading.prepare import to_dataset
 
 STEPS = np.arange(400)
@@ -56,15 +57,15 @@ def test_short_trials_are_kept(lengths, n_columns, held_out):
     dataset = prepare(walks(lengths, n_columns), held_out)
     assert len(dataset.trials) == len(lengths) - bool(held_out)
     assert len(dataset.reference) >= max(min(4, max(lengths)), max(lengths) - 2)
-    for settings in (dataset.training, dataset.training_on_grid):
+    for settings in (derived_settings(dataset.trials, on_grid) for on_grid in (False, True)):
         assert 1 <= settings["forcing_interval"] <= settings["sequence_length"] < max(map(len, dataset.trials))
         assert settings["sequence_length"] >= 2
 
 
 def test_a_window_covers_a_short_trial():
-    assert prepare(walks([7] * 20, 2)).training["sequence_length"] == 6
+    assert derived_settings(prepare(walks([7] * 20, 2)).trials)["sequence_length"] == 6
     scalar = prepare(walks([7] * 20, 1))
-    assert scalar.trials[0].values.shape == (5, 3) and scalar.training["sequence_length"] == 4
+    assert scalar.trials[0].values.shape == (5, 3) and derived_settings(scalar.trials)["sequence_length"] == 4
 
 
 def test_a_stub_does_not_set_the_embedding_of_a_long_trial():

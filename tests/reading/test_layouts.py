@@ -8,6 +8,7 @@ import pytest
 import dsrbench
 from dsrbench.cli import main
 from dsrbench.errors import InputError
+from dsrbench.fitting.defaults import derived_settings
 from dsrbench.reading.prepare import to_dataset
 
 CASES = Path(__file__).parent / "cases"
@@ -64,7 +65,9 @@ def test_each_case_gives_its_values(name, capsys):
 def test_each_case_can_be_trained_on(name, held_out):
     recording = dsrbench.read(CASES / name)
     dataset = to_dataset(recording, recording.options, held_out)
-    assert len(dataset.reference) >= 7 and dataset.training["sequence_length"] < max(map(len, dataset.trials))
+    assert len(dataset.reference) >= 7 and derived_settings(dataset.trials)["sequence_length"] < max(
+        map(len, dataset.trials)
+    )
 
 
 @pytest.mark.parametrize("style", STYLES)

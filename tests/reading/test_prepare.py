@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from dsrbench.errors import InputError
+from dsrbench.fitting.defaults import derived_settings
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.prepare import to_dataset
 from dsrbench.reading.recording import read
@@ -64,7 +65,7 @@ def test_a_scalar_is_embedded_with_forward_delays(prepare):
 
 def test_nothing_of_the_held_out_tail_reaches_training(prepare):
     plain, altered = prepare(0.2, v=WAVE), prepare(0.2, v=np.where(STEPS < 800, WAVE, 1e3 * np.sin(STEPS)))
-    assert plain.training_hash() == altered.training_hash() and plain.training == altered.training
+    assert plain.training_hash() == altered.training_hash()
     assert plain.reference.times[0] == 800
     assert plain.units.natural(plain.reference.values)[0, 0] == pytest.approx(WAVE[800])
 
@@ -76,7 +77,7 @@ def test_of_many_short_trials_the_last_is_held_out(prepare):
 
 
 def test_windows_follow_the_period_and_the_sampling(prepare):
-    assert prepare(x=PAIR).training == {
+    assert derived_settings(prepare(x=PAIR).trials) == {
         "latent_dim": 25,
         "n_relu": 20,
         "optimizer": "soap",
@@ -90,16 +91,21 @@ def test_windows_follow_the_period_and_the_sampling(prepare):
         "damped_share": 0.05,
         "sequence_length": 200,
         "forcing_interval": 20,
+        "epochs": 300,
+        "lr": 1e-2,
+        "lr_end": 1e-4,
+        "noise": 0,
+        "clip_norm": 10,
     }
-    sparse = prepare(t=STEPS[::10], x=PAIR[::10]).training
+    sparse = derived_settings(prepare(t=STEPS[::10], x=PAIR[::10]).trials)
     assert sparse["sequence_length"] <= 40 and sparse["forcing_interval"] <= 3
 
 
 @pytest.mark.parametrize("shape", [(63, 1), (63, 30), (8, 12, 1), (8, 12, 2)])
 def test_defaults_are_valid_for_the_smallest_files(prepare, shape):
     dataset = prepare(0.2, x=np.random.default_rng(0).normal(size=shape).cumsum(axis=-2))
-    assert dataset.training["latent_dim"] >= len(dataset.units.columns) + dataset.training["n_relu"]
-    for settings in (dataset.training, dataset.training_on_grid):
+    for settings in (derived_settings(dataset.trials, on_grid) for on_grid in (False, True)):
+        assert settings["latent_dim"] >= len(dataset.units.columns) + settings["n_relu"]
         assert 1 <= settings["forcing_interval"] <= settings["sequence_length"] < len(dataset.trials[0])
 
 
@@ -110,3 +116,12 @@ def test_what_cannot_be_trained_on_is_refused(prepare):
         prepare(v=WAVE, c=np.full(1000, 0.1))
     with pytest.raises(InputError, match="--embed-lag"):
         prepare(options={"embed_lag": 600}, v=WAVE)
+
+
+@pytest.mark.parametrize("jitter", [0, 0.05, 0.9])
+@pytest.mark.parametrize("later", [0.013, 0.5])
+def test_the_times_of_the_held_out_tail_do_not_reach_training(prepare, jitter, later):
+    times = 0.1 * (STEPS + np.random.default_rng(0).uniform(0, jitter, 1000))
+    altered = np.where(STEPS < 800, times, times[799] + later * (STEPS - 799))
+    plain, other = (prepare(0.2, t=t, x=PAIR) for t in (times, altered))
+    assert plain.units.time_step == other.units.time_step and plain.training_hash() == other.training_hash()

@@ -10,7 +10,7 @@ from torch import nn
 
 from dsrbench import Series, StepMethod, Units, VectorFieldMethod
 from dsrbench.errors import InputError
-from dsrbench.solvers.tracing import adjoint
+from dsrbench.solvers.tracing import adjoint, compiler
 from dsrbench.training import trainer
 from dsrbench.training.windows import Windows
 
@@ -210,3 +210,92 @@ def test_a_plugins_own_setting_of_that_name_stays_its_own():
     assert plugin.resolve({"compile": "true"}, {"compile": "auto"})["compile"] is True
     with pytest.raises(InputError, match="never"):
         StepMethod.resolve({"compile": "nevr"})
+
+
+def both_trained(**arguments):
+    methods = made("auto", **arguments), made("never", **arguments)
+    for method in methods:
+        method.fit([WAVE])
+    return methods
+
+
+@pytest.mark.parametrize("optimizer", ["radam", "soap"])
+@pytest.mark.parametrize("base", [StepMethod, VectorFieldMethod])
+def test_weights_that_a_hook_masks_are_not_trained(base, optimizer):
+    def build(self):
+        cell = Cell(lambda m, z: z)
+        cell.layer.weight.data *= torch.eye(5)
+        cell.layer.weight.register_hook(lambda gradient: gradient * torch.eye(5))
+        return cell
+
+    auto, eager = both_trained(base=base, members={"build": build}, optimizer=optimizer, epochs=5)
+    assert auto.statistics["compiled"]
+    assert [np.count_nonzero(method.weights["layer.weight"]) for method in (auto, eager)] == [5, 5]
+
+
+HIDDEN = type("Hidden", (), {})()
+CHANGES = {
+    "a flag": lambda m: setattr(m, "last", 0.5),
+    "a new buffer": lambda m: setattr(m, "level", torch.tensor(0.5)),
+    "a buffer's data": lambda m: m.level.data.fill_(0.5),
+    "a frozen weight": lambda m: m.layer.weight.requires_grad_(False),
+    "a weight set free": lambda m: m.layer.bias.requires_grad_(True),
+    "new data in a weight": lambda m: setattr(m.layer.weight, "data", 0.5 * m.layer.weight.data),
+    "state that hides": lambda m: HIDDEN.options.update(shift=0.5),
+}
+
+
+@pytest.mark.parametrize(
+    ("change", "place"), [*((name, "loss") for name in CHANGES), *((name, "train") for name in list(CHANGES)[:-1])]
+)
+def test_training_follows_a_module_that_changes_on_the_way(change, place):
+    def trained(mode):
+        HIDDEN.options, batches, before = {"shift": 0.0}, iter(range(99)), {}
+
+        def tick(module):
+            if next(batches) == 4:
+                CHANGES[change](module)
+                before.update({name: p.detach().clone() for name, p in module.layer.named_parameters()})
+
+        class Scheduled(Cell):
+            def train(self, mode=True):
+                return (place == "train" and tick(self)) or super().train(mode)
+
+        def build(self):
+            cell = Scheduled(lambda m, z: z + m.last + m.level + HIDDEN.options["shift"])
+            cell.layer.bias.requires_grad_(False)
+            return cell
+
+        own = (
+            {"loss": lambda self, *batch: tick(self.module) or StepMethod.loss(self, *batch)} if place == "loss" else {}
+        )
+        method = made(mode, members={"build": build} | own, epochs=4, lr=0.1, lr_end=0.1)
+        method.fit([WAVE])
+        for name, parameter in method.module.layer.named_parameters():
+            assert torch.equal(parameter, before[name]) != parameter.requires_grad
+        return method.parameters
+
+    np.testing.assert_allclose(trained("auto"), trained("never"), atol=1e-5)
+
+
+def test_state_that_hides_and_changes_unannounced_is_found_by_a_later_trial_step(monkeypatch):
+    monkeypatch.setattr(compiler, "BATCHES_PER_PROBE", 4)
+    HIDDEN.options = {"shift": 0.0}
+    method = made("auto", lambda m, z: z + HIDDEN.options["shift"])
+    for k, batch in enumerate(Windows([WAVE], 12, 6, 0).epoch(0, 0, 6)):
+        HIDDEN.options["shift"] = 0.5 * (k > 1)
+        method.loss_and_gradient(batch)
+    assert "trial step" in method.statistics["not_compiled_because"]
+
+
+@pytest.mark.parametrize("base", [StepMethod, VectorFieldMethod])
+def test_a_cell_may_work_in_place(base):
+    class InPlace(Cell):
+        def forward(self, z):
+            push = 0.5 * self.layer(z.clone()).tanh()
+            return z.mul_(0).add_(push)
+
+    plain = made("never", base=base)
+    plain.fit([WAVE])
+    for method in both_trained(base=base, members={"build": lambda self: InPlace(None)}):
+        np.testing.assert_allclose(method.parameters, plain.parameters, atol=1e-6)

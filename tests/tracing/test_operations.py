@@ -133,3 +133,16 @@ def test_the_vector_functions_are_exact_to_rounding(name):
     with torch.no_grad():
         found = LaneScan(Function(), 1, [1], [False])(torch.zeros(1, 1), x[None, :, None]).ravel()
     np.testing.assert_allclose(found, getattr(torch, name)(x.double()), rtol=4e-7, atol=1e-37)
+
+
+def test_a_power_has_torchs_gradient_where_its_base_or_its_exponent_is_zero():
+    class Power(nn.Module):
+        def forward(self, base, exponent):
+            return base, base**exponent
+
+    pairs = torch.cartesian_prod(torch.tensor([0.0, 2.0]), torch.tensor([0.0, 1.0, 2.5]))
+    found = []
+    for scan in (LaneScan(Power(), 1, [1], [True]), lambda *given: eager_scan(Power(), *given)):
+        given = [pairs[:, :1].clone().requires_grad_(), pairs[:, 1:, None].clone().requires_grad_()]
+        found.append([gradient.ravel() for gradient in torch.autograd.grad(scan(*given).sum(), given)])
+    np.testing.assert_allclose(*found, rtol=1e-5, equal_nan=False)

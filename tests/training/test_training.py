@@ -80,7 +80,7 @@ def test_a_window_longer_than_the_data_is_refused():
 @pytest.mark.parametrize(("settings", "halfway"), [({}, 1e-4), ({"lr_curve": "quadratic"}, 2.575e-4)])
 def test_the_learning_rate_follows_its_curve(settings, halfway):
     trainer = Trainer(Scripted([], epochs=3, **settings), [CIRCLE])
-    np.testing.assert_allclose([trainer.learning_rate(epoch) for epoch in range(3)], [1e-3, halfway, 1e-5])
+    np.testing.assert_allclose([trainer.recipe.learning_rate(epoch) for epoch in range(3)], [1e-3, halfway, 1e-5])
 
 
 @pytest.mark.parametrize("name", ["plrnn", "cplrnn_series"])

@@ -17,7 +17,7 @@ CYCLES_OF = "cplrnn"
 def examine(experiment: Experiment, model: ReluMethod, with_cycles: bool) -> dict[str, Any]:
     assert experiment.dataset is not None
     start, exact = experiment.dataset.reference.values[:1], CPLRNN(*model.field)
-    z0, shown = model.first_state(start[0]), min(3, model.n_channels)
+    z0, shown = model.state_at(start[0]), min(3, model.n_channels)
     found = summarize(*model.field, model.continuous, z0, N_STEPS, cycles=False)
     found["trace"] = model.generate(start[None], np.arange(float(TRACE_STEPS))[None])[0, :, :shown].round(3)
     if with_cycles:

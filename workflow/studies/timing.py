@@ -18,7 +18,7 @@ def run(results: Results, study: dict[str, Any]) -> list[dict[str, Any]]:
         for backend in batches if has_backends else ["compiled"]:
             given = {"backend": backend} if has_backends else {}
             trainers.append(trainer_of_run(trained[0].folder, experiment.dataset, batches[backend], **given))
-            n_relu = trainers[-1].settings["n_relu"]
+            n_relu = trainers[-1].method.settings["n_relu"]
             entries.append({"method": row.method, "label": row.label, "backend": backend, "n_relu": n_relu})
     seconds = seconds_per_epoch(trainers, int(options["repeats"]))
     return [entry | {"seconds": own} for entry, own in zip(entries, seconds, strict=True)]

@@ -20,8 +20,10 @@ SHARES: dict[object, tuple[Callable[..., Value] | None, ...]] = {
     ),
     Op.DIVIDE: (lambda g, y, a, b: g / b, lambda g, y, a, b: -g * (y / b)),
     Op.POWER: (
-        lambda g, y, a, b: g * b * apply(Op.POWER, a, b - 1),
-        lambda g, y, a, b: apply(Op.SELECT, apply(Op.EQUAL, a, 0), 0, g * y * apply(Op.LOG, a)),
+        lambda g, y, a, b: apply(Op.SELECT, apply(Op.EQUAL, b, 0), 0, g * b * apply(Op.POWER, a, b - 1)),
+        lambda g, y, a, b: apply(
+            Op.SELECT, apply(Op.EQUAL, a, 0) * (1 - apply(Op.LESS, b, 0)), 0, g * y * apply(Op.LOG, a)
+        ),
     ),
     Op.TANH: (lambda g, y, a: apply(Op.TANH_BACK, g, y),),
     Op.SIGMOID: (lambda g, y, a: apply(Op.SIGMOID_BACK, g, y),),

@@ -1,7 +1,12 @@
-"""The choice between the lanes and eager torch. A compiled result is used only once it has matched the eager one."""
+"""The choice between the lanes and eager torch. A compiled result is used only while it matches the eager one.
+
+The first batch is compared whole. After that, every use checks that the module's state is the one that was traced,
+and a trial step is compared again and again, since state can hide where nobody looks.
+"""
 
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import torch
@@ -19,10 +24,45 @@ Scan = Callable[..., Tensor]  # with the arguments of `eager_scan`
 TOLERANCE = 1e-3  # relative; float32 sums in another order differ by about 1e-6
 # Torch spends as long on calling one operation as the lanes on this many weights, without and with its gradient.
 WEIGHTS_PER_CALL = {False: 4000, True: 12_000}
+BATCHES_PER_PROBE = 200  # a trial step costs as much as a few compiled batches
 
 
 class _NotWorthIt(NotCompilable):
     """It depends on the batch, so generation decides anew each time."""
+
+
+@dataclass
+class _Program:
+    """`step` as it was traced for a state of `size`, and inputs of `widths` of which each `learns` or not."""
+
+    step: nn.Module
+    size: int
+    widths: list[int]
+    learns: list[bool]
+
+    def __post_init__(self) -> None:
+        self.scan, self.n_uses = LaneScan(self.step, self.size, self.widths, self.learns), 0
+        self._probe()
+        self._traced_with = fingerprint(self.step)
+
+    def check(self, is_wary: bool) -> None:
+        self.n_uses += 1
+        if fingerprint(self.step) != self._traced_with:
+            raise NotCompilable(STATEFUL)
+        if is_wary or self.n_uses % BATCHES_PER_PROBE == 0:
+            self._probe()
+
+    def _probe(self) -> None:
+        """One step on random numbers, in a batch of another size than the traced one."""
+        generator, batch = torch.Generator().manual_seed(0), TRACED_BATCH + 2
+        state = torch.randn(batch, self.size, generator=generator).requires_grad_()
+        inputs = [
+            torch.rand(batch, 1, width, generator=generator).requires_grad_(wanted)
+            for width, wanted in zip(self.widths, self.learns, strict=True)
+        ]
+        with torch.enable_grad():
+            ours, theirs = self.scan(state, *inputs), eager_scan(self.step, state, *inputs)
+            _compare(ours, theirs, [state, *_trained(self.step)], "on a trial step")
 
 
 class Compiler:
@@ -30,8 +70,9 @@ class Compiler:
 
     def __init__(self, module: nn.Module, mode: object, name: str, statistics: dict[str, Any]) -> None:
         self.module, self.mode, self.name, self.statistics = module, mode, name, statistics
-        self._scans: dict[tuple, tuple[LaneScan, object]] = {}
-        self._last_trained: LaneScan | None = None
+        self.is_wary = False  # where a plugin's own code runs between batches, each has a trial step
+        self._programs: dict[tuple, _Program] = {}
+        self._last_trained: _Program | None = None
         self._refusals: dict[bool, str] = {}  # in training and outside, since dropout differs between them
 
     def run(self, compiled: Callable[[Scan], Tensor], eager: Callable[[], Tensor]) -> Tensor:
@@ -70,42 +111,33 @@ class Compiler:
 
     def _scan(self, step: nn.Module, state: Tensor, *inputs: Tensor) -> Tensor:
         widths, learns = [tensor.shape[2] for tensor in inputs], [tensor.requires_grad for tensor in inputs]
-        if (key := (step, self.module.training, *widths, *learns)) not in self._scans:
-            scan = LaneScan(step, state.shape[1], widths, learns)
-            _probe(scan, step, state.shape[1], widths, learns)
-            self._scans[key] = scan, fingerprint(step)
-        scan, traced_with = self._scans[key]
-        if fingerprint(step) != traced_with:
-            raise NotCompilable(STATEFUL)
+        if (key := (step, self.module.training, *widths, *learns)) in self._programs:
+            self._programs[key].check(self.is_wary or not self.module.training)
+        else:
+            self._programs[key] = _Program(step, state.shape[1], widths, learns)
+        scan = self._programs[key].scan
         # The lanes do the work of whole vectors, however few samples there are.
         wasted = scan.n_weights_used * (-len(state) % LANES) / LANES
         if self.mode != "always" and wasted > WEIGHTS_PER_CALL[self.module.training] * scan.n_operations:
             raise _NotWorthIt("its batches are too small for so wide a model to gain")
         if self.module.training:
-            self._last_trained = scan
+            self._last_trained = self._programs[key]
         return scan(state, *inputs)
 
-    @property
     def proven(self) -> LaneScan | None:
-        """The scan that training has used last, if it has passed every check."""
-        return self._last_trained if self.statistics.get("compiled") else None
+        """The scan that training has used last, if it still passes every check."""
+        if not (self._last_trained and self.statistics.get("compiled")):
+            return None
+        try:
+            self._last_trained.check(self.is_wary)
+        except NotCompilable as reason:
+            self._refuse(str(reason))
+            return None
+        return self._last_trained.scan
 
 
 def _trained(module: nn.Module) -> list[Tensor]:
     return [parameter for parameter in module.parameters() if parameter.requires_grad]
-
-
-def _probe(scan: LaneScan, step: nn.Module, size: int, widths: list[int], learns: list[bool]) -> None:
-    """One step on random numbers, in a batch of another size than the traced one. It is all that guards generation."""
-    generator, batch = torch.Generator().manual_seed(0), TRACED_BATCH + 2
-    state = torch.randn(batch, size, generator=generator).requires_grad_()
-    inputs = [
-        torch.rand(batch, 1, width, generator=generator).requires_grad_(wanted)
-        for width, wanted in zip(widths, learns, strict=True)
-    ]
-    with torch.enable_grad():
-        ours, theirs = scan(state, *inputs), eager_scan(step, state, *inputs)
-        _compare(ours, theirs, [state, *_trained(step)], "on a trial step")
 
 
 def _compare(ours: Tensor, theirs: Tensor, weights: list[Tensor], when: str) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor, nn
 
-LIBRARIES = ("torch", "numpy", "dsrbench", "builtins")
+LIBRARIES = ("torch", "numpy", "builtins")
 PLAIN = (bool, int, float, complex, str, bytes, type(None))
 CONTAINERS = {dict, OrderedDict, set}  # a module has a dozen empty ones
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)

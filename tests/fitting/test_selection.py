@@ -1,12 +1,15 @@
 """Annealed forcing, and the choice among the late epochs' weights."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import dsrbench
 from dsrbench import Series, Units
+from dsrbench.fitting.selection import Selection, keep_closest
 from dsrbench.training import trainer
-from dsrbench.training.selection import Selection
+from dsrbench.training.recipe import Recipe
 
 PLRNN = dsrbench.builtin("plrnn")
 TURNS = 0.1 * np.arange(2500)
@@ -18,6 +21,16 @@ def made(plugin=PLRNN, **settings):
     return plugin(plugin.resolve(SMALL | settings), Units.unscaled(["x", "y"]), 0)
 
 
+def scripted(free_run, weights, true, loss=None):
+    """The selection among a single weight's values after the late epochs. `free_run` takes it, and the times."""
+    method = SimpleNamespace(parameters=np.zeros(1), context=1, seed=0)
+    method.generate = lambda _, times: free_run(method.parameters[0], times)
+    training = SimpleNamespace(path=np.c_[weights], noted_epochs=1 + np.arange(len(weights)), losses=weights)
+    training.recipe = Recipe.of({"epochs": max(20, len(weights))})
+    training.present_loss = lambda: loss(method.parameters[0])
+    return Selection(method, training, true)
+
+
 @pytest.mark.parametrize(
     ("radii", "kept"),
     [
@@ -27,30 +40,21 @@ def made(plugin=PLRNN, **settings):
     ],
 )
 def test_the_latest_weights_with_the_right_attractor_are_kept(radii, kept):
-    parameters = np.zeros(1)
+    def free_run(radius, times):
+        return radius * np.stack([np.sin(0.1 * times), np.cos(0.1 * times)], axis=2)
 
-    def free_run(first, times, pushes=None):
-        return parameters[0] * np.stack([np.sin(0.1 * times), np.cos(0.1 * times)], axis=2)
-
-    selection = Selection(parameters, free_run, [CIRCLE], n_epochs=5)
-    for epoch, parameters[0] in enumerate(radii, 2):
-        selection.note(epoch)
+    selection = scripted(free_run, radii, CIRCLE)
     selection.choose()
-    assert (selection.kept_epoch - 1, parameters[0]) == (kept, radii[kept - 1])
+    assert (selection.kept_epoch, selection.parameters[0]) == (kept, radii[kept - 1])
 
 
 @pytest.mark.parametrize(("n_samples", "lifetime"), [(2500, 8000), (30_000, 40_000)])
 def test_weights_whose_attractor_is_right_only_for_some_thousand_steps_are_not_kept(n_samples, lifetime):
-    parameters = np.zeros(1)
+    def free_run(end, times):
+        return (times < end)[..., None] * np.stack([np.sin(0.1 * times), np.cos(0.1 * times)], axis=2)
 
-    def free_run(first, times, pushes=None):
-        return (times < parameters[0])[..., None] * np.stack([np.sin(0.1 * times), np.cos(0.1 * times)], axis=2)
-
-    parameters[0] = np.inf
-    true = Series.regular(free_run(None, np.arange(float(n_samples))[None])[0])
-    selection = Selection(parameters, free_run, [true], n_epochs=2)
-    for epoch, parameters[0] in enumerate([np.inf, lifetime], 1):
-        selection.note(epoch)
+    true = Series.regular(free_run(np.inf, np.arange(float(n_samples))[None])[0])
+    selection = scripted(free_run, [np.inf, lifetime], true)
     selection.choose()
     assert selection.kept_epoch == 1
 
@@ -67,12 +71,14 @@ def test_a_run_that_selects_and_anneals_resumes_bit_for_bit(tmp_path, monkeypatc
     monkeypatch.setattr(Selection, "divergence", divergence)
     whole, first, second = (made(**settings) for _ in range(3))
     whole.fit([CIRCLE])
-    interrupted = trainer.Trainer(first, [CIRCLE], first._selection([CIRCLE]))
+    interrupted = trainer.Trainer(first, [CIRCLE])
     for _ in range(5):
         interrupted.run_epoch()
     second.checkpoint = tmp_path / "checkpoint.npz"
     interrupted.save(second.checkpoint)
     second.fit([CIRCLE])
+    for method in (whole, second):
+        keep_closest(method, [CIRCLE])
     assert second.statistics["kept_epoch"] == whole.statistics["kept_epoch"] == 3
     assert second.statistics["refining_steps"] == whole.statistics["refining_steps"] > 0
     assert np.array_equal(whole.parameters, second.parameters)
@@ -87,6 +93,7 @@ def test_data_that_show_no_attractor_keep_the_last_weights(values):
     closest, last = made(epochs=4, keep="closest"), made(epochs=4)
     for method in (closest, last):
         method.fit([Series.regular(values)])
+        keep_closest(method, [Series.regular(values)])
     assert "kept_epoch" not in closest.statistics and np.array_equal(closest.parameters, last.parameters)
 
 
@@ -117,22 +124,18 @@ def test_weights_that_overflow_on_every_batch_shrink_only_under_annealing(anneal
 
 def searched(most_radius, start=0.8):
     """The radius that the search finds, where the true one is 1 and the loss jumps beyond `most_radius`."""
-    parameters = np.zeros(1)
 
-    def free_run(first, times, pushes=None):
+    def free_run(radius, times):
         phases = 0.1 * times + np.arange(len(times))[:, None]
         wobble = 1 + 0.3 * np.sin(0.0137 * times)[..., None]
-        return parameters[0] * wobble * np.stack([np.sin(phases), np.cos(phases)], axis=2)
+        return radius * wobble * np.stack([np.sin(phases), np.cos(phases)], axis=2)
 
-    parameters[0] = 1
-    true = Series.regular(free_run(None, np.arange(20_000.0)[None])[0])
-    selection = Selection(parameters, free_run, [true], n_epochs=20)
-    for epoch in range(1, 21):
-        parameters[0] = start - 0.1 * (epoch % 2)
-        selection.note(epoch)
+    true = Series.regular(free_run(1, np.arange(20_000.0)[None])[0])
+    weights = [start - 0.1 * (epoch % 2) for epoch in range(8, 21)]
+    selection = scripted(free_run, weights, true, lambda radius: 1 if radius <= most_radius else 11)
     selection.choose()
-    n_steps = selection.refine(lambda: 1 if parameters[0] <= most_radius else 11, np.random.default_rng(0))
-    return parameters[0], n_steps
+    n_steps = selection.refine()
+    return selection.parameters[0], n_steps
 
 
 def test_the_search_finds_the_attractor_as_far_as_the_loss_allows():

@@ -6,7 +6,7 @@ from scipy.signal import welch
 
 from dsrbench import Series
 from dsrbench.data import occupancy
-from dsrbench.training.likeness import RHYTHM_WEIGHT, TRAP_WEIGHT, Unlikeness
+from dsrbench.fitting.likeness import RHYTHM_WEIGHT, TRAP_WEIGHT, Unlikeness
 
 
 def torus(n_runs, length, n_channels=3, speed=1.0, seed=0):

@@ -7,7 +7,8 @@ from scipy.signal import lfilter
 
 import dsrbench
 from dsrbench import Series, Units
-from dsrbench.training.process_noise import ProcessNoise
+from dsrbench.models.process_noise import ProcessNoise
+from dsrbench.scoring.rollout import generate
 
 NOISE = ProcessNoise(np.array([[0.02, 0.0], [0.01, 0.03]]), 4.0, 10)
 
@@ -38,7 +39,7 @@ def standing_still(name, **settings):
         method.weights["A"][:] = 1
     if name == "cplrnn":
         method.weights["A"][:] = -1e-7 * np.arange(1, 21)
-    method.load_state(method.state() | NOISE.arrays())
+    method.from_arrays(method.state() | NOISE.arrays())
     return method
 
 
@@ -57,7 +58,7 @@ def test_the_pushes_have_the_stated_covariance_and_memory():
      ("node_euler", {"backend": "torchdiffeq"})],
 )  # fmt: skip
 def test_each_kind_of_method_sums_its_pushes_from_the_end_of_the_history(name, settings):
-    values = standing_still(name, **settings).generate(np.ones((3, 5, 2)), np.tile(np.arange(45.0), (3, 1)))
+    values = generate(standing_still(name, **settings), np.ones((3, 5, 2)), np.tile(np.arange(45.0), (3, 1)))
     np.testing.assert_allclose(values[:, 5:], 1 + NOISE.pushes(3, 40, seed=0).cumsum(axis=1), atol=2e-4)
 
 
@@ -65,8 +66,8 @@ def test_each_kind_of_method_sums_its_pushes_from_the_end_of_the_history(name, s
 @pytest.mark.parametrize("times", [np.cumsum(np.full(300, 0.1)) - 0.1, np.array([0, 3.5, 12.25, 29.0])])
 def test_a_flow_takes_the_same_path_at_whatever_times_it_is_asked(name, times):
     method, start = standing_still(name), np.zeros((1, 1, 2))
-    regular = Series.regular(method.generate(start, np.arange(31.0)[None])[0])
-    np.testing.assert_allclose(method.generate(start, times[None])[0], regular.at(times).values, atol=1e-4)
+    regular = Series.regular(generate(method, start, np.arange(31.0)[None])[0])
+    np.testing.assert_allclose(generate(method, start, times[None])[0], regular.at(times).values, atol=1e-4)
 
 
 def test_a_noisy_oscillator_is_generated_with_its_variance_and_spectrum(model):
@@ -94,3 +95,28 @@ def test_noise_on_the_observations_alone_gets_no_process_noise():
     values = np.column_stack([np.sin(angle), np.cos(angle)]) + np.random.default_rng(0).normal(0, 0.05, (6000, 2))
     record = dsrbench.fit("plrnn", values, epochs=20).record
     assert record["settings"]["process_noise"] and record["statistics"]["process_noise"] == 0
+
+
+def test_a_method_on_the_bare_contract_gets_chosen_weights_and_process_noise():
+    class Linear(dsrbench.TrainedMethod):
+        takes_pushes = True
+
+        def setup(self):
+            self.register({"W": np.zeros((2, 2))})
+
+        def loss_and_gradient(self, batch):
+            before, after = batch.values[:, :-1].reshape(-1, 2), batch.values[:, 1:].reshape(-1, 2)
+            errors = before @ self.weights["W"] - after
+            return float(np.mean(errors**2)), (before.T @ errors).ravel() / len(errors)
+
+        def generate(self, observed, times, pushes=None):
+            values = np.zeros((*times.shape, 2))
+            values[:, 0], values[:, 1:] = observed[:, 0], 0 if pushes is None else pushes[:, :-1]
+            for k in range(1, times.shape[1]):
+                values[:, k] += values[:, k - 1] @ self.weights["W"]
+            return values
+
+    true = rung_by_noise(3000)
+    model = dsrbench.fit(Linear, true, epochs=5, lr=0.03, keep="closest", process_noise=True)
+    assert model.record["statistics"]["process_noise"] > 0 and "kept_epoch" in model.record["statistics"]
+    np.testing.assert_allclose(model.simulate(10_000).std(axis=0), true.std(axis=0), rtol=0.25)
