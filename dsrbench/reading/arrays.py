@@ -1,13 +1,17 @@
 """From named arrays to one table: which are data, which is time, and which are further trials."""
 
+import math
 import re
 from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from dsrbench.errors import InputError, unknown
 from dsrbench.reading.names import has_time_name
 from dsrbench.reading.options import ReadOptions
+from dsrbench.reading.statements import find_statements
 from dsrbench.reading.table import Column, Table, check_orientation, check_size, distinct_names, quoted
 from dsrbench.reading.vectors import to_column
 
@@ -15,23 +19,42 @@ Arrays = dict[str, np.ndarray]
 _NUMBERED = re.compile(r"\{\d+\}|_?\d+$|(?:(?<=trial)|(?<=sweep)|(?<=run))_?\d+(?=\.)", re.I)
 
 
-def tabulate(arrays: Arrays, options: ReadOptions) -> Table:
-    notes: list[str] = []
-    chosen = _choose(arrays, options)
-    check_size(n_values=sum(array.size for array in chosen.values()))
-    if left_out := [name for name in arrays if name not in chosen]:
-        notes.append(f"Variables left out: {quoted(left_out)}.")
+class Stored(NamedTuple):
+    """An array in a file, which is loaded only if it is chosen."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    load: Callable[[], np.ndarray]
+
+    @classmethod
+    def of(cls, array: np.ndarray) -> "Stored":
+        return cls(array.shape, array.dtype, lambda: array)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+def tabulate(stored: dict[str, Stored], options: ReadOptions) -> Table:
+    names = _choose(stored, options)
+    check_size(sum(stored[n].size * stored[n].dtype.itemsize for n in names), sum(stored[n].size for n in names))
+    chosen = {name: np.asarray(stored[name].load()) for name in names}
     trials = [_columns(trial, options) for group in _group(chosen) for trial in _unstack(group, options)]
-    for trial in trials:
-        if [column.name for column in trial] != [column.name for column in trials[0]]:
-            raise _ambiguous(chosen)
-    lengths = [len(_content(trial[0])) for trial in trials]
-    columns = [_concatenate(list(pieces)) for pieces in zip(*trials, strict=True)]
+    if len({tuple(column.name for column in trial) for trial in trials}) > 1:
+        raise _ambiguous(chosen)
+    lengths = [len(trial[0].content) for trial in trials]
+    columns = [Column.joined(list(pieces)) for pieces in zip(*trials, strict=True)]
     positions = np.concatenate([np.arange(1, length + 1) for length in lengths])
-    if len(trials) == 1:
-        return Table(columns, positions, "row", notes=notes)
-    notes.append(f"The arrays are read as {len(trials)} trials.")
-    return Table(columns, positions, "row", np.repeat(np.arange(len(trials)), lengths), notes)
+    table = Table(columns, positions, "row", np.repeat(np.arange(len(trials)), lengths))
+    if left_out := [name for name, array in stored.items() if name not in chosen and array.size > 1]:
+        table.notes.append(f"Variables left out: {quoted(left_out)}.")
+    if len(trials) > 1:
+        table.notes.append(f"The arrays are read as {len(trials)} trials.")
+    for name, array in stored.items():  # a single number such as 'fs' holds for the arrays of its group
+        group, _, key = name.rpartition(".")
+        if array.size == 1 and array.dtype.kind in "iufSU" and any(entry.startswith(group) for entry in names):
+            table.statements += find_statements([[key.lstrip("@"), np.asarray(array.load()).astype(str).item()]], [])
+    return table
 
 
 def _ambiguous(arrays: Arrays) -> InputError:
@@ -39,13 +62,25 @@ def _ambiguous(arrays: Arrays) -> InputError:
     return InputError(f"the arrays do not form one table: {listing}. Choose with --variable.")
 
 
-def _is_time(name: str, array: np.ndarray, options: ReadOptions) -> bool:
+def is_time(name: str, dtype: np.dtype, options: ReadOptions) -> bool:
     if options.time is not None:
         return name == options.time or _NUMBERED.sub("", name) == options.time
-    return array.dtype.kind in "Mm" or has_time_name(_NUMBERED.sub("", name).rpartition(".")[2])
+    return dtype.kind in "Mm" or has_time_name(_NUMBERED.sub("", name).rpartition(".")[2])
 
 
-def _choose(arrays: Arrays, options: ReadOptions) -> Arrays:
+def named_by(keys: Sequence[str], names: list[str]) -> list[str]:
+    """A key is a name, a path in an HDF5 file or the end of one, or a group."""
+    chosen = []
+    for key in keys:
+        pattern = re.escape(key if key in names else key.strip("/").replace("/", ".")) + "([.{].*)?"
+        members = [name for name in names if re.fullmatch(pattern, name)]
+        chosen += members or [name for name in names if re.fullmatch(rf".*\.{pattern}", name)]
+        if not (members or any(re.fullmatch(rf".*\.{pattern}", name) for name in chosen)):
+            raise unknown("variable", key, filter(None, names))
+    return list(dict.fromkeys(chosen))
+
+
+def _choose(arrays: dict[str, Stored], options: ReadOptions) -> list[str]:
     usable = {
         name: array
         for name, array in arrays.items()
@@ -54,26 +89,17 @@ def _choose(arrays: Arrays, options: ReadOptions) -> Arrays:
     if not usable:
         raise InputError("the file holds no array of numbers.")
     # Columns of a .npz file are often its variables.
-    wanted = options.variable or (options.columns if set(options.columns) <= set(usable) else ())
-    if not wanted:
+    chosen = named_by(options.variable or (options.columns if set(options.columns) <= set(usable) else ()), [*usable])
+    if not chosen:
         # Such as parameters or an initial state, beside the series.
         longest = max(max(array.shape, default=1) for array in usable.values())
-        small = min(20, longest / 10)
-        return {name: array for name, array in usable.items() if array.size >= small}
-    chosen: Arrays = {}
-    for key in wanted:
-        key = key if key in usable else key.strip("/").replace("/", ".")  # a path in an HDF5 file
-        members = [name for name in usable if re.fullmatch(rf"{re.escape(key)}([.{{].*)?", name)]
-        if not members:
-            raise unknown("variable", key, filter(None, usable))
-        chosen |= {name: usable[name] for name in members}
-    lengths = {length for array in chosen.values() for length in array.shape}
-    companions = {
-        name: array
-        for name, array in usable.items()
-        if name == options.trial or (_is_time(name, array, options) and max(array.shape) in lengths)
-    }
-    return companions | chosen
+        return [name for name, array in usable.items() if array.size >= min(20, longest / 10)]
+    lengths = {length for name in chosen for length in usable[name].shape}
+    clocks = [
+        name for name, array in usable.items() if is_time(name, array.dtype, options) and max(array.shape) in lengths
+    ]
+    own = [clock for clock in clocks if any(name.startswith(clock.rpartition(".")[0]) for name in chosen)]
+    return list(dict.fromkeys([*(own or clocks), *(name for name in usable if name == options.trial), *chosen]))
 
 
 def _group(arrays: Arrays) -> list[Arrays]:
@@ -135,7 +161,7 @@ def _oriented(array: np.ndarray, n_times: int | None, options: ReadOptions) -> n
 
 def _by_clock(arrays: Arrays, options: ReadOptions) -> list[Arrays]:
     """Each time vector with the arrays of its group, or else of its length. Empty unless that accounts for all."""
-    devices = {name: {name: array} for name, array in arrays.items() if _is_time(name, array, options)}
+    devices = {name: {name: array} for name, array in arrays.items() if is_time(name, array.dtype, options)}
     for name in [name for name in arrays if name not in devices]:
         owners = [clock for clock in devices if arrays[clock].size in arrays[name].shape]
         if len(owners) > 1:
@@ -158,7 +184,7 @@ def _side_by_side(devices: list[list[Column]]) -> list[Column]:
 
 
 def _columns(arrays: Arrays, options: ReadOptions) -> list[Column]:
-    clocks = [array.size for name, array in arrays.items() if _is_time(name, array, options)]
+    clocks = [array.size for name, array in arrays.items() if is_time(name, array.dtype, options)]
     if len(clocks) > 1 and (devices := _by_clock(arrays, options)):
         return _side_by_side([_columns(device, options) for device in devices])
     oriented = {name: _oriented(array, clocks[0] if clocks else None, options) for name, array in arrays.items()}
@@ -182,16 +208,3 @@ def _columns(arrays: Arrays, options: ReadOptions) -> list[Column]:
     for column, (name, _) in zip(columns, vectors, strict=True):
         column.is_named = bool(name)
     return columns
-
-
-def _content(column: Column) -> np.ndarray:
-    return np.asarray(column.cells if column.values is None else column.values)
-
-
-def _concatenate(pieces: list[Column]) -> Column:
-    column, content = pieces[0], np.concatenate([_content(piece) for piece in pieces])
-    if any(piece.elapsed is not None for piece in pieces):
-        column.elapsed = np.concatenate([piece.since(column.origin) for piece in pieces])
-    column.values, column.cells = (None, content) if column.values is None else (content, None)
-    column.problem = next((piece.problem for piece in pieces if piece.problem), None)
-    return column

@@ -93,7 +93,7 @@ def parse_column(
     if sum(map(dates.is_date_or_clock, sample)) > len(sample) / 2:
         column.is_date = True
         try:
-            column = Column.of_dates(name, dates.to_stamps(cells, options.date_order))
+            column = Column.of_dates(name, dates.to_stamps(cells, options.date_order, name))
             column.cells = cells
         except dates.AmbiguousDates:
             return complain(present[0], "may have the day or the month first. Pass --date-order dmy or mdy.")

@@ -18,6 +18,7 @@ _HOUR = r"(?:T\d{2,6}|(?:T|,? +)\d\d?:\d\d(?::\d\d)?)(?:[.,]\d+)?(?: ?[ap]m)?"
 _ZONE = r"(?: ?(?:Z|UTC|GMT))?(?: ?[-+]\d\d(?::?\d\d)?)?"
 DATE = re.compile(rf"(?:{_YEAR_FIRST}|{_YEAR_LAST}|{_SPELT}|(?=.*[^\W\d]{{3}}){_TRANSLATED})(?:{_HOUR}{_ZONE})?", re.I)
 CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+)? ?([ap]m)?", re.I)
+_NAMED_ZONE = re.compile(r"(?:GMT|UTC) ?([-+])(\d\d?):?(\d\d)?")
 SECONDS_PER_DAY = 86_400
 
 
@@ -29,8 +30,8 @@ def is_date_or_clock(cell: str) -> bool:
     return bool(DATE.fullmatch(cell) or CLOCK.fullmatch(cell))
 
 
-def to_stamps(cells: np.ndarray, date_order: str | None) -> np.ndarray:
-    """datetime64, or timedelta64 for clock times; NaT where a cell is neither."""
+def to_stamps(cells: np.ndarray, date_order: str | None, name: str) -> np.ndarray:
+    """datetime64, or timedelta64 for clock times; NaT where a cell is neither. The column's `name` may give a zone."""
     texts = pd.Series(cells, dtype=object)
     if texts.head(100).str.fullmatch(CLOCK).any():
         return to_durations(_clock_seconds(texts))
@@ -40,6 +41,8 @@ def to_stamps(cells: np.ndarray, date_order: str | None) -> np.ndarray:
     if (others := dates.isna() & (texts != "")).any():
         spelt = pd.to_datetime(texts[others].map(_in_english), format="mixed", utc=True, errors="coerce")
         dates = pd.concat([dates[~others], spelt]).sort_index()
+    if (zone := _NAMED_ZONE.search(name)) and not texts.str.contains(r":\d\d.*(?:Z|UTC|GMT|[-+]\d+)").any():
+        dates -= pd.Timedelta(hours=int(zone[1] + zone[2]), minutes=int(zone[1] + (zone[3] or "0")))
     return dates.dt.tz_localize(None).to_numpy()
 
 
@@ -93,6 +96,8 @@ def _put_year_first(texts: pd.Series, date_order: str | None) -> pd.Series:
             date_order = "dmy"
         elif second.astype(int).max() > 12:
             date_order = "mdy"
+        elif clock.nunique() > 2 and (first.nunique() == 1) != (second.nunique() == 1):
+            date_order = "mdy" if first.nunique() == 1 else "dmy"  # hour follows hour, so day follows day
         else:
             raise AmbiguousDates
     day, month = (first, second) if date_order == "dmy" else (second, first)

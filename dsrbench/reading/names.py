@@ -27,4 +27,5 @@ def has_time_name(name: str) -> bool:
     """A capital T is as often a temperature."""
     first, *rest = words(name)
     is_t = first == "t" and name.startswith("t") and not "".join(rest).isdigit()
+    is_t = is_t or name.startswith("X_Value")  # LabVIEW
     return is_t or bool(_TIME_WORDS & {first, *rest}) or name.lower() in TIME_UNITS

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
@@ -29,6 +30,7 @@ class ReadOptions:
     channel: str | int | None = None
     sheet: str | int | None = None
     inputs: tuple[str, ...] = ()
+    time_step: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("columns", "missing", "variable", "inputs"):
@@ -44,6 +46,11 @@ class ReadOptions:
             self._require(name, (str, int), "a column's name or number, or 'none'")
         self._require("transpose", (bool,), "true or false")
         self._require("encoding", (str,), "the name of an encoding")
+        with suppress(TypeError, ValueError):  # YAML reads 1e-3 as text
+            object.__setattr__(self, "time_step", float(self.time_step))  # type: ignore[arg-type]
+        self._require("time_step", (int, float), "a number")
+        if self.time_step is not None and not 0 < self.time_step < float("inf"):
+            raise InputError(f"The option time_step must be above 0; got {self.time_step}.")
         for name in ("embed_dim", "embed_lag"):
             self._require(name, (int,), "a whole number")
             if (value := getattr(self, name)) is not None and value < 1:
@@ -97,13 +104,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """One flag for each field of `ReadOptions`."""
     add = parser.add_argument_group("reading a file", "COL is a name, or a number from 1.").add_argument
     add("--time", metavar="COL", help="the time column, A,B for several clocks, or 'none' (default: detected)")
+    add("--time-step", type=float, metavar="DT", help="the time between samples (default: as the file states, or 1)")
     add("--columns", metavar="A,B", help="the data columns (default: all with numbers)")
     add("--inputs", metavar="A,B", help="the columns that drive the system, and are not predicted")
-    add("--missing", metavar="MARK", action="append", help="a mark for no value, such as -99.99; repeatable")
+    add(
+        "--missing", metavar="MARK", action="append", help="a mark for no value, such as -1; 'none' keeps -9999 as data"
+    )
     add("--trial", metavar="COL", help="the column that tells trials apart, A,B for several, or 'none'")
     add("--channel", metavar="COL", help="the column of a long table that names each row's channel, or 'none'")
     add("--sheet", metavar="NAME", help="the sheet of an Excel file, by name or number")
-    add("--variable", metavar="A,B", help="the arrays to take from a .npz, .mat or HDF5 file")
+    add("--variable", metavar="A,B", help="the arrays to take from a .npz, .mat, HDF5 or NetCDF file")
     add("--transpose", action=argparse.BooleanOptionalAction, help="whether time runs along the rows")
     add("--encoding", metavar="NAME", help="of a text file, such as cp1251 (default: detected)")
     add("--decimal", choices=_CHOICES["decimal"], metavar="MARK", help="'.' or ',' (default: detected)")

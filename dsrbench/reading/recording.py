@@ -16,16 +16,19 @@ from dsrbench.errors import InputError
 from dsrbench.reading import sampling
 from dsrbench.reading.layouts.clock_per_channel import on_one_clock
 from dsrbench.reading.layouts.long_table import unstacked
+from dsrbench.reading.layouts.repeats import blocks_as_trials, sweeps_as_trials
 from dsrbench.reading.layouts.year_by_month import as_monthly_series
 from dsrbench.reading.loading import load_table
 from dsrbench.reading.options import ReadOptions
-from dsrbench.reading.remarks import refuse_clocks, remarks_on
+from dsrbench.reading.pacing import paced
+from dsrbench.reading.remarks import drop_marks, refuse_clocks, remarks_on
 from dsrbench.reading.table import Column, Table, quoted
 from dsrbench.reading.time_column import find_time
 from dsrbench.reading.trials import split_into_trials, trial_columns
 
 # In steps. Across a longer pause there is nothing to learn, and interpolation would outweigh the data.
 MAX_GAP = 200
+_LAYOUTS = (as_monthly_series, sweeps_as_trials, on_one_clock, unstacked, blocks_as_trials)
 
 
 @dataclass(repr=False)
@@ -175,13 +178,15 @@ def read(path: Path | str, options: ReadOptions | None = None) -> Recording:
 def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
     given, options = options, options.with_inputs_as_columns()
     split_into_trials(table, trial_columns(table, options))
-    for layout in () if table.is_plain else (as_monthly_series, on_one_clock, unstacked):
+    for layout in () if table.is_plain else _LAYOUTS:
         table, options = layout(table, options)
     time, timelike = find_time(table, options)
+    time, counters = paced(table, time, given)
     inputs = table.find_all(options.inputs)
     if time and time.name in [column.name for column in inputs]:
         raise InputError(f"column '{time.name}' is taken for the time. Name another with --time, or pass --time none.")
-    columns = _data_columns(table, time, timelike, inputs, options)
+    columns = _data_columns(table, time, timelike + counters, inputs, options)
+    table.notes += [note for column in columns + inputs for note in drop_marks(column, options)]
     values = np.column_stack([column.numbers() for column in columns + inputs])
     stamps = time.since() if time else np.empty(0)
     row_times = [stamps[rows] if time else np.arange(float(len(rows))) for rows in table.trials()]
@@ -257,6 +262,8 @@ def _data_columns(
         for column in others:
             if column in timelike or column.is_date or column.is_month:
                 reason = "Left out, as they tell the time or count rows"
+            elif not column.is_data:
+                reason = "Left out, as they are no measurements"
             elif column.values is None:
                 reason = "Text columns left out"
             elif np.isnan(column.values).all() and not column.problem:

@@ -11,8 +11,32 @@ from dsrbench.reading.names import COUNTER, has_time_name, mentions
 from dsrbench.reading.options import ReadOptions, is_none
 from dsrbench.reading.table import Column
 
-_ALL_NINES = re.compile(r"-?9{2,}(\.9+)?|-9(\.9+)?|-?9\.9+e\+\d+|-?1e\+[23]\d|-32768|32767|65535")
+# What is written for no value: nines, the limits of 16 bits, and the marks of loggers, well logs, NetCDF and SCPI.
+_NINES = [
+    float("9" * whole + "." + "9" * decimals) for whole in range(1, 9) for decimals in range(5) if whole + decimals > 2
+]
+_HUGE = [1e20, 1e30, 1e35, 1e36, 1e37, 1e38, 9.9e37, 9.91e37, 9.99e37, 9.96921e36, 3.4028235e38]
+_OTHERS = [-99, -999.25, -6999, -7999, -32768, -32767, 32767, 65535]
+_MARKS = np.array([*_NINES, *_HUGE, *np.negative(_NINES + _HUGE), *_OTHERS], dtype=np.float32)
 _CALENDAR = r"year|yr|month|mon|week|weekday|day|doy|hour|minute|second|quarter|jahr|monat|woche|tag|stunde"
+
+
+def drop_marks(column: Column, options: ReadOptions) -> Iterator[str]:
+    """Takes a usual mark for a missing value as one if it lies far outside the rest, and says so."""
+    values = column.numbers()
+    with np.errstate(over="ignore"):
+        is_mark = np.isin(values.astype(np.float32), _MARKS)
+    others = values[~is_mark & np.isfinite(values)]
+    if not is_mark.any() or not len(others) or any(map(is_none, options.missing)):
+        return
+    for mark in np.unique(values[is_mark]):
+        is_far = max(others.min() - mark, mark - others.max()) > np.ptp(others) / 2 or (
+            mark < -90 and others.min() >= 0
+        )
+        if is_far and (len(np.unique(others)) > 2 or mark < -99):  # a switch may go between 0 and 65535
+            count = int((is_dropped := values == mark).sum())
+            column.values = np.where(is_dropped, np.nan, column.numbers())
+            yield f"In '{column.name}', {mark:g} is taken as missing ({count} in all); --missing none keeps it."
 
 
 def refuse_clocks(columns: list[Column], rows: np.ndarray, options: ReadOptions) -> None:
@@ -63,9 +87,6 @@ def remarks_on(column: Column, rows: np.ndarray, has_time: bool) -> Iterator[str
 
 def _is_likely_mark(extreme: float, values: np.ndarray) -> bool:
     others = values[values != extreme]
-    distance, is_nines = np.abs(others - extreme).min(), bool(_ALL_NINES.fullmatch(f"{extreme:g}"))
-    if is_nines and distance > np.ptp(others) / 2:
-        return True
-    is_only_negative = (is_nines or extreme == -1) and extreme < 0 <= others.min()
-    is_far_and_repeated = distance > np.ptp(others) and len(values) - len(others) > 1
+    is_only_negative = extreme in (-1, -9, -9.9, -9.99) and others.min() >= 0
+    is_far_and_repeated = np.abs(others - extreme).min() > np.ptp(others) and len(values) - len(others) > 1
     return bool(is_only_negative or is_far_and_repeated) and len(np.unique(others[:1000])) > 5

@@ -12,7 +12,7 @@ from dsrbench.reading.options import ReadOptions
 WHITESPACE = " "
 NO_DELIMITER = "\n"
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # the first wins a tie
-COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|NV\b|DIV/0|VALUE!|NUM!)|%|//|!|@)+""")
+COMMENT = re.compile(r"""\s*"?(?:#(?!"|N/A|NV\b|DIV/0|VALUE!|NUM!)|%|//|!|@)+""")
 _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+#(?!N/A|NV\b|DIV/0|VALUE!|NUM!)[^,;\t\"]*$")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
@@ -68,7 +68,7 @@ def usual_width(rows: list[list[str]]) -> int:
 
 def find_delimiter(lines: list[Line], options: ReadOptions) -> str:
     """The delimiter under which most digits end up in readable cells, in rows of one width."""
-    sample = [line.text[:2000] for line in spread(lines)]
+    sample = [line.text[:2000] for line in spread(lines[len(lines) // 3 :])]  # below any settings
 
     def merit(delimiter: str) -> float:
         rows = [split(text, delimiter) for text in sample]

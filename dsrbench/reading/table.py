@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,23 @@ MAX_VALUES = 10_000_000
 NARROW = 10
 
 
+class Statement(NamedTuple):
+    """Words about the sampling. `step` is in seconds unless they name no unit, and NaN if they are not understood.
+
+    is_sure: whether they can mean nothing else.
+    """
+
+    text: str
+    step: float
+    is_sure: bool
+
+
 @dataclass(eq=False)
 class Column:
     """`values` are floats, NaN where missing, or None for text. `cells` are the texts, if any is no number.
 
     problem: why the column cannot be used. It is raised only if the column is wanted.
+    is_data: False if it is left out unless the user names it.
     elapsed: the values less `origin`, for stamps with more digits than a float holds.
     """
 
@@ -30,6 +43,7 @@ class Column:
     problem: str | None = None
     is_trial: bool = False
     is_month: bool = False
+    is_data: bool = True
     origin: Fraction = Fraction(0)
     elapsed: np.ndarray | None = None
 
@@ -45,6 +59,25 @@ class Column:
             column.origin = int(seconds[first]) + Fraction(nanoseconds[first]) / 10**9
             column.elapsed = ((seconds - seconds[first]) * 1e9 + (nanoseconds - nanoseconds[first])) / 1e9
         return column
+
+    @classmethod
+    def joined(cls, pieces: list["Column"]) -> "Column":
+        """One below another."""
+        first, problem = pieces[0], next((piece.problem for piece in pieces if piece.problem), None)
+        contents = np.concatenate([piece.content for piece in pieces])
+        if first.values is None:
+            return replace(first, cells=contents, problem=problem)
+        is_exact = not problem and any(piece.elapsed is not None for piece in pieces)
+        elapsed = np.concatenate([piece.since(first.origin) for piece in pieces]) if is_exact else None
+        return replace(first, values=contents, cells=None, problem=problem, elapsed=elapsed)
+
+    @property
+    def content(self) -> np.ndarray:
+        return np.asarray(self.cells if self.values is None else self.values)
+
+    def take(self, rows: np.ndarray) -> "Column":
+        values, cells, elapsed = (x if x is None else x[rows] for x in (self.values, self.cells, self.elapsed))
+        return replace(self, values=values, cells=cells, elapsed=elapsed)
 
     def since(self, origin: Fraction | None = None) -> np.ndarray:
         """The numbers less `origin`, by default the column's own, with all their digits."""
@@ -78,6 +111,7 @@ class Table:
     trial_ids: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
     notes: list[str] = field(default_factory=list)
     is_plain: bool = False
+    statements: list[Statement] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if not len(self.trial_ids):

@@ -3,26 +3,51 @@
 import csv
 import re
 import unicodedata
+from pathlib import Path
 
 import numpy as np
+from charset_normalizer import from_bytes
 
 from dsrbench.errors import InputError
-from dsrbench.reading import cells, splitting
-from dsrbench.reading.decoding import decode_lines
-from dsrbench.reading.header import Layout
+from dsrbench.reading import cells, splitting, vendors
+from dsrbench.reading.header import Layout, take_settings_beside
 from dsrbench.reading.layouts.year_by_month import is_range_of_years, starts_with_year
+from dsrbench.reading.names import words
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.splitting import WHITESPACE, Line, split, spread
+from dsrbench.reading.statements import find_statements, is_statement
 from dsrbench.reading.table import Table, check_orientation, check_size, distinct_names
 
+# Ranked, since the library's own choice turns a short 'Δp' in UTF-8 into cp1252.
+_ENCODINGS = {"utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 1, "latin_1": 2, "utf_16_le": 3, "utf_16_be": 3}
+_REPLACEMENTS = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\x1a": "", "\0": "", "\u2212": "-"}
+_TITLE_OF_TRIAL = re.compile(r"\W*(?:(?:trial|sweep|run|episode)[ #:=_]*\d|step information)", re.I)
 
-def read_text(content: bytes, options: ReadOptions) -> Table:
-    notes: list[str] = []
+
+def read_text(path: Path, options: ReadOptions) -> Table:
+    content = path.read_bytes()
     check_size(n_values=content.count(b"\n") - 1)
-    return read_lines(decode_lines(content, options.encoding, notes), options, notes)
+    text = _decoded(content, options.encoding)
+    for old, new in _REPLACEMENTS.items():
+        text = text.replace(old, new)
+    return read_lines(text.split("\n"), options, [])
+
+
+def _decoded(content: bytes, encoding: str | None) -> str:
+    try:
+        if encoding:
+            return content.decode(encoding)
+        # A table of numbers is far messier than the prose that the usual threshold is meant for.
+        matches = from_bytes(content, cp_isolation=list(_ENCODINGS), threshold=2, preemptive_behaviour=False)
+        return str(min(matches, key=lambda match: (_ENCODINGS.get(match.encoding, 0), match.chaos)))
+    except LookupError:
+        raise InputError(f"--encoding {encoding} is not known. Try utf-8, utf-16 or cp1252.") from None
+    except ValueError:
+        raise InputError(f"this is not text in {encoding or 'a usual encoding'}. Name its --encoding.") from None
 
 
 def read_lines(texts: list[str], options: ReadOptions, notes: list[str], delimiter: str | None = None) -> Table:
+    vendor, texts, legend = vendors.recognised(texts)
     lines, comments = splitting.filled_lines(texts)
     if not lines:
         raise InputError("the file holds no data.")
@@ -40,6 +65,7 @@ def read_lines(texts: list[str], options: ReadOptions, notes: list[str], delimit
         if is_range_of_years(rows[index], rows[index + 1]):
             del rows[index], lines[index]
             break
+    beside = take_settings_beside(rows, width)
     numbers, word = [line.number for line in lines], "line"
     if options.transpose or (options.transpose is None and len(rows) == 1):
         rows = _transposed(rows, numbers, width)
@@ -49,12 +75,21 @@ def read_lines(texts: list[str], options: ReadOptions, notes: list[str], delimit
     ):
         check_orientation(len(rows), width)
 
-    layout = Layout(rows, width, options)
-    start, names = _find_names(layout, rows, numbers, comments, delimiter, notes)
-    rows, numbers = _body(layout, rows, numbers, start, len(names), delimiter, notes)
+    layout = Layout(rows, width, delimiter, options)
+    start, names = _find_names(layout, rows, numbers, comments, vendor.is_stacked, notes)
+    names = legend if len(legend) == width else [""] * width if legend else _with_sources(names, beside, layout)
+    above = dict(zip(numbers[:start], rows, strict=False))
+    header = [row for row in rows[:start][-3:] if layout.names_in(row)]
+    for line in (*comments, *lines[:start]) if word == "line" else ():
+        if line.number < numbers[start]:  # 'Rate: 1,000 Hz' is one cell
+            is_whole = re.search(r"[:=] *\d", line.text)
+            above[line.number] = [line.text] if is_whole else split(line.text, delimiter)
+            header += [above[line.number]] * (re.findall(r"[^\s,;|]+", line.text) == names)
+    rows, numbers = _body(layout, rows, numbers, start, len(names), notes)
     table = Table([], np.array(numbers), word, notes=notes)
     if word == "line" and numbers[-1] - numbers[0] >= len(numbers):
         notes.append("Lines without data between the samples were skipped; they do not count as gaps.")
+        _split_at_titles(table, texts, options)
 
     decimal = cells.decimal_mark([cell for row in spread(rows) for cell in row])
     if decimal is None and delimiter == ";" and any("," in cell for row in spread(rows) for cell in row):
@@ -62,8 +97,30 @@ def read_lines(texts: list[str], options: ReadOptions, notes: list[str], delimit
     for index, name in enumerate(distinct_names(names)):
         column = cells.parse_column(name, [row[index] for row in rows], decimal, options, table.place)
         column.is_named = bool(names[index])
+        column.is_data = not re.fullmatch(vendor.no_data, name)
         table.columns.append(column)
+    settings = [above[number] for number in sorted(above)] + beside
+    table.statements = find_statements(settings, header, options.decimal or decimal)
     return table
+
+
+def _with_sources(names: list[str], settings: list[list[str]], layout: Layout) -> list[str]:
+    """An oscilloscope without a header has a time and a channel for each 'Source' among its settings."""
+    given = [name for key, source, *_ in settings if key == "Source" for name in ("time", source)]
+    if any(names) or len(given) != len(layout.value_columns):
+        return names
+    return [dict(zip(layout.value_columns, given, strict=True)).get(index, "") for index in range(len(names))]
+
+
+def _split_at_titles(table: Table, texts: list[str], options: ReadOptions) -> None:
+    """A line such as 'Sweep 2' between the samples starts a trial."""
+    skipped = (
+        texts[last : following - 1] for last, following in zip(table.positions, table.positions[1:], strict=False)
+    )
+    starts = [False, *(any(map(_TITLE_OF_TRIAL.match, between)) for between in skipped)]
+    if any(starts) and options.trial is None:
+        table.trial_ids = np.cumsum(starts)
+        table.notes.append(f"The {sum(starts) + 1} blocks are read as trials; --trial none joins them.")
 
 
 def _transposed(rows: list[list[str]], numbers: list[int], width: int) -> list[list[str]]:
@@ -74,10 +131,10 @@ def _transposed(rows: list[list[str]], numbers: list[int], width: int) -> list[l
 
 
 def _find_names(
-    layout: Layout, rows: list[list[str]], numbers: list[int], comments: list[Line], delimiter: str, notes: list[str]
+    layout: Layout, rows: list[list[str]], numbers: list[int], comments: list[Line], is_stacked: bool, notes: list[str]
 ) -> tuple[int, list[str]]:
     """The index of the first row of data, and a name or '' for each column."""
-    start = layout.first_data_row(rows)
+    start, delimiter = layout.first_data_row(rows), layout.delimiter
     if start >= len(rows):
         raise InputError(f"there is no data below line {numbers[-1]}.")
     unnamed = [""] * layout.width
@@ -91,28 +148,31 @@ def _find_names(
     spaced = {line.number: line.text.split() for line in comments if line.number in commented}
     for candidates in (above, commented, spaced):
         if candidates is not above:
-            candidates = {number: row for number, row in candidates.items() if layout.is_text(row)}
-            if layout.width == 1:  # any remark would fit
-                candidates = {number: row for number, row in candidates.items() if " " not in row[0].strip()}
+            candidates = {number: row for number, row in candidates.items() if _is_commented_header(layout, row)}
         index = layout.header_index(list(candidates.values()))
         if index is not None:
-            number, row = list(candidates.items())[index]
+            number = list(candidates)[index]
+            names = layout.full_names(list(candidates.values()), index, is_stacked)
             _note_skipped([other for other in above if other != number], "above the data", notes)
-            return start, [_tidy(name) for name in layout.names_in(row) or unnamed]
+            return start, list(map(_tidy, names))
 
     if start > 0:
         row, first = rows[start - 1], rows[start][0]
         if len(row) == layout.width - 1 and (first == "1" or not cells.is_value(first)):  # R's row names
             return start, ["", *map(_tidy, row)]
-        if delimiter != WHITESPACE and len(row) > 1 and all(cell and " " not in cell for cell in row):
-            if len(row) > layout.width:
-                return start, list(map(_tidy, row))
+        is_short = 1 < len(row) < layout.width and not is_statement(row) and not cells.is_value(row[1])
+        if delimiter != WHITESPACE and is_short and all(cell and " " not in cell for cell in row):
             raise InputError(
                 f"line {numbers[start - 1]} names {len(row)} columns, but line {numbers[start]} has "
                 f"{len(rows[start])} cells. Correct the header, or quote numbers with a decimal comma."
             )
     _note_skipped(list(above), "above the data", notes)
     return start, unnamed
+
+
+def _is_commented_header(layout: Layout, row: list[str]) -> bool:
+    is_remark = "=" in row or any(row[layout.width :]) and layout.delimiter != WHITESPACE
+    return layout.is_text(row) and not is_remark and not (layout.width == 1 and " " in row[0].strip())
 
 
 def _numbers_the_columns(rows: list[list[str]]) -> bool:
@@ -132,7 +192,7 @@ def _tidy(name: str) -> str:
 
 
 def _body(
-    layout: Layout, rows: list[list[str]], numbers: list[int], start: int, width: int, delimiter: str, notes: list[str]
+    layout: Layout, rows: list[list[str]], numbers: list[int], start: int, width: int, notes: list[str]
 ) -> tuple[list[list[str]], list[int]]:
     """The rows of data, all `width` long, and their line numbers."""
     end = len(rows)
@@ -141,13 +201,17 @@ def _body(
     _note_skipped(numbers[end:], "below the data", notes)
     repeated = [row for row in rows[:start][-4:] if layout.is_text(row)]
     kept = [index for index in range(start, end) if rows[index] not in repeated]
+    if 0 in layout.value_columns + layout.empty_columns:  # each block may have the lines that the first has above it
+        keys = {words(row[0])[0] for row in rows[:start] if layout.is_word(row[0])}
+        worded = [index for index in kept if not rows[index][0][:1].isdigit() and rows[index][0][:1] not in "-+."]
+        kept = sorted(set(kept) - {i for i in worded if layout.is_word(rows[i][0]) and words(rows[i][0])[0] in keys})
     kept = [index for index in kept if width == 1 or any(rows[index])]
     for index in kept:
         row = rows[index]
         if len(row) == width:
             continue
         # Between spaces there is no telling which cell is absent.
-        if any(row[width:]) or (delimiter == WHITESPACE and len(row) < width and index < end - 1):
+        if any(row[width:]) or (layout.delimiter == WHITESPACE and len(row) < width and index < end - 1):
             raise InputError(
                 f"line {numbers[index]} has {len(row)} cells, but the table has {width} columns. "
                 "Correct the line, or start it with # to skip it."

@@ -6,14 +6,16 @@ from contextlib import suppress
 import numpy as np
 
 from dsrbench.errors import InputError
-from dsrbench.reading import calendar_columns, dates
+from dsrbench.reading import calendar_columns, dates, pacing
 from dsrbench.reading.motion import are_whole, moves_like_time, ordered_share
 from dsrbench.reading.names import COUNTER, SURE_TIME_NAMES, TIME_UNITS, has_time_name, mentions, words
 from dsrbench.reading.options import ReadOptions, is_none
 from dsrbench.reading.table import Column, Table
 
-_COUNTER_NAMES = {"index", "idx", "i", "n", "no", "nr", "id", "row", "sample", "step", "frame", "unnamed"}
+_COUNTER_NAMES = {"index", "idx", "i", "n", "no", "nr", "id", "row", "sample", "step", "frame", "unnamed", ""}
 _AGE = re.compile(r"\b((gas|ice|cal)?age|alter|edad|idade|(cal)?(yrs?|years?|ky?r?|ka) ?(bp|b2k)|kyrs?)\b")
+_AXIS = r"x|m?s|sec(ond)?s?|min|h"
+_EXCEL_DATE = re.compile(r"(excel )?(date|datum|fecha) ?(time|zeit)?")
 _DEPTH = r"depth|tiefe|profondeur|profundidad|mbsf|mcd"
 
 
@@ -72,7 +74,8 @@ def _is_another_clock(column: Column, time: Column, rows: np.ndarray) -> bool:
     values = column.present(rows)
     is_of_core = _is_age(time) and (_is_age(column) or mentions(column.name, _DEPTH))
     is_namesake = bool(re.fullmatch(rf"{re.escape(time.name)}_\d+", column.name))
-    is_ordered = (has_time_name(column.name) or is_of_core or is_namesake) and ordered_share(values) == 1
+    is_stamp = not column.is_named and column.elapsed is not None
+    is_ordered = (has_time_name(column.name) or is_of_core or is_namesake or is_stamp) and ordered_share(values) == 1
     counts_rows = mentions(column.name, COUNTER) and len(values) > 2 and bool((np.diff(values) == 1).all())
     return column.is_date or column.is_month or is_ordered or counts_rows
 
@@ -131,6 +134,10 @@ def _by_age(columns: list[Column], rows: np.ndarray, table: Table) -> Column | N
 
 def _by_values(columns: list[Column], rows: np.ndarray, table: Table) -> Column | None:
     moving = [c for c in columns if moves_like_time(c.present(rows) if c.elapsed is None else c.elapsed[rows])]
+    # A quantity that keeps rising, such as the travel in a tensile test, does not keep to a stated step.
+    moving = [
+        c for c in moving if not c.is_named or mentions(c.name, _AXIS) or not pacing.contradicts(table, c.present(rows))
+    ]
     if moving:
         table.notes.append(f"Column '{moving[0].name}' looks like time; --time none keeps it as data.")
     if len(moving) > 1:
@@ -159,4 +166,11 @@ def _completed(time: Column, table: Table) -> Column:
     if not time.is_date and (from_digits := dates.from_digits(time.numbers())) is not None:
         table.notes.append(f"The numbers in '{time.name}' are read as dates, year first.")
         return Column(time.name, from_digits, is_date=True)
+    is_named_date = not time.is_date and _EXCEL_DATE.fullmatch(" ".join(words(time.name)))
+    if (
+        is_named_date and len(serial := time.present()) > 1 and serial.min() > 1e4 and serial.max() < 8e4
+    ):  # 1927 to 2119
+        table.notes.append(f"The numbers in '{time.name}' are read as Excel's days since 1900.")
+        digits = 0 if np.median(np.abs(np.diff(serial))) * dates.SECONDS_PER_DAY > 10 else 3
+        return Column(time.name, ((time.numbers() - 25569) * dates.SECONDS_PER_DAY).round(digits), is_date=True)
     return time

@@ -8,14 +8,14 @@ import pandas as pd
 from dsrbench.reading.options import ReadOptions, is_none
 from dsrbench.reading.table import Column, Table, quoted
 
-_TRIAL_NAME = re.compile(r"(trial|sweep|trajectory)[ _.]?(id|no|nr|number|index)?", re.I)
+TRIAL_NAME = re.compile(r"(trial|sweep|trajectory)[ _.]?(id|no|nr|number|index)?", re.I)
 
 
 def trial_columns(table: Table, options: ReadOptions) -> list[Column]:
     """Those that the options name, or else the one that is named like a trial."""
     if options.trial is not None:
         return [] if is_none(options.trial) else table.find_all(str(options.trial).split(","))
-    named = [column for column in table.columns if _TRIAL_NAME.fullmatch(column.name)][:1]
+    named = [column for column in table.columns if TRIAL_NAME.fullmatch(column.name)][:1]
     # With one row a trial, it is a counter.
     return [column for column in named if label_numbers(column).max() + 1 <= len(table.positions) / 2]
 

@@ -95,9 +95,31 @@ def test_a_row_keeps_the_values_that_it_has(load):
     assert recording.summary()["mean"] == {"x": 3.75, "y": 3.2}
 
 
-def test_a_likely_marker_and_a_constant_column_are_pointed_out(load):
-    notes = " ".join(load("x,y\n1.5,2\n-99.99,2\n3.5,2\n2.5,2\n").notes)
-    assert "--missing=-99.99" in notes and "'y' is constant" in notes
+def test_a_constant_column_is_pointed_out(load):
+    assert "'y' is constant" in " ".join(load("x,y\n1.5,2\n3.5,2\n2.5,2\n").notes)
+
+
+@pytest.mark.parametrize("mark", [-99, -99.99, -999, -999.25, -9999, -9999.9, 999.9, 9999, -32768, 9.9e37, -1e30])
+def test_a_mark_far_outside_its_column_is_missing_unless_it_is_kept(load, mark):
+    frame = FRAME.assign(x=FRAME.x.where(FRAME.index % 10 != 4, mark))
+    recording = load(content := frame.to_csv(index=False))
+    assert np.flatnonzero(np.isnan(recording.values[:, 0])).tolist() == [4, 14, 24]
+    assert f"In 'x', {mark:g} is taken as missing (3 in all); --missing none" in " ".join(recording.notes)
+    np.testing.assert_array_equal(load(content, missing="none").values[:, 0], frame.x)
+
+
+def test_marks_are_judged_by_the_rest_of_their_column(load):
+    columns = {"two": [1, -999, 2, -9999, 3], "rain": [0, 800, -99.9, 30, 5], "wide": [-999, -1200, 40, 999, 1500]}
+    recording = load(pd.DataFrame(columns | {"switch": [0, 65535, 0, 65535, 0]}).to_csv(index=False), time="none")
+    assert recording.summary()["missing"] == {"two": 2, "rain": 1, "wide": 0, "switch": 0}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_names_come_out_exactly(load, encoding):
+    for name in ("T (°C)", "µV", "ÄÖÜ", "€ ‰ – œ", "Débit (m³/s)", *["Δp", "温度", "Ω"] * (encoding != "cp1252")):
+        for content in (CLEAN, CLEAN[:60]):
+            assert load(content.replace("x", name).encode(encoding)).columns == [name, "y"]
+    assert load(CLEAN.replace("x", "Ток").encode("cp1251"), encoding="cp1251").columns == ["Ток", "y"]
 
 
 @pytest.mark.parametrize(

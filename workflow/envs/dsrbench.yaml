@@ -9,4 +9,4 @@ dependencies:
   - pandas>=2.2.2
   - matplotlib-base>=3.10
   - pip
-  - pip: [filelock, jinja2, jsonschema, platformdirs, pooch, "pysindy>=2.1,<3", pyyaml, threadpoolctl, torchcde, torchdiffeq, tqdm]
+  - pip: [charset-normalizer, filelock, jinja2, jsonschema, platformdirs, pooch, "pysindy>=2.1,<3", pyyaml, threadpoolctl, torchcde, torchdiffeq, tqdm]

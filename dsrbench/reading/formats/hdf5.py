@@ -1,37 +1,39 @@
-"""The arrays in an HDF5 file, which is also what MATLAB's format 7.3 is."""
+"""HDF5 files, which is also what MATLAB 7.3, NWB and NetCDF4 files are."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dsrbench.reading.formats.libraries import library, reporting_damage
-from dsrbench.reading.table import check_size
+from dsrbench.errors import InputError
+from dsrbench.reading.arrays import Stored, named_by
+from dsrbench.reading.formats.frames import read_netcdf
+from dsrbench.reading.formats.libraries import library
+from dsrbench.reading.formats.matlab import tabulate_without
+from dsrbench.reading.layouts.joining import from_signals
+from dsrbench.reading.options import ReadOptions
+from dsrbench.reading.table import Table, check_size
 
-MAGIC = b"\x89HDF\r\n\x1a\n"
 _MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical")
 
 
-def load_hdf5(path: Path) -> tuple[dict[str, np.ndarray], dict[str, str]]:
-    """The arrays, named as in `matlab.load_mat`, and the class of each MATLAB object that cannot be read."""
+def read_hdf5(path: Path, options: ReadOptions) -> Table:
+    """The arrays are named as in `matlab.read_mat`."""
     h5py = library("h5py", "HDF5 and MATLAB 7.3 files")
-    arrays: dict[str, np.ndarray] = {}
+    arrays: dict[str, Stored] = {}
     objects: dict[str, str] = {}
-    n_values = n_bytes = 0
-
-    def load(node: Any) -> np.ndarray:
-        nonlocal n_values, n_bytes
-        n_values, n_bytes = n_values + node.size, n_bytes + node.nbytes
-        check_size(n_bytes, n_values)
-        return np.asarray(node[()])
 
     def visit(name: str, node: Any) -> None:
-        kind = node.attrs.get("MATLAB_class", "")
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-        if "MATLAB_sparse" in node.attrs or not (
-            kind in ("", "struct", "cell", "char") or kind.startswith(_MATLAB_NUMBERS)
-        ):
-            objects[name] = "sparse" if "MATLAB_sparse" in node.attrs else kind
+        kind = np.asarray(node.attrs.get("MATLAB_class", "")).astype(str).item()
+        for key in node.attrs:  # one may be the rate
+            if not key.startswith(("MATLAB", "DIMENSION", "REFERENCE")) and np.size(value := node.attrs[key]) == 1:
+                arrays[f"{name}.@{key}".lstrip(".")] = Stored.of(np.asarray(value))
+        if "MATLAB_sparse" in node.attrs:
+            shape = int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
+            arrays[name] = Stored(shape, np.dtype(float), lambda: _dense(node, shape))
+        elif not (kind in ("", "struct", "cell", "char") or kind.startswith(_MATLAB_NUMBERS)):
+            objects[name] = kind
         elif isinstance(node, h5py.Group):
             for key in node:
                 # Links lead to other files or to arrays that are met anyway, and #refs# is MATLAB's own.
@@ -41,15 +43,52 @@ def load_hdf5(path: Path) -> tuple[dict[str, np.ndarray], dict[str, str]]:
             return
         elif h5py.check_ref_dtype(node.dtype):
             parent, _, field = name.rpartition(".")
-            for number, reference in enumerate(load(node).T.ravel(), start=1):
-                if kind or parent and "MATLAB_class" in node.parent.attrs:  # a cell, or a field of a struct array
+            if kind or parent and "MATLAB_class" in node.parent.attrs:  # a cell, or a field of a struct array
+                check_size(n_values=node.size)
+                for number, reference in enumerate(node[()].ravel(), start=1):
                     visit(f"{name}{{{number}}}" if kind else f"{parent}{{{number}}}.{field}", node.file[reference])
         elif node.size and not (node.external or node.is_virtual):  # those have their values in other files
-            array = load(node)
-            if kind and array.dtype.names == ("real", "imag"):
-                array = array["real"] + 1j * array["imag"]
-            arrays[name] = np.squeeze(array.T) if kind else array  # MATLAB stores the axes in reverse
+            arrays[name] = Stored(node.shape, node.dtype, lambda: _from_matlab(node[()]) if kind else node[()])
 
-    with reporting_damage("HDF5"), h5py.File(path, "r") as file:
+    with h5py.File(path, "r") as file:
+        if path.suffix.lower() in (".nc", ".nc4", ".cdf") or {"_NCProperties", "Conventions"} & set(file.attrs):
+            return read_netcdf(path, options)
         visit("", file)
-    return arrays, objects
+        return _read_nwb(arrays, options) if "nwb_version" in file.attrs else tabulate_without(objects, arrays, options)
+
+
+def _from_matlab(array: np.ndarray) -> np.ndarray:
+    """MATLAB stores the axes in reverse."""
+    return np.squeeze((array["real"] + 1j * array["imag"] if array.dtype.names == ("real", "imag") else array).T)
+
+
+def _dense(node: Any, shape: tuple[int, int]) -> np.ndarray:
+    matrix = np.zeros(shape)
+    if "data" in node:
+        matrix[node["ir"][()], np.repeat(np.arange(shape[1]), np.diff(node["jc"][()].astype(int)))] = node["data"][()]
+    return matrix
+
+
+def _read_nwb(arrays: dict[str, Stored], options: ReadOptions) -> Table:
+    """Each time series in its physical unit, at its own times."""
+    groups = [name.removesuffix(".data") for name in arrays if name.endswith(".data")]
+    groups = [name for name in groups if f"{name}.timestamps" in arrays or f"{name}.starting_time.@rate" in arrays]
+    groups = [
+        name for name in named_by(options.variable, groups) or groups if arrays[f"{name}.data"].dtype.kind in "biuf"
+    ]
+    if not groups:
+        raise InputError("the file holds no time series.")
+    check_size(n_values=sum(arrays[f"{name}.data"].size for name in groups))
+
+    def signals(group: str) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+        def load(key: str, default: Any = None) -> Any:
+            return arrays[f"{group}.{key}"].load() if f"{group}.{key}" in arrays else default
+
+        data = load("data").astype(float)
+        gain = load("data.@conversion", 1) * load("channel_conversion", 1)
+        columns = (data.reshape(len(data), -1) * gain + load("data.@offset", 0)).T
+        counted = load("starting_time", 0) + np.arange(len(data)) / float(load("starting_time.@rate", 1))
+        for number, values in enumerate(columns, start=1):
+            yield f"{group.rpartition('.')[2]}{f' {number}' * (len(columns) > 1)}", load("timestamps", counted), values
+
+    return from_signals([signal for group in groups for signal in signals(group)], options)

@@ -1,11 +1,9 @@
-"""The optional libraries, and what they raise."""
+"""The optional libraries."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
-from dsrbench.errors import InputError, Unavailable
+from dsrbench.errors import Unavailable
 
 
 def library(module: str, files: str) -> ModuleType:
@@ -13,14 +11,5 @@ def library(module: str, files: str) -> ModuleType:
         return import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        raise Unavailable(f"{files} are read with {package}. Install it: pip install {package}") from None
-
-
-@contextmanager
-def reporting_damage(format_name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # the libraries raise a dozen kinds for a damaged file
-        raise InputError(f"the file is damaged or not in {format_name} format ({error}).") from None
+        advice = f"Install the extra dsrbench[formats], or: pip install {package}"
+        raise Unavailable(f"{files} are read with {package}. {advice}") from None

@@ -1,64 +1,46 @@
 """The named arrays in .npy and .npz files. Nothing is unpickled."""
 
-import math
 import zipfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 import numpy as np
 
 from dsrbench.errors import InputError
-from dsrbench.reading.formats.libraries import reporting_damage
-from dsrbench.reading.table import check_size
-
-MAGIC = b"\x93NUMPY"
-
-
-def load_numpy(path: Path, content: bytes) -> dict[str, np.ndarray]:
-    """By name; the one array of a .npy file has the name ''."""
-    with reporting_damage(path.suffix):
-        if content.startswith(MAGIC):
-            return {"": _load_npy(path)}
-        if content.startswith(b"PK"):
-            return _load_npz(path)
-    raise InputError(f"this is not a {path.suffix} file. If it is text, rename it to .csv or .txt.")
+from dsrbench.reading.arrays import Stored, tabulate
+from dsrbench.reading.options import ReadOptions
+from dsrbench.reading.table import Table
 
 
-def _holds_objects(stream: Any) -> bool:
-    """Reads only the header of an array, and refuses one that is too large."""
-    version = np.lib.format.read_magic(stream)
-    read = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-    shape, _, dtype = read(stream)
-    check_size(n_bytes=math.prod(shape) * dtype.itemsize, n_values=math.prod(shape))
-    return bool(dtype.hasobject)
-
-
-def _pickled() -> InputError:
-    return InputError(
-        "it holds pickled Python objects, which are never loaded. Save arrays of numbers; "
-        "for trials of different lengths use numpy.savez(file, trial1=..., trial2=...)."
-    )
-
-
-def _load_npy(path: Path) -> np.ndarray:
-    with path.open("rb") as stream:
-        if _holds_objects(stream):
-            raise _pickled()
-    return np.load(path, allow_pickle=False)
-
-
-def _load_npz(path: Path) -> dict[str, np.ndarray]:
-    arrays, n_pickled = {}, 0
+def read_numpy(path: Path, options: ReadOptions) -> Table:
+    """The one array of a .npy file has the name ''."""
+    with path.open("rb") as file:
+        if file.read(2) != b"PK":
+            return _without_pickles({"": _stored(lambda: path.open("rb"))}, options)
     with zipfile.ZipFile(path) as archive:
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        check_size(n_bytes=sum(member.file_size for member in members))
-        for member in members:
-            with archive.open(member) as stream:
-                if _holds_objects(stream):
-                    n_pickled += 1
-                    continue
-                stream.seek(0)
-                arrays[member.filename[:-4]] = np.lib.format.read_array(stream, allow_pickle=False)
-    if n_pickled and not any(array.size > 1 for array in arrays.values()):
-        raise _pickled()
-    return arrays
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        return _without_pickles({name[:-4]: _stored(partial(archive.open, name)) for name in names}, options)
+
+
+def _stored(opened: Callable[[], IO[bytes]]) -> Stored:
+    def load() -> np.ndarray:
+        with opened() as stream:
+            return np.lib.format.read_array(stream, allow_pickle=False)
+
+    with opened() as stream:
+        version = np.lib.format.read_magic(stream)
+        read = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+        shape, _, dtype = read(stream)
+    return Stored(shape, dtype, load)
+
+
+def _without_pickles(arrays: dict[str, Stored], options: ReadOptions) -> Table:
+    plain = {name: array for name, array in arrays.items() if not array.dtype.hasobject}
+    if len(plain) < len(arrays) and not any(array.size > 1 for array in plain.values()):
+        raise InputError(
+            "it holds pickled Python objects, which are never loaded. Save arrays of numbers; "
+            "for trials of different lengths use numpy.savez(file, trial1=..., trial2=...)."
+        )
+    return tabulate(plain, options)

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from dsrbench.errors import InputError
+from dsrbench.reading.cells import without_marked
+from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.table import Column, Table, check_size, distinct_names
 
 # Stamps are the same if they differ by less than this share of the shortest interval in a channel.
@@ -39,6 +41,14 @@ def joined(channels: list[Channel], clock: Column, source: Table) -> Table:
     elapsed = samples["time"].to_numpy()[firsts]
     time = Column(time_name, float(clock.origin) + elapsed, is_date=clock.is_date, origin=clock.origin, elapsed=elapsed)
     return source.rearranged([time, *map(Column, names, grid)], rows[firsts])
+
+
+def from_signals(signals: list[tuple[str, np.ndarray, np.ndarray]], options: ReadOptions) -> Table:
+    """Each signal is a name, its times and its values."""
+    channels = [Channel(name, np.arange(len(x)), times, without_marked(x, options)) for name, times, x in signals]
+    if not (length := max((len(channel.rows) for channel in channels), default=0)):
+        raise InputError("the file holds no signals.")
+    return joined(channels, Column("time", None), Table([], np.arange(1, length + 1), "sample"))
 
 
 def _unified(times: np.ndarray, channels: list[Channel]) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dsrbench.errors import InputError
-from dsrbench.reading import sampling
+from dsrbench.reading import pacing, sampling
 from dsrbench.reading.layouts.joining import Channel, joined
 from dsrbench.reading.motion import are_whole
 from dsrbench.reading.names import has_time_name, mentions
@@ -82,6 +82,9 @@ def _possible_labels(table: Table, timelike: list[Column], options: ReadOptions)
         and not (mentions(column.name, _UNIT) and column.values is None)
         and (column.values is None or _names_trials(column) or are_whole(column.present()[:1000]))
     ]
+    if pacing.stated_steps(table) or options.time_step:  # a counter would tell apart stamps that come in bursts
+        rows = table.longest_trial()
+        columns = [c for c in columns if mentions(c.name, _CHANNEL) or not pacing.is_counter(c, rows, table, True)]
     columns.sort(key=lambda c: (not mentions(c.name, _CHANNEL), not _names_trials(c), c.values is not None))
     labels = {column: label_numbers(column) for column in columns[:_MOST_CANDIDATES]}
     return {column: numbers for column, numbers in labels.items() if 0 < numbers.max() < len(numbers) / 2}

@@ -46,7 +46,7 @@ def as_monthly_series(table: Table, options: ReadOptions) -> tuple[Table, ReadOp
     labels = [column for column in others if column.values is None and column.cells is not None]
     name = distinct_names([*(column.name for column in labels), "value"])[-1]
     columns = [time, Column(name, values[rows].ravel())]
-    columns += [replace(column, cells=np.asarray(column.cells)[rows].repeat(12)) for column in labels]
+    columns += [column.take(rows.repeat(12)) for column in labels]
     table.notes.append(
         f"The columns '{months[0].name}' to '{months[-1].name}' are read as the months of one series; "
         "--columns keeps them apart."
