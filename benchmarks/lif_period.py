@@ -14,7 +14,7 @@ from dsrbench.library.data import load_system
 from dsrbench.locations import BUNDLED
 from dsrbench.plugins.metric import Evaluation
 from dsrbench.scoring import rollout
-from dsrbench.scoring import scores as scoring
+from dsrbench.scoring.grading import apply_metrics
 
 PUBLISHED = BUNDLED / "results" / "published" / "paper" / "runs"
 ROWS = ["lif/cplrnn", "lif_10/cplrnn", "lif_10/node_euler", "lif_10/node_rk4", "lif_10/node_tsit5", "lif_10/plrnn"]
@@ -35,7 +35,7 @@ def measure(folder: Path, dataset: Dataset) -> dict[str, float]:
     found = {"period": period(free.values[: len(reference), 0])}
     for prefix, stretch in (("", 1.0), ("retimed ", np.nan_to_num(found["period"] / TRUE_PERIOD, nan=1.0))):
         generated = Series(reference.times, free.at(reference.times * stretch).values)
-        scores = scoring.apply_metrics(Evaluation(reference, generated, dataset.facts), ["d_stsp", "d_h", "mae"])
+        scores = apply_metrics(Evaluation(reference, generated, dataset.facts), ["d_stsp", "d_h", "mae"])
         found |= {prefix + name: scores["metrics"][name] for name in ("d_stsp", "d_h", "mae")}
     return found
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsrbench import Evaluation, builtin
-from dsrbench.library.estimates import reconstruct
+from dsrbench.scoring.estimates import reconstruct
 
 
 class Reconstruction(builtin("ctf_short")):  # type: ignore[misc]
@@ -12,7 +12,7 @@ class Reconstruction(builtin("ctf_short")):  # type: ignore[misc]
     def pair(self, evaluation: Evaluation) -> tuple[np.ndarray, np.ndarray] | None:
         if "clean" not in evaluation.extra:
             return None
-        return evaluation.extra["clean"].values, reconstruct(evaluation.model, evaluation.extra["history"].values, None)
+        return evaluation.extra["clean"].values, reconstruct(evaluation.model, evaluation.extra["history"])
 
     def agreement(self, true: np.ndarray, ours: np.ndarray) -> float:
         return float(1 - np.linalg.norm(true - ours, 2) / np.linalg.norm(true, 2))

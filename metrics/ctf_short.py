@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsrbench import Evaluation, Metric
-from dsrbench.library.estimates import Predictor
+from dsrbench.scoring.estimates import forecast
 
 N_ROWS = 20
 
@@ -18,7 +18,7 @@ class ShortForecast(Metric):
         if evaluation.whole is None or "history" not in evaluation.extra:
             return None
         true = evaluation.whole.values
-        return true, Predictor(evaluation.model, evaluation.extra["history"].values, None).following(len(true))
+        return true, forecast(evaluation.model, evaluation.extra["history"], len(true))
 
     def agreement(self, true: np.ndarray, ours: np.ndarray) -> float:
         """By the matrices' spectral norm."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsrbench import Evaluation, Series, builtin
-from dsrbench.library.estimates import settled_run
+from dsrbench.scoring.estimates import settled_run
 
 
 class HellingerDistanceOfHess(builtin("d_h")):  # type: ignore[misc]

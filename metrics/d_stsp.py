@@ -4,14 +4,9 @@ import numpy as np
 
 from dsrbench import Evaluation, Metric
 from dsrbench.data.dataset import delay_embed
-from dsrbench.data.occupancy import MOST_BINNED_DIMENSIONS, binned, projected
+from dsrbench.data.occupancy import MOST_BINNED_DIMENSIONS, binned, jittered, projected
 
-JITTER_COPIES, JITTER_SD = 100, 0.01
-
-
-def unfolded(signal: np.ndarray, lag: int, random: np.random.Generator) -> np.ndarray:
-    """A cycle has no density of its own, so its delay embedding is given one by jitter."""
-    return random.normal(np.tile(delay_embed(signal, 3, lag), (JITTER_COPIES, 1)), JITTER_SD)
+JITTER = 0.01  # in the units of scaled data
 
 
 class StateSpaceDivergence(Metric):
@@ -21,11 +16,13 @@ class StateSpaceDivergence(Metric):
     def score(self, evaluation: Evaluation) -> float:
         true, generated = evaluation.reference.values, evaluation.generated.values
         if lag := evaluation.facts.get("embedding_lag"):
-            random = np.random.default_rng(0)
-            true, generated = (unfolded(values[:, 0], int(lag), random) for values in (true, generated))
-        if true.shape[1] > MOST_BINNED_DIMENSIONS:
+            true, generated = (delay_embed(values[:, 0], 3, int(lag)) for values in (true, generated))
+            found = jittered(true, generated, JITTER * evaluation.facts.get("data_scale", 1), self.counts_outside)
+        elif true.shape[1] > MOST_BINNED_DIMENSIONS:
             return self.in_many_dimensions(true, generated, evaluation.notes)
-        divergence, evaluation.notes["share_outside"] = binned(true, generated, self.counts_outside)
+        else:
+            found = binned(true, generated, self.counts_outside)
+        divergence, evaluation.notes["share_outside"] = found
         return divergence
 
     def in_many_dimensions(self, true: np.ndarray, generated: np.ndarray, notes: dict[str, float]) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsrbench import Evaluation, Metric
 from dsrbench.data.occupancy import MIXTURE_CENTRES, binned, mixture
-from dsrbench.library.estimates import settled_run
+from dsrbench.scoring.estimates import settled_run
 
 MOST_BINNED_DIMENSIONS, MIXTURE_VARIANCE = 5, 1.0
 

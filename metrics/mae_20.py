@@ -7,7 +7,8 @@ from dsrbench import Evaluation, Metric
 
 class ShortTermError(Metric):
     label = "MAE, 20 steps"
+    forecast_steps = 20
 
     def score(self, evaluation: Evaluation) -> float | None:
-        errors = evaluation.forecast_errors(20)
+        errors = evaluation.forecast_errors(self.forecast_steps)
         return None if errors is None else float(np.abs(errors).mean())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsrbench import Evaluation, Metric, Series
-from dsrbench.library.estimates import Predictor
+from dsrbench.scoring.estimates import forecast
 
 N_SHOWN = 50  # outputs that may set the state, and are not scored
 
@@ -18,5 +18,5 @@ class SimulationError(Metric):
         model, test = evaluation.model, self.test(evaluation)
         if model is None or test is None or len(test) <= N_SHOWN or not test.is_regular:
             return None
-        simulated = Predictor(model, test.values[:N_SHOWN], test.inputs).following(len(test) - N_SHOWN)
+        simulated = forecast(model, test[:N_SHOWN], len(test) - N_SHOWN, test)
         return float(np.sqrt(np.mean(((simulated - test.values[N_SHOWN:]) * model.units.scale) ** 2)))

@@ -5,19 +5,19 @@ import numpy as np
 from dsrbench import Evaluation, Metric
 
 THRESHOLD = 0.05  # on the squared error, in units of their variance
-LONGEST = 1000  # samples
 
 
 class ValidPredictionTime(Metric):
     label = "Prediction time"
     higher_is_better = True
+    forecast_steps = 1000
 
     def combined(self, squares: np.ndarray) -> np.ndarray:
         """One error (S, T) from those of the coordinates (S, T, N)."""
         return squares.mean(axis=2)
 
     def score(self, evaluation: Evaluation) -> float | None:
-        errors = evaluation.forecast_errors(LONGEST)
+        errors = evaluation.forecast_errors(self.forecast_steps)
         if errors is None:
             if (along := evaluation.errors()) is None:
                 return None

@@ -23,9 +23,10 @@ def inspect_command(arguments: Namespace) -> None:
 
 
 def score_command(arguments: Namespace) -> None:
-    true = read(arguments.true, **given_options(arguments))
+    options = given_options(arguments)
+    true = read(arguments.true, **options)
     try:
-        generated = read(arguments.generated, **given_options(arguments))
+        generated = read(arguments.generated, **options)
     except InputError:  # the options may describe the true file alone, as when the other is from `simulate`
-        generated = read(arguments.generated)
+        generated = arguments.generated
     (print_json if arguments.json else print_metrics)(score(true, generated, **dict(arguments.set)))

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dsrbench import storage
 from dsrbench.commands.printing import note_noise, print_json
 from dsrbench.errors import InputError, unknown
-from dsrbench.library.data import read
 from dsrbench.library.fitting import load, load_julia
 from dsrbench.library.model import Model
 from dsrbench.plugins import loader, revisions
@@ -34,27 +34,13 @@ def simulate_command(arguments: Namespace) -> None:
     if arguments.out.suffix.lower() not in (".npy", ".npz", *SEPARATORS):
         raise unknown("file type for --out", arguments.out.suffix, (".npy", ".npz", *SEPARATORS))
     model = _open_model(arguments)
-    inputs = _read_inputs(arguments.inputs, model) if arguments.inputs else None
+    asked = model.translator.times(arguments.times) if arguments.times else None
     with warnings.catch_warnings(action="ignore"):  # divergence is an error here
-        if arguments.times:
-            from dsrbench.reading.recording import read_times
-
-            times = read_times(arguments.times)
-            values = model.simulate(times=times, inputs=inputs)
-        else:
-            values = model.simulate(arguments.steps, inputs=inputs)
-            times = model.start_time + model.time_step * np.arange(arguments.steps)
+        values = model.simulate(arguments.steps, asked, arguments.inputs)
+    times = asked.stamps() if asked else model.start_time + model.time_step * np.arange(arguments.steps)
     _write_series(arguments.out, times, values, model.columns)
     if not (finite := np.isfinite(values).all(axis=1)).all():
         raise InputError(f"The model diverges: {arguments.out} is not finite from sample {finite.argmin()} on.")
-
-
-def _read_inputs(path: Path, model: Model) -> np.ndarray:
-    """The columns that have the inputs' names; or else all of them, but the time."""
-    try:
-        return read(path, columns=model.input_columns, time="none").values
-    except InputError:
-        return read(path).values
 
 
 def _write_series(path: Path, times: np.ndarray, values: np.ndarray, columns: list[str]) -> None:
@@ -64,12 +50,10 @@ def _write_series(path: Path, times: np.ndarray, values: np.ndarray, columns: li
     elif suffix == ".npz":
         np.savez(buffer, times=times, values=values)
     else:
-        import pandas as pd
-
         from dsrbench.bench.rendering.escaping import for_spreadsheet
 
-        table, header = pd.DataFrame(np.column_stack([times, values])), ["time", *map(for_spreadsheet, columns)]
-        table.to_csv(buffer, sep=SEPARATORS[suffix], header=header, index=False)
+        table = pd.DataFrame(values, index=times, columns=list(map(for_spreadsheet, columns)))
+        table.to_csv(buffer, sep=SEPARATORS[suffix], index_label="time")
     storage.write_bytes(path, buffer.getvalue())
 
 

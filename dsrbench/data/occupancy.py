@@ -6,6 +6,8 @@ import numpy as np
 
 N_BINS, WIDENING, PSEUDO_COUNT = 30, 0.1, 1e-5
 MOST_BINNED_DIMENSIONS, N_TRIPLES = 4, 20
+# A series that would need more points fills the bins with fewer copies.
+JITTER_COPIES, MOST_JITTERED = 100, 20_000_000
 MIXTURE_CENTRES, MIXTURE_DRAWS = 10_000, 1000
 
 
@@ -14,26 +16,46 @@ def limits(true: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return true.min(axis=0) - margin, true.max(axis=0) + margin
 
 
+def _cells(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The number of the cell of each point (T, N) that is within the limits."""
+    inside = points[((points >= low) & (points < high)).all(axis=1)]
+    bins = ((inside - low) / (high - low) * N_BINS).astype(int)
+    return np.ravel_multi_index(tuple(bins.T), (N_BINS,) * len(low), "clip")
+
+
+def _divergence(counts: np.ndarray, n_cells: int, sizes: list[int], counts_outside: bool) -> tuple[float, float]:
+    """`counts` (2, C) are those of the true and the generated points in some cells. All others are empty in both."""
+    n_inside = counts[1].sum()
+    totals = np.array([[sizes[0]], [sizes[1] if counts_outside else n_inside]])
+    p, q = (np.pad(counts, ((0, 0), (0, 1))) + PSEUDO_COUNT) / (totals + n_cells * PSEUDO_COUNT)
+    terms = p * np.log(p / q)
+    return terms[:-1].sum() + (n_cells - counts.shape[1]) * terms[-1], 1 - n_inside / sizes[1]
+
+
 def binned(true: np.ndarray, generated: np.ndarray, counts_outside: bool) -> tuple[float, float]:
     """The divergence of two histograms of points (T, N), and the share of generated points outside them."""
-    low, high = limits(true)
-    shape = (N_BINS,) * true.shape[1]
+    cells = [_cells(points, *limits(true)) for points in (true, generated)]
+    occupied, labels = np.unique(np.concatenate(cells), return_inverse=True)
+    counts = np.array([np.bincount(part, minlength=len(occupied)) for part in np.split(labels, [len(cells[0])])])
+    return _divergence(counts, N_BINS ** true.shape[1], [len(true), len(generated)], counts_outside)
 
-    def cells(points: np.ndarray) -> np.ndarray:
-        inside = points[((points >= low) & (points < high)).all(axis=1)]
-        return np.ravel_multi_index(tuple(((inside - low) / (high - low) * N_BINS).astype(int).T), shape, "clip")
 
-    true_cells, generated_cells = cells(true), cells(generated)
-    occupied, labels = np.unique(np.concatenate([true_cells, generated_cells]), return_inverse=True)
-    n_cells = np.prod(shape)
-    totals = len(true), len(generated if counts_outside else generated_cells)
-    # One further entry stands for all the cells that are empty in both.
-    p, q = (
-        (np.bincount(part, minlength=len(occupied) + 1) + PSEUDO_COUNT) / (total + n_cells * PSEUDO_COUNT)
-        for part, total in zip(np.split(labels, [len(true_cells)]), totals, strict=True)
-    )
-    terms = p * np.log(p / q)
-    return terms[:-1].sum() + (n_cells - len(occupied)) * terms[-1], 1 - len(generated_cells) / len(generated)
+def jittered(true: np.ndarray, generated: np.ndarray, spread: float, counts_outside: bool) -> tuple[float, float]:
+    """`binned` of many jittered copies of points (T, 3), which give a cycle a density. One copy is held at a time."""
+    n_copies = int(np.clip(MOST_JITTERED // max(len(true), len(generated)), 1, JITTER_COPIES))
+    sizes, mean = [n_copies * len(true), n_copies * len(generated)], true.mean(axis=0)
+
+    random = np.random.default_rng(0)
+    copies = (random.normal(true, spread) - mean for _ in range(n_copies))
+    least, most, sums, squares = np.stack([[x.min(0), x.max(0), x.sum(0), (x**2).sum(0)] for x in copies], axis=1)
+    margin = WIDENING * np.sqrt((squares.sum(0) - sums.sum(0) ** 2 / sizes[0]) / (sizes[0] - 1))
+    low, high = mean + least.min(0) - margin, mean + most.max(0) + margin
+
+    random, counts = np.random.default_rng(0), np.zeros((2, N_BINS**3), dtype=int)  # the same copies again
+    for own_counts, points in zip(counts, (true, generated), strict=True):
+        for _ in range(n_copies):
+            own_counts += np.bincount(_cells(random.normal(points, spread), low, high), minlength=N_BINS**3)
+    return _divergence(counts, N_BINS**3, sizes, counts_outside)
 
 
 def projected(true: np.ndarray, generated: np.ndarray) -> tuple[float, float]:

@@ -50,5 +50,6 @@ def train(run: Record, dataset: Dataset, checkpoint: Path | None = None) -> tupl
         "statistics": statistics,
         "units": dataset.units.to_json(),
         "n_observed": dataset.facts.get("n_observed", len(dataset.units.columns)),
+        "reading": dataset.facts.get("reading", {}),
         **place,
     }

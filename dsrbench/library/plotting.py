@@ -17,8 +17,8 @@ STYLES: dict[str, Any] = {
 }
 
 
-def draw_over_data(true: Series, generated: Series, columns: list[str]) -> Figure:
-    """It is a pyplot figure, so that a notebook shows it. The view stays on the data, wherever the model goes."""
+def draw_over_data(true: Series, generated: Series, columns: list[str], start: float) -> Figure:
+    """A pyplot figure, so that a notebook shows it. Times count from `start`, and the view stays on the data."""
     names = [name.replace("$", r"\$") for name in columns[:MOST_COLUMNS]]
     mosaic: Any = [[f"trace {k}", "portrait"] for k in range(len(names))]
     size = (10, max(3.0, 1.3 * len(names)))
@@ -28,7 +28,7 @@ def draw_over_data(true: Series, generated: Series, columns: list[str]) -> Figur
     for (label, style), series in zip(STYLES.items(), (true, generated), strict=True):
         shown = series[series.times <= generated.times[-1]]
         for k in range(len(names)):
-            panels[f"trace {k}"].plot(shown.times, shown.values[:, k], **style)
+            panels[f"trace {k}"].plot(start + shown.times, shown.values[:, k], **style)
         values = series.values[:MOST_PORTRAIT_SAMPLES]
         panels["portrait"].plot(values[: max(0, len(values) - lag), 0], values[lag:, other], label=label, **style)
     reach = 0.2 * np.ptp(true.values, axis=0) + 1e-300

@@ -15,6 +15,7 @@ from dsrbench.plugins import loader, revisions
 from dsrbench.plugins.metric import Evaluation
 from dsrbench.scoring import rollout
 from dsrbench.scoring import scores as scoring
+from dsrbench.scoring.grading import apply_metrics
 from dsrbench.storage import Record
 from dsrbench.supervision import METRIC_SECONDS
 
@@ -107,7 +108,7 @@ def score_floor(dataset: Dataset, metrics: list[str], seconds: float = METRIC_SE
     """The scores of a second true trajectory, and whether the models are scored on what they were trained on."""
     applying = metrics if dataset.floor else []
     evaluation = Evaluation(dataset.reference, dataset.floor or dataset.reference, dataset.facts, paired=False)
-    return scoring.apply_metrics(evaluation, applying, seconds) | {"on_training_series": dataset.is_scored_in_sample}
+    return apply_metrics(evaluation, applying, seconds) | {"on_training_series": dataset.is_scored_in_sample}
 
 
 def score_reference(name: str, dataset: Dataset, metrics: list[str], seconds: float = METRIC_SECONDS) -> Record:

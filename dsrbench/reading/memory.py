@@ -22,7 +22,9 @@ NAME, TIME = Path("data"), "time"
 def read(source: Any, times: Any, inputs: Any, options: ReadOptions) -> Recording:
     with naming(NAME):
         table, completed = table_of(source, options, times, inputs)
-        return replace(from_table(table, NAME, completed), options=options)
+        recording = from_table(table, NAME, completed)
+    # That an array has no time column says nothing about later data.
+    return replace(recording, options=options) if table.is_plain else recording
 
 
 def table_of(source: Any, options: ReadOptions, times: Any = None, inputs: Any = None) -> tuple[Table, ReadOptions]:

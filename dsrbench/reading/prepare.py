@@ -9,6 +9,7 @@ from dsrbench.data import time_scales
 from dsrbench.data.dataset import Dataset, Series, Units
 from dsrbench.errors import InputError
 from dsrbench.reading import embedding, sampling
+from dsrbench.reading.matching import habits
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.recording import MAX_GAP, Recording, naming
 from dsrbench.reading.table import check_size
@@ -42,7 +43,7 @@ def to_dataset(recording: Recording, options: ReadOptions, held_out: float) -> D
             if np.isnan(column).all():
                 notes.append(f"Column '{name}' has no value in the part that is scored, so its mean stands in.")
 
-        facts: dict[str, object] = {"n_observed": len(recording.columns)}
+        facts: dict[str, object] = {"n_observed": len(recording.columns), "reading": habits(recording)}
         names = list(recording.columns)
         dimension, lag = embedding.choose(trials, reference, lengths, options)
         if dimension > 1:

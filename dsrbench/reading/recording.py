@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -182,6 +182,8 @@ def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
         table, options = layout(table, options)
     time, timelike = find_time(table, options)
     time, counters = paced(table, time, given)
+    if time in table.columns and options.time is None:  # so that later data are read by the same column
+        given = replace(given, time=time and time.name)
     inputs = table.find_all(options.inputs)
     if time and time.name in [column.name for column in inputs]:
         raise InputError(f"column '{time.name}' is taken for the time. Name another with --time, or pass --time none.")
@@ -219,24 +221,6 @@ def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
         [times for times, trial in zip(row_times, trials, strict=True) if len(trial)],
         time.origin if time else Fraction(0),
     )
-
-
-def read_times(path: Path | str, options: ReadOptions | None = None) -> np.ndarray:
-    """The distinct time points of a file, in increasing order: its only column, or its time column."""
-    path, options = Path(path), options or ReadOptions()
-    with naming(path):
-        table = load_table(path, options)
-        time, _ = find_time(table, options)
-        if time is None:
-            filled = [c for c in table.columns if c.values is not None and np.isfinite(c.values).any()]
-            if len(filled) != 1:
-                names = quoted(column.name for column in table.columns)
-                raise InputError(f"none of {names} looks like time. Name one 'time', or save it alone.")
-            time = filled[0]
-        times = time.numbers()
-        if not np.isfinite(times).any():
-            raise InputError(f"column '{time.name}' holds no time points.")
-        return np.unique(times[np.isfinite(times)])
 
 
 @contextmanager

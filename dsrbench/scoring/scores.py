@@ -1,7 +1,7 @@
-"""Roll a trained model out and apply the metrics."""
+"""Score a fitted method: ask it for predictions, and grade them."""
 
-import math
-import traceback
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,34 +9,28 @@ import numpy as np
 
 from dsrbench import provenance
 from dsrbench.data.dataset import Series
-from dsrbench.errors import cause
 from dsrbench.models.method import Method
-from dsrbench.plugins import loader
-from dsrbench.plugins.metric import Evaluation
+from dsrbench.plugins.metric import forecast_starts
 from dsrbench.scoring import rollout
+from dsrbench.scoring.grading import grade
+from dsrbench.scoring.predictions import Predictions, horizons
 from dsrbench.storage import Record
 from dsrbench.supervision import METRIC_SECONDS, within
 from dsrbench.threads import limited_threads
 
 
-def apply_metrics(evaluation: Evaluation, names: list[str], seconds: float = METRIC_SECONDS) -> Record:
-    """`metrics`; the names of those that are `not_finite`; and `metric_errors` for those that raise or hang."""
-
-    def score(name: str) -> float | None:
-        with np.errstate(all="ignore"):
-            value = loader.find("metric", name).load()().score(evaluation)
-        return None if value is None else float(value)
-
-    values, errors = {}, {}
-    for name in names:
-        try:
-            values[name] = within(seconds, partial(score, name))
-        except (Exception, SystemExit) as error:
-            traceback.print_exc()
-            errors[name] = cause(error)
-    finite = {name: value for name, value in values.items() if value is not None and math.isfinite(value)}
-    not_finite = [name for name, value in values.items() if value is not None and name not in finite]
-    return {"metrics": finite | evaluation.notes, "not_finite": not_finite, "metric_errors": errors}
+def predict(method: Method, reference: Series, metrics: list[str], seconds: float = METRIC_SECONDS) -> Predictions:
+    """The answers to what `metrics` ask about `reference`. A free run that diverges is answer enough."""
+    n_shown = 1 if method.data_driven else len(rollout.start_of(method, reference))
+    predictions, forecasts = Predictions(rollout.roll_out(method, reference), n_shown), {}
+    for horizon in horizons(metrics) if predictions.diverges_at is None else ():
+        starts, n_steps = forecast_starts(len(reference), horizon)
+        ask = partial(rollout.forecast, method, reference, starts, n_steps)
+        # A forecast that fails costs only the metrics that need it. They ask again, and report the cause.
+        with suppress(Exception, SystemExit):
+            if n_steps:
+                forecasts[horizon] = within(seconds, ask)[:, 1:]
+    return replace(predictions, forecasts=forecasts)
 
 
 def evaluate(
@@ -50,15 +44,9 @@ def evaluate(
     """The part of a run's record that scoring makes, and the roll-out (T, N)."""
     started = provenance.cpu_seconds()
     with limited_threads():
-        values = rollout.roll_out(method, reference)
-        finite = (np.abs(values) <= np.finfo(np.float32).max).all(axis=1)  # one limit for both precisions
-        scored = slice(0 if method.data_driven else len(rollout.start_of(method, reference)) - 1, None)
-        generated, forecast = Series(reference.times, values), partial(rollout.forecast, method, reference)
-        evaluation = Evaluation(reference[scored], generated[scored], facts, forecast, method, whole=reference)
-        evaluation.extra = extra or {}
-        scores = {"status": "ok", "message": "", **apply_metrics(evaluation, names if finite.all() else [], seconds)}
-    if not finite.all():
-        scores |= {"status": "diverged", "message": f"The roll-out is not finite from sample {finite.argmin()} on."}
+        predictions = predict(method, reference, names, seconds)
+        of_the_model = {"model": method, "forecast": partial(rollout.forecast, method, reference)}
+        scores = grade(predictions, reference, names, seconds, facts=facts, extra=extra or {}, **of_the_model)
     if method.data_driven and (free := method.running_freely()):
         scores["running_freely"] = evaluate(free, reference, facts, names, seconds, extra)[0]
-    return scores | {"scoring_seconds": provenance.cpu_seconds() - started}, values
+    return scores | {"scoring_seconds": provenance.cpu_seconds() - started}, predictions.free_run

@@ -12,6 +12,7 @@ from workspace import ROOT, Workspace
 import dsrbench
 from dsrbench.cli import main
 from dsrbench.errors import InputError
+from dsrbench.library.data import prepare
 
 TIMES = 100 + 0.25 * np.arange(1200)
 SIGNAL = np.column_stack([-65 + 20 * np.sin(0.8 * TIMES), 1e-9 * np.cos(0.8 * TIMES)])
@@ -146,11 +147,13 @@ def test_score_counts_runaways_and_gives_the_papers_form_beside():
     assert away["d_stsp"] > 10 > away["d_stsp_paper"] and away["mae"] == pytest.approx(1000)
 
 
-def test_score_warns_that_one_channel_needs_an_embedding():
+def test_score_derives_for_one_channel_what_compare_does_in_any_unit():
     true, shuffled = SIGNAL[:, 0], np.random.default_rng(0).permutation(SIGNAL[:, 0])
-    with pytest.warns(UserWarning, match="embedding_lag"):
-        assert dsrbench.score(true, shuffled)["d_stsp"] == pytest.approx(0)
-    assert dsrbench.score(true, shuffled, embedding_lag=5)["d_stsp"] > 3
+    facts = prepare(dsrbench.read(true), 0, {}).facts
+    derived = dsrbench.score(true, shuffled)
+    assert derived == dsrbench.score(true, shuffled, **{k: facts[k] for k in ("embedding_lag", "spectrum_smoothing")})
+    assert derived["d_stsp"] > 3 and dsrbench.score(true, shuffled, embedding_lag=0)["d_stsp"] == pytest.approx(0)
+    assert dsrbench.score(1e-9 * true, 1e-9 * shuffled)["d_stsp"] == pytest.approx(derived["d_stsp"])
 
 
 def test_compare_gives_what_the_command_does_and_survives_a_faulty_method(space):

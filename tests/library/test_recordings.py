@@ -105,7 +105,7 @@ def model():
         (lambda m: m.simulate(10), "driven by I"),
         (lambda m: m.simulate(10, inputs=np.ones(5)), "too short"),
         (lambda m: m.simulate(10, inputs=np.ones((10, 2))), r"shape \(T, 1\)"),
-        (lambda m: m.simulate(3, inputs=[1, np.nan, 1]), "row 1"),
+        (lambda m: m.bifurcations([1, np.nan, 1]), "row 1"),
         (lambda m: m.forecast(np.ones((20, 2)), 10, inputs=np.ones(10)), "30 samples need 30 rows"),
         (lambda m: m.analyze(), "driven by I"),
         (lambda m: dsrbench.fit("mean", driven(99, 0)[0]).simulate(3, inputs=[1, 2, 3]), "without inputs"),

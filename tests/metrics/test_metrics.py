@@ -1,8 +1,11 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from dsrbench import CPLRNN, Evaluation, Series
+from dsrbench.data import occupancy
 from dsrbench.plugins import loader
 
 TIME = np.arange(20_000)
@@ -107,3 +110,14 @@ def test_prediction_time_averages_the_error_over_coordinates():
 def test_errors_of_the_roll_out():
     assert score("mae", np.zeros((3, 1)), np.array([[0], [1], [-2]])) == 1
     assert score("mse", np.zeros((3, 1)), np.array([[0], [1], [-2]])) == 2.5
+
+
+def test_jittered_copies_are_counted_as_if_all_were_held_but_one_at_a_time():
+    true, generated, random = waves(0.05)[:2000], 1.2 * waves(0.052)[:1500], np.random.default_rng(0)
+    clouds = [random.normal(np.tile(points, (100, 1)), 0.01) for points in (true, generated)]
+    expected = occupancy.binned(*clouds, counts_outside=True)
+    tracemalloc.start()
+    found = occupancy.jittered(true, generated, 0.01, counts_outside=True)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found == pytest.approx(expected, rel=1e-12) and peak < clouds[0].nbytes

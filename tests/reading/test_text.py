@@ -9,8 +9,9 @@ import pytest
 
 from dsrbench.errors import InputError
 from dsrbench.reading import table
+from dsrbench.reading.matching import read_times
 from dsrbench.reading.options import ReadOptions, add_arguments, given_options
-from dsrbench.reading.recording import read, read_times
+from dsrbench.reading.recording import read
 
 TIMES = np.arange(30) * 0.25
 VALUES = np.column_stack([np.sin(3 * TIMES + 1), 1500 * np.cos(2 * TIMES)]).round(4)
@@ -207,9 +208,9 @@ def test_an_absent_and_an_oversized_file_are_refused_unread(tmp_path):
 
 
 def test_time_points_come_from_a_column_or_a_table(load):
-    assert load("0\n0.5\n2\n", read_times).tolist() == [0, 0.5, 2]
-    assert load("1970-01-02\n1970-01-03\n", read_times).tolist() == [86400, 172800]
-    assert load(CLEAN, read_times).tolist() == TIMES.tolist()
+    assert load("0\n0.5\n2\n", read_times).times.tolist() == [0, 0.5, 2]
+    assert load("1970-01-02\n1970-01-03\n", read_times).times.tolist() == [86400, 172800]
+    assert load(CLEAN, read_times).times.tolist() == TIMES.tolist()
 
 
 def test_flags_and_configuration_give_the_same_options():

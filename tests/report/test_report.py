@@ -15,7 +15,7 @@ from dsrbench.bench.rendering.sections import compare
 from dsrbench.bench.rendering.seed_plot import seeds_picture
 from dsrbench.library.data import load_dataset
 from dsrbench.plugins.loader import import_file
-from dsrbench.scoring.scores import apply_metrics
+from dsrbench.scoring.grading import apply_metrics
 
 
 def table_of(results, experiment):

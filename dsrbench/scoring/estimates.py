@@ -1,4 +1,4 @@
-"""Forecasts from a history with gaps, and the signal behind noisy values. All is in scaled units, at step 1."""
+"""Free runs, forecasts from a history with gaps, and the signal behind noisy values. All is scaled, and in steps."""
 
 import re
 
@@ -21,11 +21,6 @@ def _delays(method: Method, n_columns: int) -> np.ndarray:
     """The delay of each block of the method's columns. Their names, such as `V(t+12)`, are what a run stores."""
     later = method.units.columns[n_columns::n_columns]
     return np.array([0, *(int(re.findall(r"\d+", name)[-1]) for name in later)])
-
-
-def history_needed(method: Method, n_columns: int) -> int:
-    """The samples that fill the method's delay coordinates and its warm-up."""
-    return int(_delays(method, n_columns)[-1]) + method.context
 
 
 def _filled(values: np.ndarray) -> np.ndarray:
@@ -58,15 +53,54 @@ class Predictor:
         )
         return rollout.generate(self.method, shown, times, inputs)[:, n_shown:, -n_columns:]  # the block that is ahead
 
-    def following(self, n: int) -> np.ndarray:
-        """The `n` samples (n, N) after the last of the values."""
-        return self.after(self.starts[-1:], len(self.filled) - 1 - self.starts[-1] + n, LONGEST_HISTORY)[0, -n:]
+
+def _on_grid(series: Series, inputs: Series | None, n_later: int = 0) -> tuple[Series, np.ndarray | None]:
+    """At whole steps back from the last sample, with NaN in each step that has no value; and the inputs there."""
+    n_steps = int(series.times[-1] - series.times[0] + 1e-6)
+    times = series.times[-1] + np.arange(-n_steps, n_later + 1)
+    grid = series.filled().at(times[: n_steps + 1])
+    is_seen = np.zeros(grid.values.shape, dtype=bool)
+    np.logical_or.at(is_seen, (series.times - times[0] + 1e-6).astype(int), ~np.isnan(series.values))
+    return Series(grid.times, np.where(is_seen, grid.values, np.nan)), inputs.at(times).inputs if inputs else None
 
 
-def reconstruct(method: Method, values: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
+def simulate(method: Method, start: Series, steps: np.ndarray, inputs: Series | None = None) -> np.ndarray:
+    """A free run at `steps` since the first sample of `start`. `inputs` has its `inputs` on that clock."""
+    start = start[:1] if inputs else start
+    # A method that warms up is shown its samples at their own times, wherever the others fall.
+    seen = start.times - start.times[0]
+    stops = np.union1d(steps, inputs.times[inputs.times < steps[-1]]) if inputs else steps
+    stops = np.concatenate([seen, stops[stops > seen[-1]]])
+    if len(stops) == 1:
+        return start.values
+    driving = inputs.at(stops).inputs if inputs else None
+    values = rollout.generate(method, start.values[None], stops[None], None if driving is None else driving[None])
+    return Series(stops, values[0]).at(steps).values
+
+
+def run_along(method: Method, true: Series, n: int, inputs: Series | None = None) -> Series:
+    """`n` samples from the start of `true`: its own until the delays and the warm-up are filled, then a forecast."""
+    grid = true.at(true.times[0] + np.arange(n))
+    n_shown = min(_delays(method, true.values.shape[1])[-1] + method.context, n - 1, max(1, len(true) // 2))
+    return Series(grid.times, np.vstack([grid.values[:n_shown], forecast(method, grid[:n_shown], n - n_shown, inputs)]))
+
+
+def forecast(method: Method, history: Series, n: int, inputs: Series | None = None) -> np.ndarray:
+    """The values (n, N) at the next whole steps after `history`. `inputs` has its `inputs` on the same clock."""
+    grid, driving = _on_grid(history, inputs, n)
+    predictor = Predictor(method, grid.values, driving)
+    last = predictor.starts[-1:]
+    return predictor.after(last, len(grid) - 1 - last[0] + n, LONGEST_HISTORY)[0, -n:]
+
+
+def reconstruct(method: Method, series: Series, inputs: Series | None = None) -> np.ndarray:
     """The mean of forecasts from earlier samples, whose noise cancels, plus the smooth part of what they miss."""
-    predicted = _consensus(Predictor(method, values, inputs), values)
-    return predicted + np.column_stack([_smooth_part(misses) for misses in (values - predicted).T])
+    grid, driving = _on_grid(series, inputs)
+    predicted = Series(grid.times, _consensus(Predictor(method, grid.values, driving), grid.values))
+    predicted = predicted.at(np.union1d(grid.times.round(9), series.times.round(9)))
+    samples, misses = np.searchsorted(predicted.times, series.times.round(9)), np.full(predicted.values.shape, np.nan)
+    misses[samples] = series.values - predicted.values[samples]
+    return (predicted.values + np.column_stack([_smooth_part(column) for column in misses.T]))[samples]
 
 
 def _consensus(predictor: Predictor, values: np.ndarray) -> np.ndarray:
