@@ -1,12 +1,13 @@
 # Targets: paper (the default), quick, extended, extended_quick, outside, outside_quick, report, published,
 # or any file that a rule makes.
 # docs/reproducing.md tells how to run it, and docs/architecture.md how it decides what to run again.
+# Every output is marked `update`, so that Snakemake deletes none: the jobs first check that it is not the user's.
 
 import sys
 
 sys.path.append(workflow.basedir)  # a checkout works without being installed
 
-from dsrbench.bench.planning.snakefile import Jobs, Targets
+from dsrbench.bench.planning.snakefile import LOGGED, Jobs, Targets
 
 targets = Targets(config, workflow)
 

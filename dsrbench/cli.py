@@ -57,7 +57,7 @@ def make_parser() -> argparse.ArgumentParser:
     sub = command("inspect", "files", "show how a data file is read", json=True)
     sub.add_argument("file", type=Path)
     sub.add_argument(
-        "--plot", nargs="?", const="", metavar="PNG", help="draw it too (default: NAME.png in this folder)"
+        "--plot", nargs="?", const="", metavar="PNG", help="draw it too (default: NAME.png in this folder, if free)"
     )
     add_reading_arguments(sub)
 
@@ -106,6 +106,22 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _protect_inputs(arguments: argparse.Namespace) -> None:
+    """No output may be a file that the command reads. A run's folder stands for its files."""
+
+    def files(*options: str) -> list[Path]:
+        paths = [Path(value) for option in options if isinstance(value := vars(arguments).get(option), str | Path)]
+        return [path / name for path in paths for name in ("", *record.FILES)]
+
+    # The plan of `compare` knows what that writes.
+    if arguments.command != "compare" and (vars(arguments).get("out") or vars(arguments).get("plot")):
+        from dsrbench import storage
+        from dsrbench.library import record
+
+        inputs = files("file", "data", "model", "times", "inputs")
+        storage.refuse_inputs(files("out", "plot"), [path for path in inputs if os.path.isfile(path)])
+
+
 def main(argv: list[str] | None = None) -> None:
     argv = sys.argv[1:] if argv is None else argv
     # One thread is fastest on these small matrices, and keeps results the same from run to run.
@@ -118,6 +134,7 @@ def main(argv: list[str] | None = None) -> None:
     else:
         arguments = make_parser().parse_args(argv)
     try:
+        _protect_inputs(arguments)
         getattr(import_module(f"dsrbench.commands.{arguments.module}"), f"{arguments.command}_command")(arguments)
     except (InputError, OSError) as error:
         sys.exit(f"error: {error}")

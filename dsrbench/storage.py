@@ -1,13 +1,14 @@
-"""Atomic, versioned files. Nothing here pickles."""
+"""Atomic, versioned files that can be told from the user's own. Nothing here pickles."""
 
 import io
 import json
 import math
 import os
+import re
 import uuid
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,13 @@ from dsrbench.errors import InputError
 
 FORMAT_VERSION = 1
 Record = dict[str, Any]  # JSON data
+LOG_HEADING = "A job of dsrbench"
+# How our files begin, so that a truncated one is known too. An empty file holds nothing that could be lost.
+OUR_BEGINNINGS = re.compile(
+    rb'\{\s*"format_version": ?\d+,\s*"((status|scale|metrics|files|records)"|(compile|data|render) )'
+    rb"|PK.{28}format_version\.npy|" + LOG_HEADING.encode() + rb"|\Z",
+    re.DOTALL,
+)
 
 
 class StorageError(InputError):
@@ -25,6 +33,34 @@ class StorageError(InputError):
 
 class DamagedFile(StorageError):
     """A file exists but is truncated or is not one of ours."""
+
+
+def is_ours(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return bool(OUR_BEGINNINGS.match(stream.read(64)))
+
+
+def is_foreign(path: Path) -> bool:
+    return os.path.lexists(path) and not is_ours(path)
+
+
+def refuse_foreign(paths: Iterable[Path], is_listed: Callable[[Path], bool] = lambda _: False) -> None:
+    """Raise if one of the `paths`, which are about to be written, holds something that we did not write."""
+    if foreign := [str(path) for path in paths if is_foreign(path) and not is_listed(path)]:
+        raise StorageError(
+            f"This would replace {', '.join(foreign[:5])}{' and more' * (len(foreign) > 5)}, which dsrbench did not "
+            "write, or which was edited since. Move that away, or choose another folder."
+        )
+
+
+def refuse_inputs(outputs: Iterable[Path], inputs: list[Path]) -> None:
+    """Raise if one of the `outputs` is one of the `inputs`, under whatever name."""
+    for output in outputs if inputs else ():
+        for source in inputs:
+            if output.exists() and source.exists() and output.samefile(source):
+                raise StorageError(f"Writing {output} would overwrite the input {source}. Choose another output.")
 
 
 def write_bytes(path: Path, content: bytes) -> None:
@@ -44,6 +80,12 @@ def write_bytes(path: Path, content: bytes) -> None:
         raise StorageError(f"Cannot write {path}: {error.strerror}. Existing files are intact.") from error
 
 
+def remove_partial_files(folder: Path) -> None:
+    """Those that a killed `write_bytes` has left."""
+    for path in filter(is_ours, folder.glob(".*." + 8 * "[0-9a-f]" + ".partial")):
+        path.unlink()
+
+
 def plain(value: Any) -> Any:
     """`value` as strict JSON data; NaN and infinities become null."""
     if isinstance(value, Mapping):
@@ -57,10 +99,14 @@ def plain(value: Any) -> Any:
     return value
 
 
-def write_json(path: Path, content: Mapping[str, Any], compact: bool = False) -> None:
+def encoded_json(content: Mapping[str, Any], compact: bool = False) -> bytes:
     document = plain({"format_version": FORMAT_VERSION, **content})
     text = json.dumps(document, separators=(",", ":")) if compact else json.dumps(document, indent=1)
-    write_bytes(path, (text + "\n").encode())
+    return (text + "\n").encode()
+
+
+def write_json(path: Path, content: Mapping[str, Any], compact: bool = False) -> None:
+    write_bytes(path, encoded_json(content, compact))
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -83,20 +129,24 @@ def read_json_if_sound(path: Path) -> dict[str, Any]:
         return {}
 
 
-def write_arrays(path: Path, arrays: Mapping[str, Any], compact: bool = False) -> None:
+def encoded_arrays(arrays: Mapping[str, Any], compact: bool = False) -> bytes:
     buffer = io.BytesIO()
     # Not `np.savez`, which cannot refuse to pickle before numpy 2.2, and reserves the name "file".
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED if compact else zipfile.ZIP_STORED) as archive:
         for name, array in {"format_version": FORMAT_VERSION, **arrays}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
-    write_bytes(path, buffer.getvalue())
+    return buffer.getvalue()
 
 
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
+def write_arrays(path: Path, arrays: Mapping[str, Any], compact: bool = False) -> None:
+    write_bytes(path, encoded_arrays(arrays, compact))
+
+
+def read_arrays(path: Path, *only: str) -> dict[str, np.ndarray]:
     try:
         with path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
-            arrays = dict(archive)
+            arrays = {name: archive[name] for name in (("format_version", *only) if only else archive)}
         version = int(arrays.pop("format_version"))
     except OSError as error:
         raise StorageError(f"Cannot read {path}: {error.strerror}.") from error

@@ -76,14 +76,14 @@ def train(task: Task) -> None:
     dataset = _dataset_of_run(task)
     settings = best_candidate(task["tuning"]) if task["tuning"] else task["settings"]
     run = runs.describe_for(_output(task).parent, task["method"], dataset, settings, task["seed"], task["code"])
-    runs.train_into(_output(task).parent, run, dataset, task["labels"], task.get("again", False))
+    runs.train_into(_output(task).parent, run, dataset, task["labels"], task["again"])
 
 
 def _needs_scores(task: Task) -> bool:
     folder = _output(task).parent
     found = record.read_latest(folder)
     is_scored = found.get("score_key") == task["score_key"] and not record.faults(found)
-    return not (folder / record.FAILURE).exists() and (task.get("again", False) or not is_scored)
+    return not (folder / record.FAILURE).exists() and (task["again"] or not is_scored)
 
 
 def score(task: Task) -> None:
@@ -135,7 +135,18 @@ def _record_fault(task: Task, outcome: Outcome) -> None:
         _write(task, {}, outcome)
 
 
+def _clear_the_way(task: Task) -> None:
+    """Snakemake is told to remove no output, since a user's file may have come there while the workflow ran."""
+    if task["kind"] in ("train", "score"):
+        record.refuse_foreign(_output(task).parent)
+    elif task["kind"] != "render":
+        storage.refuse_foreign(outputs := list(map(Path, task["outputs"])))
+        for path in outputs:
+            path.unlink(missing_ok=True)
+
+
 def _run(task: Task) -> None:
+    _clear_the_way(task)
     if task["kind"] in ("compile", "render"):  # our own code, whose failure is the workflow's
         return (compile_kernels if task["kind"] == "compile" else render)(task)
     has_data = "data" not in task or storage.read_json(Path(task["data"]).with_suffix(".json"))["status"] == "ok"
@@ -153,7 +164,7 @@ def _run(task: Task) -> None:
 def main(argument: str) -> None:
     task = json.loads(argument)
     output = _output(task)
-    lock = output.with_name(record.LOCK if task["kind"] in ("train", "score") else f".{output.name}.lock")
+    lock = output.with_name(record.LOCK if task["kind"] in ("train", "score") else f".{output.name}{record.LOCK}")
     try:
         # Two workflows in one folder take turns. Unlike Snakemake's lock, this one ends with its process.
         with held(lock, patience=2 * min(task["timeout"], 86_400) + 600):

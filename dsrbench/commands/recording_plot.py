@@ -1,6 +1,8 @@
 """The picture of `dsrbench inspect --plot`."""
 
 import io
+import itertools
+import os
 import warnings
 from pathlib import Path
 
@@ -14,22 +16,28 @@ from dsrbench.errors import InputError
 from dsrbench.reading.recording import Recording
 
 MOST_CHANNELS, MOST_TRIALS, MOST_DOTS = 12, 50, 1000
+SIGNATURE = "dsrbench inspect"
 
 
 def save_plot(recording: Recording, name: str) -> Path:
     """Without a `name`, the picture goes into the working folder, named after the file."""
-    path = Path(name or f"{recording.path.stem}.png")
-    if path.exists() and path.samefile(recording.path):
-        if name:
-            raise InputError(f"--plot {name} would overwrite the file that was read. Choose another name.")
-        path = Path(f"{recording.path.name}.png")
+    stems = (recording.path.stem + f"-{n}" * (n > 1) for n in itertools.count(1))
+    path = Path(name) if name else next(filter(_is_free, (Path(f"{stem}.png") for stem in stems)))
     if path.suffix.lower() != ".png":
         raise InputError(f"--plot writes a PNG, so its name must end in .png; got '{name}'.")
     buffer = io.BytesIO()
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # about letters that the font lacks
-        _draw(recording).savefig(buffer, format="png", dpi=110)
+        _draw(recording).savefig(buffer, format="png", dpi=110, metadata={"Software": SIGNATURE})
     storage.write_bytes(path, buffer.getvalue())
     return path
+
+
+def _is_free(path: Path) -> bool:
+    """Whether nothing is there but an earlier picture of ours."""
+    if not path.is_file():
+        return not os.path.lexists(path)
+    with path.open("rb") as stream:
+        return f"Software\0{SIGNATURE}".encode() in stream.read(200)
 
 
 def _draw(recording: Recording) -> Figure:

@@ -17,11 +17,12 @@ from dsrbench.reading.options import given_options
 
 def train_command(arguments: Namespace) -> None:
     folder, (given, of_system) = arguments.out, split_settings(dict(arguments.set))
+    record.refuse_foreign(folder)
     given = loader.find("method", arguments.method).checked(given)
     data = arguments.data if is_system(arguments.data) else read(arguments.data, **given_options(arguments))
     dataset, system, metrics = open_data(data, {}, of_system, load_config())
     run = runs.describe_for(folder, arguments.method, dataset, given, arguments.seed)
-    earlier = record.read_if_sound(folder)
+    earlier = folders.finished(folder)
     if earlier.get("training_status") == "ok" and not folders.is_same_run(earlier, run) and not arguments.overwrite:
         raise InputError(f"{folder} holds another finished run. Choose another --out, or add --overwrite.")
     for line in (*dataset.facts.get("notes", []), " ".join(f"{k}={v}" for k, v in run["settings"].items())):

@@ -13,7 +13,9 @@ from dsrbench.locations import BUNDLED, give_snakemake_a_cache
 from dsrbench.reading.options import given_options
 
 # Snakemake's Python interface ignores profiles, so its command line is used.
-SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(BUNDLED / "Snakefile")]
+# The profile is named, or a folder called `default` or `profiles/default` would take its place.
+PROFILE = f"--workflow-profile={BUNDLED / 'profiles' / 'default'}"
+SNAKEMAKE = [sys.executable, "-m", "snakemake", PROFILE, f"--snakefile={BUNDLED / 'Snakefile'}"]
 
 
 def _all_cores() -> int:
@@ -51,6 +53,7 @@ def compare_command(arguments: Namespace) -> None:
     if arguments.methods:
         overrides |= {"own_data": {"methods": arguments.methods}, "add_methods": []}
     plan = Plan(load_config(overrides), "compare")
+    plan.refuse_foreign()
 
     # Read the file here first, so that a wrong one is refused at once.
     (experiment,) = plan.experiments.values()

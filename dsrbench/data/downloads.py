@@ -32,8 +32,13 @@ def fetch(name: str, url: str, sha256: str) -> Path:
     store = pooch.create(
         cache_folder("downloads"), "", registry={name: sha256}, urls={name: url}, retry_if_failed=RETRIES
     )
+
+    def download(url: str, path: str, store: pooch.Pooch) -> None:
+        os.remove(path)  # pooch has made it private; a new file follows the umask
+        pooch.HTTPDownloader(timeout=SILENCE_SECONDS)(url, path, store)
+
     try:
-        return Path(store.fetch(name, downloader=pooch.HTTPDownloader(timeout=SILENCE_SECONDS)))
+        return Path(store.fetch(name, downloader=download))
     except (OSError, ValueError) as error:  # the latter for a wrong hash
         raise Unavailable(f"{name} could not be downloaded ({str(error).rstrip('.')}). {advice}") from error
 

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from dsrbench import storage
 from dsrbench.config import load_config
 from dsrbench.data.dataset import Series, Units
 from dsrbench.errors import Diverged, InputError
 from dsrbench.fitting import run as fitting
-from dsrbench.library import folders, record
+from dsrbench.library import folders
 from dsrbench.library.data import open_data, split_settings, whole_number
 from dsrbench.library.model import Model
 from dsrbench.library.runs import describe_run
@@ -52,7 +51,7 @@ def _can_forecast(method: Method, reference: Series) -> bool:
 
 def load(folder: str | PathLike[str], method: str | type[Method] | None = None) -> Model:
     """The model in a run's folder. If its class has no file, as one from a notebook, pass that class as `method`."""
-    folder, found = Path(folder), record.read(Path(folder))
+    folder, found = Path(folder), folders.read(Path(folder))
     try:
         name = loader.method_name(method or found["method"])
     except InputError as error:
@@ -60,10 +59,7 @@ def load(folder: str | PathLike[str], method: str | type[Method] | None = None) 
             f"If it was defined in a notebook, pass its class to `load`, or put it in methods/{found['method']}.py."
         )
         raise InputError(f"{error} {advice}") from None
-    fitted, start = folders.load(folder, name), None
-    if (folder / record.START).is_file():
-        start = Series(**storage.read_arrays(folder / record.START))
-    return Model(fitted, found, start, folder=folder)
+    return Model(folders.load(folder, name), found, folders.load_start(folder), folder=folder)
 
 
 def load_julia(path: Path, n_relu: int | None) -> Model:

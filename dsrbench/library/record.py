@@ -10,10 +10,37 @@ from dsrbench.errors import InputError
 from dsrbench.storage import Record
 
 RECORD, WEIGHTS, START, PREVIEW = "run.json", "weights.npz", "start.npz", "preview.npz"
-FAILURE, LOCK = "failure.json", ".lock"
+FILES = WEIGHTS, START, PREVIEW, RECORD  # in the order of writing
+FAILURE, LOCK = "failure.json", ".dsrbench.lock"
+EARLIER = "earlier"  # the folder of the runs that were replaced
+REPLACING = f"{EARLIER}/.replacing.json"
 FAILURES = ("error", "timeout")  # faults, which are tried again; "diverged" and "skipped" are results
 PREVIEW_SAMPLES = 6000
 COLUMNS = ("experiment", "system", "method", "n_relu", "seed", "status", "epochs")  # the first of runs.csv
+
+
+def refuse_foreign(folder: Path) -> None:
+    storage.refuse_foreign(folder / name for name in (*FILES, FAILURE))
+
+
+def key_of_weights(folder: Path) -> str | None:
+    """The `training_key` of their run; None where they are missing or damaged."""
+    try:
+        return str(storage.read_arrays(folder / WEIGHTS, "training_key")["training_key"])
+    except storage.StorageError:
+        return None
+
+
+def home(folder: Path) -> Path:
+    """Where the folder's run is whole: in the folder itself, unless its replacement was interrupted."""
+    if not (folder / EARLIER).is_dir():
+        return folder
+    if replacing := storage.read_json_if_sound(folder / REPLACING):
+        place = replacing["place"]
+    else:  # Snakemake puts the old weights back when a job fails
+        key = key_of_weights(folder)
+        place = key != read_if_sound(folder).get("training_key", key) and key
+    return folder / EARLIER / place if place and (folder / EARLIER / place / RECORD).is_file() else folder
 
 
 def read(folder: Path) -> Record:
@@ -32,6 +59,7 @@ def write(folder: Path, record: Record) -> None:
 
 
 def write_preview(folder: Path, roll_out: np.ndarray) -> None:
+    refuse_foreign(folder)
     with np.errstate(over="ignore"):
         storage.write_arrays(folder / PREVIEW, {"values": roll_out[:PREVIEW_SAMPLES].astype(np.float32)})
 
@@ -39,6 +67,7 @@ def write_preview(folder: Path, roll_out: np.ndarray) -> None:
 def write_failure(folder: Path, status: str, message: str, identity: Record) -> None:
     """Record an attempt that made no model. An earlier finished run in the folder stays as it is."""
     failure = {"status": status, "message": message, **identity, "training_status": status, "metrics": {}}
+    refuse_foreign(folder)
     storage.write_json(folder / FAILURE, failure)
     earlier = read_if_sound(folder)
     if not earlier or earlier["training_status"] not in ("ok", "diverged"):

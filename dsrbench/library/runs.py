@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from dsrbench import storage
 from dsrbench.data.dataset import Dataset, Series
 from dsrbench.errors import InputError
 from dsrbench.fitting import run as fitting
@@ -52,6 +53,8 @@ def _checkpoint(folder: Path, run: Record) -> Path:
 
 def train_into(folder: Path, run: Record, dataset: Dataset, labels: Record, again: bool = False) -> Record:
     """Train `run`, from `describe_run`, unless it is there already and not wanted `again`. `labels` join its record."""
+    record.refuse_foreign(folder)
+    storage.refuse_foreign([_checkpoint(folder, run)])
     (folder / record.FAILURE).unlink(missing_ok=True)
     if not again and (found := folders.recover(folder, run)):
         record.write(folder, found | labels)
@@ -67,6 +70,7 @@ def save(
 ) -> Record:  # fmt: skip
     """Store a fitted method, with its scores on the reference of `data` if those are given."""
     values = None
+    record.refuse_foreign(folder)
     with held(folder / record.LOCK, patience=0):
         earlier = folders.finished(folder)
         if earlier.get("status") and not overwrite and not folders.holds_state(folder, earlier, method):

@@ -2,11 +2,9 @@
 nolock: true
 rerun-incomplete: true
 keep-incomplete: true
-rerun-triggers: [mtime, params]
+rerun-triggers: [mtime]
 keep-going: true
 show-failed-logs: true
 quiet: [reason]
 # The greedy scheduler keeps the order of the seeds, and is fast on thousands of jobs.
 scheduler: greedy
-# In effect no limit; see `_cancel_idle_timers` in dsrbench/bench/planning/snakefile.py.
-max-jobs-per-timespan: 100000000/1d

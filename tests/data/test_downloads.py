@@ -2,6 +2,7 @@
 
 import hashlib
 import http.server
+import os
 import threading
 import time
 
@@ -67,6 +68,15 @@ def test_the_users_own_copy_comes_first_and_is_not_checked(server, tmp_path, mon
     (tmp_path / "x.bin").write_bytes(b"repacked")
     monkeypatch.setenv("DSRBENCH_DATA", str(tmp_path))
     assert downloads.fetch("x.bin", f"{server.url}/good", SHA256) == tmp_path / "x.bin" and server.n_requests == 0
+
+
+@pytest.mark.parametrize(("umask", "mode"), [(0o022, 0o644), (0o002, 0o664), (0o077, 0o600)])
+def test_a_download_follows_the_umask(server, umask, mode):
+    before = os.umask(umask)
+    try:
+        assert downloads.fetch("x.bin", f"{server.url}/good", SHA256).stat().st_mode & 0o777 == mode
+    finally:
+        os.umask(before)
 
 
 def test_a_busy_server_is_asked_again(server):

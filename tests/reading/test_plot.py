@@ -27,4 +27,4 @@ def test_the_input_is_never_overwritten(tmp_path, monkeypatch, capsys):
     with pytest.raises(SystemExit, match="must end in .png"):
         main(["inspect", "data.png", "--plot", "other.csv"])
     main(["inspect", "data.png", "--plot"])
-    assert "Plot: data.png.png" in capsys.readouterr().out and Path("data.png").read_text() == content
+    assert "Plot: data-2.png" in capsys.readouterr().out and Path("data.png").read_text() == content

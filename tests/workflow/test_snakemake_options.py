@@ -4,10 +4,12 @@ import json
 import os
 import re
 import shutil
+import subprocess
+import sys
 import zipfile
 
 import pytest
-from workspace import Workspace
+from workspace import ROOT, Workspace
 
 pytestmark = pytest.mark.slow
 RUN = "results/quick/runs/lif/plrnn/seed0"
@@ -42,7 +44,7 @@ def test_a_deleted_table_or_figure_is_made_again_and_nothing_is_retrained(space)
     }
     for path in lost:
         path.unlink()
-    assert rules_run(space.quick()) <= {"plan", "render_quick", "quick"}
+    assert rules_run(space.quick()) <= {"render_quick", "quick"}
     assert {path: path.read_bytes() for path in lost} == lost
 
 
@@ -113,6 +115,32 @@ def test_the_graphs_and_the_summary_show_real_files(space):
     ):
         assert summary[name].endswith("ok\tno update")
     assert files(space) == before
+
+
+def snakemake(space, *options):
+    command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "quick", *options]
+    done = subprocess.run(command, cwd=space.folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-2000:]
+    return done
+
+
+@pytest.mark.parametrize(("option", "shown"), [("--dag", "row: plrnn"), ("--summary", f"{RUN}/weights.npz")])
+def test_looking_needs_no_cores(space, option, shown):
+    assert shown in snakemake(space, option).stdout
+
+
+def test_a_profile_in_the_working_folder_does_not_replace_ours_in_silence(space):
+    space.write("profiles/default/config.yaml", "cores: 1")
+    assert "profiles/default replaces the profile of dsrbench" in snakemake(space).stderr
+    space.write("default/notes.txt", "no profile at all")
+    assert f"profile {ROOT / 'profiles' / 'default'} " in space.quick().stderr
+
+
+def test_only_a_limit_of_the_user_holds_the_rate_of_jobs_down(space):
+    space.write("site/config.yaml", "max-jobs-per-timespan: 7/1s")
+    options = "--verbose", "--forcerun", "floor", "--until", "floor"
+    assert "Submitting maximum 7 job(s) over 1" in _printed(space.quick("--profile", "site", *options))
+    assert "Submitting maximum" not in _printed(space.quick(*options))
 
 
 def test_the_lint_is_clean(space):

@@ -7,10 +7,9 @@ timed_jobs = Jobs(targets, "timed_study", "{study}")
 rule study:
     """Analyse trained models."""
     input:
-        plan=study_jobs.file("plan.json"),
         models=study_jobs.outputs_of("data", "compile", "score"),
     output:
-        "{folder}/studies/{study}.json",
+        update("{folder}/studies/{study}.json"),
     log:
         "{folder}/logs/study/{study}.log",
     wildcard_constraints:
@@ -21,32 +20,27 @@ rule study:
         mem_mb=2000,
         runtime=study_jobs.minutes(60),
     params:
-        settings=study_jobs.value("options"),
-        code=study_jobs.value("code"),
         command=study_jobs.command,
     message:
         "study {wildcards.study}"
     shell:
-        "{params.command} > {log:q} 2>&1"
+        LOGGED
 
 
 # It reserves every core, so that nothing runs beside it, and uses one.
 use rule study as timed_study with:
     input:
-        plan=timed_jobs.file("plan.json"),
         models=timed_jobs.outputs_of("data", "compile", "score"),
     log:
         "{folder}/logs/timed_study/{study}.log",
     wildcard_constraints:
         study=targets.studies(alone=True),
-    threads: workflow.cores or 1
+    threads: workflow.resource_settings.cores or 1
     resources:
         mem_mb=2000,
         runtime=timed_jobs.minutes(60),
         slurm_extra="'--exclusive'",
     params:
-        settings=timed_jobs.value("options"),
-        code=timed_jobs.value("code"),
         command=timed_jobs.command,
 
 
@@ -58,40 +52,41 @@ for scale in targets.scales:
         name:
             f"render_{scale}"
         input:
-            plan=render_job.file("plan.json"),
             results=render_job.outputs_of("data", "floor", "score", "study", "timed_study"),
         output:
-            [report(path, category=f"{scale}: {kind}") if kind else path for path, kind in targets.report_files(scale)],
+            [
+                report(update(path), category=f"{scale}: {kind}") if kind else update(path)
+                for path, kind in targets.report_files(scale)
+            ],
         log:
             f"{targets.folders[scale]}/logs/render/report.log",
         localrule: True
         conda:
             "../envs/dsrbench.yaml"
         params:
-            code=render_job.value("code"),
             command=render_job.command,
         message:
             f"render {scale}"
         shell:
-            "{params.command} > {log:q} 2>&1"
+            LOGGED
 
 
 rule report:
     """Make the tables, figures and pages again from the stored runs, whatever the configuration. Trains nothing."""
     log:
-        f"{targets.results}/logs/report.log",
+        ".snakemake/report.log",
     localrule: True
     conda:
         "../envs/dsrbench.yaml"
     params:
         python=targets.python,
-        results=lambda _: targets.results,
+        results=lambda _: targets.config["results"],
     shell:
         "{params.python} -m dsrbench.bench.rendering.render {params.results:q} 2>&1 | tee {log:q} >&2"
 
 
 use rule report as published with:
     log:
-        f"{targets.results}/logs/published.log",
+        ".snakemake/published.log",
     params:
-        results=lambda _: f"{targets.results}/published",
+        results=lambda _: f"{targets.config['results']}/published",

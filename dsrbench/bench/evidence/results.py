@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from dsrbench import storage
+from dsrbench.bench.evidence.ledger import PUBLISHED
 from dsrbench.data.dataset import Dataset, Series
 from dsrbench.errors import InputError, Unavailable
 from dsrbench.library import folders, record
@@ -18,9 +19,7 @@ from dsrbench.library.data import MANIFEST, dataset_of
 from dsrbench.scoring import rollout
 from dsrbench.storage import Record
 
-LISTING = ".rendered.json"  # of the report's files
 CANDIDATES = "candidates.json"  # published results hold the records of the tuning here, by name
-PUBLISHED = "published"  # the folder beside those of the scales
 WITHOUT_EXCERPTS = "outside"  # the scale whose published figures must not show its data
 FIRST_SCORING = (
     "Some runs were scored by release 0.1.0, whose D_stsp ignores generated points outside the bins. "

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dsrbench.bench.evidence.results import LISTING
+from dsrbench.bench.evidence.ledger import LEDGER
 from dsrbench.library import record
 from dsrbench.storage import read_json_if_sound
 
@@ -18,30 +18,48 @@ class Job:
     kind: str
     name: str
     key: str
-    outputs: list[str]
+    folder: str  # of the scale
+    files: list[str]  # its outputs, relative to `folder`
     task: dict[str, Any]
     needs: list[str] = field(default_factory=list)  # identities of other jobs
     seconds: float | None = 0.0  # an estimate; None where there is none
     priority: float = 0.0
+    again: bool = False  # whether the user has forced it
 
     @property
     def identity(self) -> str:
         return f"{self.kind} {self.name}"
 
     @property
+    def outputs(self) -> list[Path]:
+        return [Path(self.folder, name) for name in self.files]
+
+    def outputs_in(self, folder: str) -> list[str]:
+        """Under another spelling of the scale's folder."""
+        return [f"{folder}/{name}" for name in self.files]
+
+    @property
+    def written(self) -> list[str]:
+        """All that it may write or remove, relative to `folder`."""
+        of_run = (*record.FILES, record.FAILURE) if self.kind == "train" else ()
+        log = f"logs/{self.kind}/{self.name or 'report'}.log"
+        return [*self.files, *(f"runs/{self.name}/{name}" for name in of_run), log]
+
+    @property
     def argument(self) -> str:
         """What `python -m dsrbench.bench.jobs` takes."""
-        return json.dumps({"kind": self.kind, "key": self.key, "outputs": self.outputs, **self.task})
+        outputs = list(map(str, self.outputs))
+        return json.dumps({"kind": self.kind, "key": self.key, "outputs": outputs, "again": self.again, **self.task})
 
     def is_done(self, data_hash: str | None = None) -> bool:
         """A job that met a fault is not, nor one whose files are damaged. `data_hash` replaces the stored data's."""
-        paths = list(map(Path, self.outputs))
+        paths = self.outputs
         if not all(zipfile.is_zipfile(path) if path.suffix == ".npz" else path.is_file() for path in paths):
             return False
         folder = paths[0].parent
         if self.kind in ("train", "score"):
-            return self._run_is_done(record.read_latest(folder), data_hash)
-        found = read_json_if_sound(folder / LISTING if self.kind == "render" else paths[0])
+            return record.home(folder) == folder and self._run_is_done(record.read_latest(folder), data_hash)
+        found = read_json_if_sound(folder / LEDGER if self.kind == "render" else paths[0])
         is_whole = all((folder / name).is_file() for name in found.get("files", []))
         return found.get("key") == self.key and found["status"] == "ok" and not found.get("metric_errors") and is_whole
 

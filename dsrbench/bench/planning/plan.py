@@ -1,11 +1,13 @@
 """All jobs of one scale. Building a plan runs no plugin and imports neither torch nor numba."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from dsrbench import storage
+from dsrbench.bench.evidence.ledger import Ledger
 from dsrbench.bench.evidence.results import collected_candidates
 from dsrbench.bench.planning.experiments import STUDIES, Experiment, experiments_of, scale_folder
 from dsrbench.bench.planning.job import Job
@@ -15,7 +17,7 @@ from dsrbench.config import Config
 from dsrbench.data.downloads import file_hash
 from dsrbench.errors import InputError, Unavailable
 from dsrbench.library import record
-from dsrbench.library.data import load_dataset
+from dsrbench.library.data import MANIFEST, load_dataset
 from dsrbench.locations import BUNDLED, PACKAGE
 from dsrbench.models.method import TrainedMethod
 from dsrbench.models.relu import ReluMethod
@@ -23,6 +25,7 @@ from dsrbench.plugins import loader, revisions
 from dsrbench.plugins.revisions import digest
 from dsrbench.solvers.warm_up import FAMILIES
 
+JOBS = "jobs.json"
 NO_LIMIT = 1e9  # seconds
 
 
@@ -59,20 +62,20 @@ class Plan:
         }
         code = _hash_of_files(BUNDLED / "report", PACKAGE / "bench" / "rendering", PACKAGE / "bench" / "evidence")
         everything = [job for job in self.jobs.values() if job.kind != "compile"]
-        task = {"folder": str(self.folder), "code": code}
+        task = {"folder": str(self.folder)}
         self.report = self._add("render", "", digest(self.manifest, code), self.manifest["files"], task, everything)
 
     def _add(
         self, kind: str, name: str, key: str, outputs: list[str], task: Config, needs: Sequence[Job] = (), **more: Any
     ) -> Job:
-        paths, task = [(self.folder / output).as_posix() for output in outputs], task | {"timeout": self.timeout}
-        job = Job(kind, name, key, paths, task, [need.identity for need in needs], **more)
+        task = task | {"timeout": self.timeout}
+        job = Job(kind, name, key, str(self.folder), outputs, task, [need.identity for need in needs], **more)
         return self.jobs.setdefault(job.identity, job)
 
     def _add_compilations(self) -> list[Job]:
         code = _hash_of_files(PACKAGE / "solvers")
         return [
-            self._add("compile", family, code, [f"kernels/{family}.json"], {"family": family, "code": code}, priority=3)
+            self._add("compile", family, code, [f"kernels/{family}.json"], {"family": family}, priority=3)
             for family in FAMILIES
         ]
 
@@ -120,7 +123,7 @@ class Plan:
     def _add_floor(self, experiment: Experiment, data: Job, in_rows: set[str]) -> None:
         references = [name for name in self.config["references"] if name not in in_rows]
         code = self._scoring_code(experiment.metrics) | {name: self._code("method", name) for name in references}
-        task = {"data": data.outputs[1], "metrics": experiment.metrics, "references": references, "code": code}
+        task = {"data": str(data.outputs[1]), "metrics": experiment.metrics, "references": references}
         output = f"data/{experiment.name}.floor.json"
         self._add("floor", experiment.name, digest(data.key, code), [output], task, [data], seconds=5.0, priority=1)
 
@@ -150,7 +153,7 @@ class Plan:
             validating = run in row.candidates
             metrics = (experiment.entry.get("tune_on") or self.options["tune_on"]) if validating else experiment.metrics
             scoring_code = self._scoring_code(metrics)
-            scoring = {"data": data.outputs[1], "metrics": metrics, "validating": validating, "code": scoring_code}
+            scoring = {"data": str(data.outputs[1]), "metrics": metrics, "validating": validating}
             scoring["labels"] = {"experiment": experiment.name, "system": experiment.system, "plan_key": key}
             scoring["score_key"] = score_key = digest(key, scoring_code)
             if self._is_collected(name, score_key):
@@ -206,20 +209,35 @@ class Plan:
             return None
         code = revisions.declared(f"studies/{name}")
         key = digest([study, code, [digest(job.key) for job in data], [job.key for job in trainings]])
-        task = {"script": str(STUDIES / f"{name}.py"), "folder": str(self.folder), "code": code, **study}
+        task = {"script": str(STUDIES / f"{name}.py"), "folder": str(self.folder), **study}
         needs = [*data, *self._compilations(), *(self.jobs[f"score {job.name}"] for job in trainings)]
         self._add("timed_study" if study["alone"] else "study", name, key, [f"studies/{name}.json"], task, needs)
         return key
 
-    def pending(self, is_forced: Callable[[Job], bool] = lambda _: False) -> dict[str, Job]:
+    def refuse_foreign(self) -> None:
+        """Raise if a job would replace a recording, or any file that we did not write."""
+        names = list(dict.fromkeys([MANIFEST, JOBS, *(name for job in self.jobs.values() for name in job.written)]))
+        recordings = [Path(e.source["file"]) for e in self.experiments.values() if "file" in e.source]
+        ledger = Ledger(self.folder)
+        storage.refuse_inputs((self.folder / name for name in (*names, *ledger.files)), recordings)
+        ledger.refuse_foreign(names)
+
+    def store(self) -> None:
+        """The manifest; and the jobs, which a cluster's nodes follow."""
+        ledger = Ledger(self.folder)
+        storage.write_json(self.folder / MANIFEST, self.manifest)
+        storage.write_json(self.folder / JOBS, {identity: asdict(job) for identity, job in self.jobs.items()})
+        ledger.write()
+
+    def pending(self) -> dict[str, Job]:
         """The jobs that must run. Data and kernels come out the same again, so they pass nothing on unless forced."""
         pending: dict[str, Job] = {}
         changing: set[str] = set()
         for identity, job in self.jobs.items():
             data_hash = self._training_hashes.get(job.name.partition("/")[0])
-            if is_forced(job) or changing.intersection(job.needs) or not job.is_done(data_hash):
+            if job.again or changing.intersection(job.needs) or not job.is_done(data_hash):
                 pending[identity] = job
-                if is_forced(job) or job.kind not in ("data", "compile"):
+                if job.again or job.kind not in ("data", "compile"):
                     changing.add(identity)
         return pending | {self.report.identity: self.report} if pending.keys() & self.report.needs else pending
 

@@ -1,8 +1,6 @@
 """What is said around the jobs: the estimate before them, and what is amiss after them."""
 
 import sys
-from collections.abc import Iterable
-from pathlib import Path
 
 from dsrbench.bench.evidence.results import Results
 from dsrbench.bench.planning.job import Job
@@ -12,8 +10,8 @@ from dsrbench.errors import InputError
 from dsrbench.library import record
 
 
-def estimate(plan: Plan, pending: Iterable[Job]) -> str:
-    jobs = [job for job in pending if not _only_checks(job)]
+def estimate(plan: Plan, pending: dict[str, Job]) -> str:
+    jobs = [job for job in pending.values() if not _only_checks(job)]
     runs = [job for job in jobs if job.kind == "train"]
     seconds = sum((job.seconds or 0) + plan.config["costs"]["per_job"] for job in jobs) * plan.config["slowdown"]
     n_runs = sum(job.kind == "train" for job in plan.jobs.values())
@@ -27,9 +25,9 @@ def estimate(plan: Plan, pending: Iterable[Job]) -> str:
 
 def _only_checks(job: Job) -> bool:
     """Whether a training has its result already. The first release left no weights file for a run that diverged."""
-    if job.kind != "train" or job.task.get("again"):
+    if job.kind != "train" or job.again:
         return False
-    found = record.read_latest(Path(job.outputs[0]).parent)
+    found = record.read_latest(job.outputs[0].parent)
     return (found.get("plan_key"), found.get("training_status")) == (job.key, "diverged")
 
 

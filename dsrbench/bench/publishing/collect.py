@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from dsrbench import storage
-from dsrbench.bench.evidence.results import CANDIDATES, PUBLISHED, Results, collected_candidates
+from dsrbench.bench.evidence.ledger import PUBLISHED, Ledger
+from dsrbench.bench.evidence.results import CANDIDATES, Results, collected_candidates
 from dsrbench.errors import InputError
 from dsrbench.library import record
 from dsrbench.library.data import MANIFEST
@@ -17,7 +18,7 @@ from dsrbench.library.data import MANIFEST
 def kept_files(results: Results) -> Iterator[Path]:
     yield results.folder / MANIFEST
     for name in results.experiments:
-        yield from results.folder.glob(f"data/{name}.*json")
+        yield from filter(storage.is_ours, (results.folder / f"data/{name}{end}.json" for end in ("", ".floor")))
     for name in results.manifest["studies"]:
         if results.findings(name) is not None:
             yield results.folder / "studies" / f"{name}.json"
@@ -52,6 +53,7 @@ def collect(folder: Path) -> Path:
             f"{len(lost)} published runs are missing from {folder}, such as {lost[0].parent}. "
             f"Copy them there and run the target, or delete {target} to replace it."
         )
+    Ledger(target).refuse_foreign([*map(str, [*names, *in_table]), CANDIDATES, *results.manifest.get("files", [])])
     for name in names:
         if name.name == record.WEIGHTS:
             storage.write_arrays(target / name, storage.read_arrays(folder / name), compact=True)

@@ -9,8 +9,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
-from dsrbench import storage
-from dsrbench.bench.evidence.results import LISTING, MANIFEST, Results
+from dsrbench.bench.evidence.ledger import Ledger
+from dsrbench.bench.evidence.results import MANIFEST, Results
 from dsrbench.bench.rendering.plots import SUBSCRIPTED, Picture, new_figure
 from dsrbench.bench.rendering.sections import Item, Section
 from dsrbench.bench.rendering.tables import Cell, Table, to_csv
@@ -19,6 +19,7 @@ from dsrbench.errors import InputError
 from dsrbench.library import record
 from dsrbench.locations import BUNDLED
 from dsrbench.plugins.loader import import_file
+from dsrbench.storage import is_ours
 
 REPORT = BUNDLED / "report"
 NOTHING = "These runs give nothing to show here. report.html says what is missing."
@@ -61,7 +62,8 @@ def _export(item: Item, results: Results, files: dict[str, bytes]) -> dict[str, 
 
 def render_report(folder: Path, key: str = "") -> None:
     """`key` is that of the workflow's job, if it is one."""
-    results = Results(folder)
+    results, ledger = Results(folder), Ledger(folder)
+    ledger.refuse_foreign(results.manifest.get("files", []))
     files = {"runs.csv": runs_csv(results).encode()}
     sections = []
     warnings.filterwarnings("ignore", "Glyph .* missing from font")
@@ -78,17 +80,11 @@ def render_report(folder: Path, key: str = "") -> None:
     for name in results.manifest.get("files", []):
         if name not in files:
             _export(_placeholder(Path(name)), results, files)
-    for name, content in files.items():
-        storage.write_bytes(folder / name, content)
-    # A table of an earlier plan would pass for current. Files that we did not write stay.
-    listing = folder / LISTING
-    for name in set(storage.read_json_if_sound(listing).get("files", [])) - files.keys():
-        (folder / name).unlink(missing_ok=True)
-    storage.write_json(listing, {"status": "ok", "key": key, "files": sorted(files)})
+    ledger.export(files, key)
 
 
 def main(results: str) -> None:
-    folders = sorted(manifest.parent for manifest in Path(results).glob(f"*/{MANIFEST}"))
+    folders = sorted(path.parent for path in Path(results).glob(f"*/{MANIFEST}") if is_ours(path))
     if not folders:
         sys.exit(f"error: There are no stored runs in {results}. Run a target first, such as `quick`.")
     try:
