@@ -154,7 +154,7 @@ def read_times(source: Any, options: ReadOptions | None = None) -> Samples:
     if isinstance(source, Samples):
         return source
     if isinstance(source, Recording):
-        return Samples.empty(source.row_times[0], 0, "dates" if source.has_dates else "numbers", source.origin)
+        return Samples.empty(source.row_times[0], 0, source.clock, source.origin)
     is_vector = not isinstance(source, str | PathLike | pd.DataFrame)
     if is_vector and (np.ndim(source) != 1 or len(source) == 0):
         raise InputError(f"times must have the shape (T,); got {np.shape(source)}.")

@@ -14,6 +14,7 @@ from dsrbench.reading.names import has_time_name
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.recording import Recording, from_table, naming
 from dsrbench.reading.table import Column, Table, check_orientation, distinct_names
+from dsrbench.reading.time_column import find_time
 from dsrbench.reading.vectors import to_column, to_numpy
 
 NAME, TIME = Path("data"), "time"
@@ -39,14 +40,30 @@ def table_of(source: Any, options: ReadOptions, times: Any = None, inputs: Any =
     if clocks:
         columns += _columns(pd.concat(clocks).to_frame(TIME), columns, options)
         options = replace(options, time=columns[-1].name)
+    positions = np.concatenate([np.arange(length) for length in lengths])
+    table = Table(columns, positions, "row", np.repeat(np.arange(len(frames)), lengths), is_plain=is_plain)
     if inputs is not None:
         given = _frames(inputs, ReadOptions(transpose=False), "u")
         if [len(part) for part in given] != lengths:
             raise InputError(f"the inputs need a row for each sample: {lengths}; got {[len(part) for part in given]}.")
-        driving = _columns(pd.concat(given), columns, options)
-        columns, options = columns + driving, replace(options, inputs=_names(driving))
-    positions = np.concatenate([np.arange(length) for length in lengths])
-    return Table(columns, positions, "row", np.repeat(np.arange(len(frames)), lengths), is_plain=is_plain), options
+        driving = _columns(_in_step(pd.concat(given), table, options), columns, options)
+        table.columns, options = columns + driving, replace(options, inputs=_names(driving))
+    return table, options
+
+
+def _in_step(inputs: pd.DataFrame, table: Table, options: ReadOptions) -> pd.DataFrame:
+    """Inputs that carry the times of `table` are put in the order of its rows, and lose their column of times."""
+    names = [name for name in inputs if has_time_name(str(name)) and inputs.shape[1] > 1]
+    clocks = [(inputs[name], inputs.drop(columns=name)) for name in names]
+    clocks += [(inputs.index.to_series(), inputs)] * _tells_time(inputs.index)
+    if clocks and (time := find_time(table, options)[0]):
+        rows = np.lexsort((time.since(), table.trial_ids))
+        for stamps, others in clocks:
+            if (own := _column(TIME, stamps, options)).values is not None:
+                order = np.lexsort((own.since(), table.trial_ids))
+                if np.allclose(own.numbers()[order], time.numbers()[rows], rtol=1e-14, atol=0):
+                    return others.iloc[order[np.argsort(rows)]]
+    return inputs
 
 
 def _names(columns: list[Column]) -> tuple[str, ...]:
@@ -87,8 +104,8 @@ def _frame(trial: Any, options: ReadOptions, stem: str) -> pd.DataFrame:
         trial = trial.to_frame(f"{stem}1" if trial.name is None else trial.name)
     if not isinstance(trial, pd.DataFrame):
         try:
-            values = np.ma.asarray(trial)
-            values = np.ma.filled(values.astype(float) if values.dtype == object else values + 0.0, np.nan)
+            masked = np.ma.asarray(trial)
+            values = np.ma.filled(masked.astype(float) if masked.dtype == object else masked + 0.0, np.nan)
         except (TypeError, ValueError, RuntimeError):
             raise InputError(f"expected a path, numbers or a DataFrame; got {type(trial).__name__}.") from None
         if values.ndim not in (1, 2):

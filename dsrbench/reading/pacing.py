@@ -18,7 +18,7 @@ def paced(table: Table, time: Column | None, options: ReadOptions) -> tuple[Colu
     counters = [column for column in table.columns if is_counter(column, rows, table, is_timed)]
     if not options.time_step and time and (options.time is not None or time not in counters):
         stamps = time.since()[rows]
-        is_in_bursts = (np.diff(stamps) < np.ptp(stamps) / len(stamps) / 10).mean() > 0.15
+        is_in_bursts = (np.diff(stamps) < np.ptp(stamps) / len(stamps) / 10).sum() > 0.15 * (len(stamps) - 1)
         is_free = options.time is None and options.duplicates is None and (np.diff(stamps) >= 0).all()
         if not (is_in_bursts and is_free and len(steps) == 1 and not contradicts(table, stamps)):
             if contradicts(table, stamps):

@@ -181,9 +181,11 @@ def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
     for layout in () if table.is_plain else _LAYOUTS:
         table, options = layout(table, options)
     time, timelike = find_time(table, options)
+    if time and options.time_step:  # later data are to be read as these are
+        given = replace(given, time="none")
     time, counters = paced(table, time, given)
-    if time in table.columns and options.time is None:  # so that later data are read by the same column
-        given = replace(given, time=time and time.name)
+    if time and time in table.columns and options.time is None:
+        given = replace(given, time=time.name)
     inputs = table.find_all(options.inputs)
     if time and time.name in [column.name for column in inputs]:
         raise InputError(f"column '{time.name}' is taken for the time. Name another with --time, or pass --time none.")

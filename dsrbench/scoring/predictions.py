@@ -29,5 +29,6 @@ class Predictions:
 
 def horizons(metrics: list[str]) -> list[int]:
     """The lengths of the forecasts that these metrics ask for."""
-    asked = (loader.find("metric", name).declared.forecast_steps for name in metrics)
+    known = loader.available("metric")
+    asked = (loader.find("metric", name).declared.forecast_steps for name in metrics if name in known)
     return list(dict.fromkeys(filter(None, asked)))

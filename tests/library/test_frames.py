@@ -35,3 +35,11 @@ def test_numbers_among_missing_objects_are_data_and_labels_are_not():
     recording = dsrbench.read(frame)
     assert recording.columns == ["x", "y"]
     np.testing.assert_array_equal(recording.values[:, 0], [1.5, np.nan, 2.5, np.nan])
+
+
+def test_inputs_with_the_samples_times_are_matched_by_them():
+    data = pd.DataFrame({"time": DAYS, "x": VALUES})
+    inputs = pd.DataFrame({"time": DAYS, "u": VALUES**2}).sample(frac=1, random_state=0)
+    for given in (inputs, inputs.set_index("time").u):
+        recording = dsrbench.read(data[::-1], inputs=given)
+        assert recording.input_columns == ["u"] and recording.inputs[:, 0].tolist() == (VALUES**2).tolist()

@@ -279,3 +279,17 @@ def test_a_model_can_be_copied_and_pickled():
     expected = fitted.forecast(DATED[:50], 5)
     for twin in (copy.deepcopy(fitted), pickle.loads(pickle.dumps(fitted))):
         np.testing.assert_array_equal(twin.forecast(DATED[:50], 5), expected)
+
+
+def test_a_time_column_that_was_overruled_in_training_stays_so():
+    fitted = dsrbench.fit(Turn, dsrbench.read(FRAME, time_step=1e-3))
+    np.testing.assert_allclose(fitted.reconstruct(FRAME), RING, atol=1e-6)
+
+
+def test_constant_inputs_are_matched_by_name_and_keep_their_order():
+    fitted = dsrbench.fit("plrnn", DRIVEN, inputs=["a", "b"], epochs=1, batches_per_epoch=1, latent_dim=2, n_relu=0)
+    levels = pd.DataFrame({"b": [3.0, 1.0], "a": [0.0, 5.0]})
+    assert fitted.bifurcations(levels)[["a", "b"]].drop_duplicates().to_numpy().tolist() == [[0, 3], [5, 1]]
+    np.testing.assert_array_equal(fitted.cplrnn(levels.iloc[0]).h, fitted.cplrnn([0, 3]).h)
+    with pytest.raises(InputError, match="no column 'a'"):
+        fitted.bifurcations(levels.rename(columns={"a": "c"}))
