@@ -17,9 +17,7 @@ class LargestLyapunovExponent(Metric):
             return None
         A, W, h, n_relu = model.field
         exponents, step = flow_exponents if model.continuous else map_exponents, 1.0
-        if (
-            getattr(model, "solver", "") == "euler"
-        ):  # what was trained is this map, which the exact flow does not resemble
+        if getattr(model, "solver", "") == "euler":  # this map was trained, and the exact flow does not resemble it
             exponents, step = map_exponents, model.settings["step"]
             A, W, h = 1 + step * A, step * W, step * h
         start = model.state_at(evaluation.reference.values[0])

@@ -29,7 +29,7 @@ def _divergence(counts: np.ndarray, n_cells: int, sizes: list[int], counts_outsi
     totals = np.array([[sizes[0]], [sizes[1] if counts_outside else n_inside]])
     p, q = (np.pad(counts, ((0, 0), (0, 1))) + PSEUDO_COUNT) / (totals + n_cells * PSEUDO_COUNT)
     terms = p * np.log(p / q)
-    return terms[:-1].sum() + (n_cells - counts.shape[1]) * terms[-1], 1 - n_inside / sizes[1]
+    return terms[:-1].sum() + (n_cells - counts.shape[1]) * terms[-1], 1 - int(n_inside) / sizes[1]
 
 
 def binned(true: np.ndarray, generated: np.ndarray, counts_outside: bool) -> tuple[float, float]:

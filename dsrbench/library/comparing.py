@@ -39,7 +39,7 @@ def score(true: Any, generated: Any, **facts: Any) -> dict[str, float]:
     facts, recording, config = _Facts.checked(facts), read(true), load_config()
     true, generated = paired(recording, generated)
     if (shortest := min(len(true), len(generated))) > 3 and true.values.shape[1] == 1:
-        facts = _derived_facts(true, recording) | facts
+        facts = _derived_facts(true, shortest, recording) | facts
     if shortest <= max(3, 2 * facts.get("embedding_lag", 0)):
         raise InputError(f"The series have {shortest} samples in common, which are too few to score.")
     facts["data_scale"] = true.values[:, 0].std() or 1.0  # these series are not scaled
@@ -50,10 +50,11 @@ def score(true: Any, generated: Any, **facts: Any) -> dict[str, float]:
     return record.values_of(scores, _directions(names))
 
 
-def _derived_facts(true: Series, recording: Recording) -> dict[str, Any]:
+def _derived_facts(true: Series, n_common: int, recording: Recording) -> dict[str, Any]:
     lag = 0
     if np.ptp(true.values) > 0 and not recording.input_columns:
         _, lag = embedding.choose([true], true, [len(true)], recording.options)
+        lag = min(lag, n_common // 4)
     return {"embedding_lag": lag, "spectrum_smoothing": spectrum_smoothing(len(true) - 2 * lag)}
 
 

@@ -15,6 +15,7 @@ from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.recording import Recording, from_table, naming
 from dsrbench.reading.table import Column, Table, check_orientation, distinct_names
 from dsrbench.reading.time_column import find_time
+from dsrbench.reading.trials import subdivided
 from dsrbench.reading.vectors import to_column, to_numpy
 
 NAME, TIME = Path("data"), "time"
@@ -34,7 +35,8 @@ def table_of(source: Any, options: ReadOptions, times: Any = None, inputs: Any =
     if any(list(frame) != list(frames[0]) for frame in frames):
         raise InputError("all trials must have the same columns. Pass one array (T, N) for a single trial.")
     clocks = _clocks(frames, times) if times is not None or options.time is None else []
-    columns, lengths = _columns(pd.concat(frames), [], options), [len(frame) for frame in frames]
+    whole = pd.concat(frames)
+    columns, lengths = _columns(whole, [], options), [len(frame) for frame in frames]
     if is_plain := not isinstance(source[0] if _holds_trials(source) else source, pd.DataFrame):
         options = replace(options, time=options.time or "none", columns=options.columns or _names(columns))
     if clocks:
@@ -42,6 +44,9 @@ def table_of(source: Any, options: ReadOptions, times: Any = None, inputs: Any =
         options = replace(options, time=columns[-1].name)
     positions = np.concatenate([np.arange(length) for length in lengths])
     table = Table(columns, positions, "row", np.repeat(np.arange(len(frames)), lengths), is_plain=is_plain)
+    if clocks and times is None and (level := _time_level(whole.index)):  # the levels before it tell trials apart
+        groups = whole.groupby(level=list(range(level)), sort=False, dropna=False)
+        table.trial_ids = subdivided(table.trial_ids, groups.ngroup().to_numpy())
     if inputs is not None:
         given = _frames(inputs, ReadOptions(transpose=False), "u")
         if [len(part) for part in given] != lengths:
@@ -55,7 +60,7 @@ def _in_step(inputs: pd.DataFrame, table: Table, options: ReadOptions) -> pd.Dat
     """Inputs that carry the times of `table` are put in the order of its rows, and lose their column of times."""
     names = [name for name in inputs if has_time_name(str(name)) and inputs.shape[1] > 1]
     clocks = [(inputs[name], inputs.drop(columns=name)) for name in names]
-    clocks += [(inputs.index.to_series(), inputs)] * _tells_time(inputs.index)
+    clocks += [(clock, inputs) for clock in _clocks([inputs], None)]
     if clocks and (time := find_time(table, options)[0]):
         rows = np.lexsort((time.since(), table.trial_ids))
         for stamps, others in clocks:
@@ -80,10 +85,10 @@ def _column(name: str, vector: pd.Series, options: ReadOptions) -> Column:
     column = to_column(name, to_numpy(vector), options)
     if column.values is not None:
         return column
-    texts = [str(cell).strip() for cell in vector]
-    present = vector.dropna()
-    has_dates = len(set(texts)) > 1 and any(is_date_or_clock(str(cell)) for cell in present.iloc[:1])
-    if has_dates or name in options.columns or not any(isinstance(cell, str) for cell in present):
+    texts, present = [str(cell).strip() for cell in vector], vector.dropna()
+    is_labelled = any(isinstance(cell, str) for cell in present)
+    is_clock = len(set(texts)) > 1 and (has_time_name(name) or any(map(is_date_or_clock, present.head(1).astype(str))))
+    if is_clock or name in options.columns or not is_labelled:
         return parse_column(name, texts, None, options, lambda row: f"row {row}")
     return column
 
@@ -122,7 +127,7 @@ def _frame(trial: Any, options: ReadOptions, stem: str) -> pd.DataFrame:
 def _clocks(frames: list[pd.DataFrame], times: Any) -> list[pd.Series]:
     """For each frame the given times; or else its index, if all of them tell the time."""
     if times is None:
-        indexes = [frame.index for frame in frames]
+        indexes = [frame.index.get_level_values(_time_level(frame.index)) for frame in frames]
         return [index.to_series() for index in indexes] if all(map(_tells_time, indexes)) else []
     clocks = list(times) if len(times) and np.ndim(next(iter(times))) else [times] * len(frames)
     if len(clocks) != len(frames):
@@ -131,6 +136,12 @@ def _clocks(frames: list[pd.DataFrame], times: Any) -> list[pd.Series]:
         if np.shape(clock) != (len(frame),):
             raise InputError(f"times must have the shape ({len(frame)},), one for each row; got {np.shape(clock)}.")
     return [pd.Series(clock) for clock in clocks]
+
+
+def _time_level(index: pd.Index) -> int:
+    """The level with the most stamps among those that tell the time, or else 0."""
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    return int(np.argmax([_tells_time(level) and level.nunique() for level in levels]))
 
 
 def _tells_time(index: pd.Index) -> bool:

@@ -43,3 +43,9 @@ def test_inputs_with_the_samples_times_are_matched_by_them():
     for given in (inputs, inputs.set_index("time").u):
         recording = dsrbench.read(data[::-1], inputs=given)
         assert recording.input_columns == ["u"] and recording.inputs[:, 0].tolist() == (VALUES**2).tolist()
+
+
+def test_an_index_of_two_levels_tells_the_trial_and_the_time():
+    frame = pd.DataFrame({"x": VALUES, "cell": np.repeat(["b", "a"], 10), "t": np.tile(np.arange(10)[::-1], 2)})
+    trials = dsrbench.read(frame.set_index(["cell", "t"])).trials
+    assert [trial.values[::-1, 0].tolist() for trial in trials] == VALUES.reshape(2, 10).tolist()
