@@ -53,7 +53,9 @@ def tabulate(stored: dict[str, Stored], options: ReadOptions) -> Table:
     for name, array in stored.items():  # a single number such as 'fs' holds for the arrays of its group
         group, _, key = name.rpartition(".")
         if array.size == 1 and array.dtype.kind in "iufSU" and any(entry.startswith(group) for entry in names):
-            table.statements += find_statements([[key.lstrip("@"), np.asarray(array.load()).astype(str).item()]], [])
+            value = np.asarray(array.load()).item()
+            text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+            table.statements += find_statements([[key.lstrip("@"), text]], [])
     return table
 
 

@@ -1,4 +1,7 @@
-"""Dates as seconds since 1970 (UTC unless they name an offset), and clock times as seconds."""
+"""Dates and clock times. Dates are in UTC unless they name an offset; names of zones such as CET are not read.
+
+01.02.2024 has the day first, and 12:30 is hours and minutes.
+"""
 
 import re
 

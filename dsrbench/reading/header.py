@@ -11,7 +11,7 @@ from dsrbench.reading.statements import is_statement
 
 _SYMBOL = (
     r"(?:[pnuµμmckhMGd]?(?:s|V|A|m|g|Hz|Pa|W|N|J|K|S|F|M|[lL]|B|mol|bar|Ohm|Ω)|°\w?|deg ?\w?|C|rad|%|‰|1|-+"
-    r"|m?secs?|[Ss]econds?|Sequence|min|minutes|h|hrs?|hours|d|days|yrs?|years|(?i:volts?|amp(?:ere)?s?|watts?)|pp[mb]|[br]pm|mmHg|counts?"
+    r"|m?secs?|[Ss]econds?|Sequence|min|minutes|h|hrs?|hours|d|days|yrs?|years|(?i:volts?|amp(?:ere)?s?|watts?|unkn\w*)|pp[mb]|[br]pm|mmHg|counts?"
     r"|a\.?u\.?|arb\.?|units?|none|UTC)(?:\^?-?[\d²³])?"
 )
 _UNIT = re.compile(rf"[\[(].*[\])]|{_SYMBOL}(?:[/*· ]{_SYMBOL})*|(?i:yyyy|dd|hh)\W.*")
@@ -92,7 +92,8 @@ class Layout:
     def names_in(self, row: list[str]) -> list[str] | None:
         """The row as one name for each column, if it fits. It may name further columns, which are empty."""
         is_setting = len(row) > 1 and not any(row[2:]) and self.is_word(row[0]) and is_value(row[1])
-        if is_statement(row) or (is_setting and not _names_time(row)):
+        is_single = self.delimiter == WHITESPACE or not any(row[1:]) or any(map(is_value, row))
+        if (is_single and is_statement(row)) or (is_setting and not _names_time(row)):
             return None
         if len(row) > self.width and self.delimiter == WHITESPACE:  # 'x (mV)' was split at the space
             row = re.sub(r"\n(?=[(\[])", " ", "\n".join(row)).split("\n")
@@ -101,7 +102,9 @@ class Layout:
             if clocks and dates.DATE.fullmatch(self.example[clocks[0] - 1]):
                 row = [*row[: clocks[0]], "", *row[clocks[0] :]]
         further = [cell for cell in row[self.width :] if cell]
-        is_prose = bool(further) and (self.delimiter == WHITESPACE or any(" " in cell for cell in further))
+        is_prose = bool(further) and (
+            self.delimiter == WHITESPACE or any(" " in cell and "=" not in cell for cell in further)
+        )
         if is_prose or len(row) <= max(self.value_columns, default=0):
             return None
         named = list(map(bool, self._cells(row)))

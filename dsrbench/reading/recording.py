@@ -184,7 +184,7 @@ def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
     if time and options.time_step:  # later data are to be read as these are
         given = replace(given, time="none")
     time, counters = paced(table, time, given)
-    if time and time in table.columns and options.time is None:
+    if time and time in table.columns and options.time is None:  # so that later data are read by the same column
         given = replace(given, time=time.name)
     inputs = table.find_all(options.inputs)
     if time and time.name in [column.name for column in inputs]:

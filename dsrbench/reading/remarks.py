@@ -33,7 +33,8 @@ def drop_marks(column: Column, options: ReadOptions) -> Iterator[str]:
         is_far = max(others.min() - mark, mark - others.max()) > np.ptp(others) / 2 or (
             mark < -90 and others.min() >= 0
         )
-        if is_far and (len(np.unique(others)) > 2 or mark < -99):  # a switch may go between 0 and 65535
+        # A switch may go between 0 and 65535, and 99.9 may be a level among a few others.
+        if is_far and (mark < -99 or len(np.unique(others)) > (2 if mark >= 999 else 9)):
             count = int((is_dropped := values == mark).sum())
             column.values = np.where(is_dropped, np.nan, column.numbers())
             yield f"In '{column.name}', {mark:g} is taken as missing ({count} in all); --missing none keeps it."

@@ -12,7 +12,7 @@ from dsrbench.reading.options import ReadOptions
 WHITESPACE = " "
 NO_DELIMITER = "\n"
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # the first wins a tie
-COMMENT = re.compile(r"""\s*"?(?:#(?!"|N/A|NV\b|DIV/0|VALUE!|NUM!)|%|//|!|@)+""")
+COMMENT = re.compile(r"""\s*"?(?:#(?!"|[,;]"?\w|N/A|NV\b|DIV/0|VALUE!|NUM!)|%|//|!|@)+""")
 _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+#(?!N/A|NV\b|DIV/0|VALUE!|NUM!)[^,;\t\"]*$")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')

@@ -12,7 +12,6 @@ from dsrbench.errors import InputError
 from dsrbench.reading import cells, splitting, vendors
 from dsrbench.reading.header import Layout, take_settings_beside
 from dsrbench.reading.layouts.year_by_month import is_range_of_years, starts_with_year
-from dsrbench.reading.names import words
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.splitting import WHITESPACE, Line, split, spread
 from dsrbench.reading.statements import find_statements, is_statement
@@ -78,13 +77,7 @@ def read_lines(texts: list[str], options: ReadOptions, notes: list[str], delimit
     layout = Layout(rows, width, delimiter, options)
     start, names = _find_names(layout, rows, numbers, comments, vendor.is_stacked, notes)
     names = legend if len(legend) == width else [""] * width if legend else _with_sources(names, beside, layout)
-    above = dict(zip(numbers[:start], rows, strict=False))
-    header = [row for row in rows[:start][-3:] if layout.names_in(row)]
-    for line in (*comments, *lines[:start]) if word == "line" else ():
-        if line.number < numbers[start]:  # 'Rate: 1,000 Hz' is one cell
-            is_whole = re.search(r"[:=] *\d", line.text)
-            above[line.number] = [line.text] if is_whole else split(line.text, delimiter)
-            header += [above[line.number]] * (re.findall(r"[^\s,;|]+", line.text) == names)
+    above = [line for line in sorted(comments + lines[:start]) if line.number < numbers[start] and word == "line"]
     rows, numbers = _body(layout, rows, numbers, start, len(names), notes)
     table = Table([], np.array(numbers), word, notes=notes)
     if word == "line" and numbers[-1] - numbers[0] >= len(numbers):
@@ -97,11 +90,18 @@ def read_lines(texts: list[str], options: ReadOptions, notes: list[str], delimit
     for index, name in enumerate(distinct_names(names)):
         column = cells.parse_column(name, [row[index] for row in rows], decimal, options, table.place)
         column.is_named = bool(names[index])
-        column.is_data = not re.fullmatch(vendor.no_data, name)
+        column.is_data = not re.fullmatch(vendor.no_data, name, re.I)
         table.columns.append(column)
-    settings = [above[number] for number in sorted(above)] + beside
-    table.statements = find_statements(settings, header, options.decimal or decimal)
+    settings = [_cells_of_setting(line.text, delimiter, names) for line in above] + beside
+    table.statements = find_statements(settings, names, options.decimal or decimal)
     return table
+
+
+def _cells_of_setting(text: str, delimiter: str, names: list[str]) -> list[str]:
+    """'Rate: 1,000 Hz' is one cell, as is any line between whose words there are only spaces."""
+    if re.findall(r"\w+", _tidy(text)) == re.findall(r"\w+", " ".join(names)):
+        return names
+    return [text] if delimiter == WHITESPACE or re.search(r"[:=] *\d", text) else split(text, delimiter)
 
 
 def _with_sources(names: list[str], settings: list[list[str]], layout: Layout) -> list[str]:
@@ -171,8 +171,10 @@ def _find_names(
 
 
 def _is_commented_header(layout: Layout, row: list[str]) -> bool:
-    is_remark = "=" in row or any(row[layout.width :]) and layout.delimiter != WHITESPACE
-    return layout.is_text(row) and not is_remark and not (layout.width == 1 and " " in row[0].strip())
+    is_setting = "=" in row or (is_statement(row) and ":" in row[0])
+    is_prose = any(row[layout.width :]) and layout.delimiter != WHITESPACE
+    is_remark = layout.width == 1 and " " in row[0].strip()  # any would fit
+    return layout.is_text(row) and not (is_setting or is_prose or is_remark)
 
 
 def _numbers_the_columns(rows: list[list[str]]) -> bool:
@@ -200,12 +202,16 @@ def _body(
         end -= 1
     _note_skipped(numbers[end:], "below the data", notes)
     repeated = [row for row in rows[:start][-4:] if layout.is_text(row)]
-    kept = [index for index in range(start, end) if rows[index] not in repeated]
-    if 0 in layout.value_columns + layout.empty_columns:  # each block may have the lines that the first has above it
-        keys = {words(row[0])[0] for row in rows[:start] if layout.is_word(row[0])}
-        worded = [index for index in kept if not rows[index][0][:1].isdigit() and rows[index][0][:1] not in "-+."]
-        kept = sorted(set(kept) - {i for i in worded if layout.is_word(rows[i][0]) and words(rows[i][0])[0] in keys})
-    kept = [index for index in kept if width == 1 or any(rows[index])]
+    # Each block may have lines like those above the first. Only where no label belongs can they be told from data.
+    has_no_label = 0 in layout.value_columns + layout.empty_columns
+    keys = {row[0] for row in rows[:start] if has_no_label and layout.is_word(row[0])}
+    titles = tuple(re.split(r"[\d\s:=]", key)[0] or key for key in keys)
+    kept = [
+        index
+        for index, row in enumerate(rows[start:end], start)
+        if (width == 1 or any(row)) and row not in repeated and row[0] not in keys
+        if not (row[0].startswith(titles) and layout.is_word(row[0]) and not layout.has_values(row))
+    ]
     for index in kept:
         row = rows[index]
         if len(row) == width:

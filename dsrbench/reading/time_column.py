@@ -14,13 +14,15 @@ from dsrbench.reading.table import Column, Table
 
 _COUNTER_NAMES = {"index", "idx", "i", "n", "no", "nr", "id", "row", "sample", "step", "frame", "unnamed", ""}
 _AGE = re.compile(r"\b((gas|ice|cal)?age|alter|edad|idade|(cal)?(yrs?|years?|ky?r?|ka) ?(bp|b2k)|kyrs?)\b")
-_AXIS = r"x|m?s|sec(ond)?s?|min|h"
 _EXCEL_DATE = re.compile(r"(excel )?(date|datum|fecha) ?(time|zeit)?")
 _DEPTH = r"depth|tiefe|profondeur|profundidad|mbsf|mcd"
 
 
 def find_time(table: Table, options: ReadOptions) -> tuple[Column | None, list[Column]]:
-    """The time column, and all columns that are no data because they tell the time or count the rows."""
+    """The time column, and all columns that are no data because they tell the time or count the rows.
+
+    It is the first of: dates or a name like time; a calendar; an age; a column that moves like time.
+    """
     if is_none(options.time):
         return None, []
     rows = table.longest_trial()
@@ -134,10 +136,7 @@ def _by_age(columns: list[Column], rows: np.ndarray, table: Table) -> Column | N
 
 def _by_values(columns: list[Column], rows: np.ndarray, table: Table) -> Column | None:
     moving = [c for c in columns if moves_like_time(c.present(rows) if c.elapsed is None else c.elapsed[rows])]
-    # A quantity that keeps rising, such as the travel in a tensile test, does not keep to a stated step.
-    moving = [
-        c for c in moving if not c.is_named or mentions(c.name, _AXIS) or not pacing.contradicts(table, c.present(rows))
-    ]
+    moving = [column for column in moving if not pacing.is_ramp(column, rows, table)]
     if moving:
         table.notes.append(f"Column '{moving[0].name}' looks like time; --time none keeps it as data.")
     if len(moving) > 1:

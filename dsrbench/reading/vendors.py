@@ -25,7 +25,7 @@ class Vendor(NamedTuple):
 _VENDORS = {
     "Axon": Vendor(r'\AATF[\s\S]*^"?Signals=', {r'^"?Signals="?': '""'}, is_stacked=True),
     "DeepLabCut": Vendor(
-        r"\A\W?scorer\b",
+        r"^\W?scorer\b[\s\S]*^\W?coords\b",
         {"^(\\W?)(bodyparts|individuals)": r"\1", r"^(\W?)coords": r"\1frame"},
         is_stacked=True,
         no_data=".*likelihood",
@@ -34,6 +34,7 @@ _VENDORS = {
         r"^@\s*[xy]axis\s+label",
         names=r'^@\s*(?:xaxis\s+label|s\d+\s+legend|yaxis\s+label(?![\s\S]*s0 legend))\s+"(.*)"',
     ),
+    "LabChart": Vendor("^ChannelTitle=", {"^ChannelTitle=": "time", r"^(?=\w+=)": "#"}),
     "OpenBCI": Vendor(r"\A%OpenBCI", {r"\A.*": ""}),
     "Qualisys": Vendor(r"\ANO_OF_FRAMES", {"^FREQUENCY": "Frame rate"}),
     "TRC": Vendor(r"\A\W?PathFileType", {r"\b([XYZ])\d+(?=\W+[XYZ]\d|\W*\n\W*\d)": r"\1"}, is_stacked=True),
@@ -49,7 +50,7 @@ _VENDORS = {
 def recognised(texts: list[str]) -> tuple[Vendor, list[str], list[str]]:
     """The vendor, the rewritten lines, and the names that it gives the columns."""
     head = "\n".join(texts[:_HEAD])
-    vendor = next((vendor for vendor in _VENDORS.values() if re.search(vendor.signature, head, re.M)), Vendor())
+    vendor = next((vendor for vendor in _VENDORS.values() if re.search(vendor.signature, head, re.M | re.I)), Vendor())
     for pattern, replacement in vendor.rewrites.items():
-        head = re.sub(pattern, replacement, head, flags=re.M)
+        head = re.sub(pattern, replacement, head, flags=re.M | re.I)
     return vendor, head.split("\n") + texts[_HEAD:], re.findall(vendor.names, head, re.M)

@@ -219,6 +219,16 @@ def test_netcdf_is_unpacked_and_dated(tmp_path, engine):
     assert_is_the_recording(read(path))
 
 
+def test_a_group_in_netcdf_has_the_time_of_its_file(tmp_path):
+    xarray, path = pytest.importorskip("xarray"), tmp_path / "data.nc"
+    buoy = xarray.Dataset({name: ("time", FRAME[name].to_numpy()) for name in "abc"})
+    xarray.DataTree.from_dict({"/": xarray.Dataset(coords={"time": T}), "buoy": buoy}).to_netcdf(
+        path, engine="h5netcdf"
+    )
+    assert_is_the_recording(read(path))
+    assert read(path, variable="buoy/b").columns == ["b"]
+
+
 def test_nwb_series_keep_their_units_and_times(tmp_path):
     with pytest.importorskip("h5py").File(path := tmp_path / "cell.nwb", "w") as file:
         file.attrs["nwb_version"] = "2.6.0"
@@ -254,6 +264,7 @@ def test_a_rate_beside_arrays_times_them(tmp_path):
     savemat(tmp_path / "data.mat", {"eeg": {"data": X, "Fs": 4}})
     with pytest.importorskip("h5py").File(write_hdf5(tmp_path / "data.h5", {"x": X, "y": X[:9]}), "a") as file:
         file["x"].attrs["sampling_rate"], file["y"].attrs["sampling_rate"] = 4, 50
+        file["x"].attrs["unit"] = np.bytes_("µV".encode())
     for name, variable in (("data.npz", None), ("data.mat", None), ("data.h5", "x")):
         assert_is_the_recording(read(tmp_path / name, variable=variable))
 

@@ -230,6 +230,9 @@ STATED = {
     "Sampling rate: 10 ms": 0.01,
     "2 msec/sample": 0.002,
     "rate,100": 0.01,
+    "Sample rate: 10 000 Hz": 1e-4,
+    "Logging interval: 00:01:30": 90,
+    "Step: 0.5 s": 0.5,
     "Stimulus frequency: 7 Hz\nRate: 3 Hz\nSample rate: 20 Hz": 0.05,
 }
 
@@ -245,7 +248,14 @@ def test_a_stated_rate_or_step_times_the_rows(tmp_path, line, header):
 
 @pytest.mark.parametrize(
     "line",
-    ["Sample rate: fast", "Sampling interval: 3 ticks", "Time step: 1/250", "Sample rate: 5 Hz\nFrame rate: 9 Hz"],
+    [
+        "Sample rate: fast",
+        "Sample rate,auto",
+        "Sample rate: 0 Hz",
+        "Sampling interval: 3 ticks",
+        "Time step: 1/250",
+        "Sample rate: 5 Hz\nFrame rate: 9 Hz",
+    ],
 )
 def test_a_step_that_is_not_understood_is_asked_for(tmp_path, line):
     path = write(tmp_path / "data.csv", [[line], ["a", "b"], *waves(2)])
@@ -272,9 +282,36 @@ def test_a_counter_shows_lost_samples_and_a_ramp_is_no_clock(tmp_path):
     ]
 
 
+def test_stamps_of_arrival_give_way_to_the_rate_but_a_true_clock_does_not(tmp_path):
+    k, head = np.arange(T), [["%Sample Rate = 200 Hz"], ["Sample Index", "a", "Timestamp"]]
+    for stamps, step in (
+        (5 * k + np.random.default_rng(0).integers(-2, 3, T), 0.005),
+        (k // 30 * 150, 0.005),
+        (8 * k, 8),
+    ):
+        recording = read(write(tmp_path / "data.csv", [*head, *zip(k % 32, waves(1)[:, 0], stamps, strict=True)]))
+        assert (recording.columns, recording.time_step, recording.is_regular) == (["a"], step, True)
+
+
+def test_the_steps_of_a_solver_are_counted_and_names_are_no_settings(tmp_path):
+    rows = [[10 * k, *row] for k, row in enumerate(waves(2))]
+    recording = read(write(tmp_path / "data.csv", [["# dt=0.001"], ["step", "rate 1", "dt 2"], *rows]))
+    assert (recording.columns, recording.time_step) == (["rate 1", "dt 2"], 0.01)
+    assert read(write(tmp_path / "data.csv", [["sample rate", "dt"], *waves(2)])).time_step == 1
+
+
+def test_a_given_step_times_arrays_and_keeps_the_order_of_stamps():
+    assert read(waves(2), time_step=0.5).times.tolist() == (np.arange(T) / 2).tolist()
+    newest_first = pd.DataFrame({"time": np.arange(T) // 1.0, "x": waves(1)[:, 0]})[::-1]
+    np.testing.assert_array_equal(read(newest_first, time_step=0.5).values, waves(1))
+
+
 def test_rounds_of_a_counter_without_any_time_may_be_trials():
-    with pytest.raises(InputError, match="'sample' looks like a clock.*--trial"):
-        read(pd.DataFrame({"sample": np.arange(T) % 30, "x": waves(1)[:, 0]}))
+    frame = pd.DataFrame({"x": waves(1)[:, 0]})
+    assert read(frame.assign(sample=np.arange(T) % 32)).columns == ["x"]
+    for length in (30, 50):
+        with pytest.raises(InputError, match="'sample' looks like a clock.*--trial"):
+            read(frame.assign(sample=np.arange(T) % length))
 
 
 def test_names_in_several_rows(tmp_path):

@@ -25,17 +25,22 @@ def read_parquet(path: Path, options: ReadOptions) -> Table:
         return _tabulate(pd.read_parquet(file, use_threads=False), options)
 
 
-def read_netcdf(path: Path, options: ReadOptions) -> Table:
-    """The variables that run along the time. Each place along their other dimensions is a channel, or a trial."""
+def read_netcdf(path: Path, options: ReadOptions, group: str | None = None) -> Table:
+    """The variables that run along the time. Each place along their other dimensions is a channel, or a trial.
+
+    `group` is None for the classic format, which has no groups.
+    """
     xarray = library("xarray", "NetCDF files")
-    with path.open("rb") as file:
-        engine = "scipy" if file.read(3) == b"CDF" else library("h5netcdf", "NetCDF4 files").__name__
-    with warnings.catch_warnings(action="ignore"), xarray.open_dataset(path, engine=engine, decode_times=False) as data:
+    engine = library("h5netcdf", "NetCDF4 files").__name__ if group else "scipy"
+    opened = xarray.open_datatree if group else xarray.open_dataset
+    with warnings.catch_warnings(action="ignore"), opened(path, engine=engine, decode_times=False) as file:
+        data = file[group].to_dataset() if group else file
         with suppress(ValueError):  # months, and the calendars of climate models, stay numbers
             data = xarray.decode_cf(data, decode_times=xarray.coders.CFDatetimeCoder(use_cftime=False))
         data = data.drop_vars([data[name].attrs.get("bounds") for name in data.coords], errors="ignore").squeeze()
         clocks = [name for name in data.variables if data[name].ndim == 1 and is_time(name, data[name].dtype, options)]
-        names = named_by(options.variable, list(data.data_vars)) or [n for n in data.data_vars if n not in clocks]
+        keys = [key.rpartition("/")[2] for key in options.variable]
+        names = named_by(keys, list(data.data_vars)) or [n for n in data.data_vars if n not in clocks]
         sizes = data[names].sizes
         axis = next((data[name].dims[0] for name in clocks if data[name].dims[0] in sizes), max(sizes, key=sizes.get))
         chosen = [name for name in dict.fromkeys([*clocks, *names]) if axis in data[name].dims and name != axis]

@@ -1,6 +1,7 @@
 """HDF5 files, which is also what MATLAB 7.3, NWB and NetCDF4 files are."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +28,9 @@ def read_hdf5(path: Path, options: ReadOptions) -> Table:
     def visit(name: str, node: Any) -> None:
         kind = np.asarray(node.attrs.get("MATLAB_class", "")).astype(str).item()
         for key in node.attrs:  # one may be the rate
-            if not key.startswith(("MATLAB", "DIMENSION", "REFERENCE")) and np.size(value := node.attrs[key]) == 1:
-                arrays[f"{name}.@{key}".lstrip(".")] = Stored.of(np.asarray(value))
+            with suppress(TypeError, OSError):  # of a type that h5py does not know
+                if (value := np.asarray(node.attrs[key])).size == 1:
+                    arrays[f"{name}.@{key}".lstrip(".")] = Stored.of(value)
         if "MATLAB_sparse" in node.attrs:
             shape = int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
             arrays[name] = Stored(shape, np.dtype(float), lambda: _dense(node, shape))
@@ -51,9 +53,12 @@ def read_hdf5(path: Path, options: ReadOptions) -> Table:
             arrays[name] = Stored(node.shape, node.dtype, lambda: _from_matlab(node[()]) if kind else node[()])
 
     with h5py.File(path, "r") as file:
-        if path.suffix.lower() in (".nc", ".nc4", ".cdf") or {"_NCProperties", "Conventions"} & set(file.attrs):
-            return read_netcdf(path, options)
         visit("", file)
+        if path.suffix.lower() in (".nc", ".nc4", ".cdf") or {"_NCProperties", "Conventions"} & set(file.attrs):
+            names = named_by(options.variable, list(arrays)) or list(arrays)
+            largest = max(names, key=lambda name: (arrays[name].size, name.count(".")))
+            group = largest.rpartition(".")[0].replace(".", "/")
+            return read_netcdf(path, options, group if group and group in file else "/")
         return _read_nwb(arrays, options) if "nwb_version" in file.attrs else tabulate_without(objects, arrays, options)
 
 

@@ -1,4 +1,7 @@
-"""Several series below one another, with labels that say which trial or channel a row belongs to."""
+"""Several series below one another, with labels that say which trial or channel a row belongs to.
+
+The name of a column decides which. An unknown name gives channels beside a column 'value', and is otherwise refused.
+"""
 
 import shlex
 import unicodedata

@@ -1,4 +1,7 @@
-"""A row for each year and a column for each month, as climate indices are published."""
+"""A row for each year and a column for each month, as climate indices are published.
+
+With 13 columns it needs no header. Its first and last year may stand above it, and its mark for no value below.
+"""
 
 import re
 from dataclasses import replace
