@@ -7,7 +7,7 @@ import sys
 
 sys.path.append(workflow.basedir)  # a checkout works without being installed
 
-from dsrbench.bench.planning.snakefile import LOGGED, Jobs, Targets
+from dsrbench.bench.planning.snakefile import LOGGED, Targets
 
 targets = Targets(config, workflow)
 
@@ -20,19 +20,18 @@ wildcard_constraints:
     seed=r"\w+",
 
 
-include: "workflow/rules/data.smk"
 include: "workflow/rules/runs.smk"
 include: "workflow/rules/reports.smk"
 
 
-for scale in targets.scales:
+for scale, folder in targets.folders.items():
 
     rule:
         name:
             scale
         default_target: scale == "paper"
         input:
-            targets.everything(scale),
+            targets.everything(folder),
         localrule: True
         message:
             scale

@@ -1,9 +1,18 @@
 # The revisions of the bundled numerical code. Raise one when, and only when, its numbers change: all runs that
 # depend on it are then made again. tests/plugins/test_revisions.py fails if numbers change and the revision does not.
-engine: 1  # what users' plugins stand on: base classes, trainer and kernels
+
+# The engine. A run depends on the parts that made it, and its record lists them; dsrbench/plugins/revisions.py says which.
+engine: 1  # every method: the contracts, and the trials as a method gets them
+trainer: 1  # trained methods: windows, schedules, clipping and RAdam
+soap: 1  # under optimizer=soap
+forcing: 1  # latent models: first states, forcing, losses, warm-up and read-outs
+solvers: 1  # the kernels and their gradients
+compiler: 1  # torch methods: the tracing of their modules
+selection: 1  # under keep=closest: the choice of weights, and process noise
+
 reading: 5  # from a user's file to the series that methods train on
 # Under a new derived_settings, a run whose settings come out the same keeps its weights. To retrain, change a setting.
-derived_settings: 3  # those that follow from a series, and the parts of training that they switch on
+derived_settings: 3  # those that follow from a series
 scoring: 2  # roll-outs, forecasts and references
 
 methods/analogue: 1

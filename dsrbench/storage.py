@@ -16,7 +16,7 @@ import numpy as np
 
 from dsrbench.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # library/migration.py knows the earlier one
 Record = dict[str, Any]  # JSON data
 LOG_HEADING = "A job of dsrbench"
 # How our files begin, so that a truncated one is known too. An empty file holds nothing that could be lost.

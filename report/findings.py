@@ -37,7 +37,6 @@ def leaders(results: Results, experiment: Experiment) -> Iterator[str]:
 
 
 def sections(results: Results) -> Iterator[Section]:
-    experiments = [e for e in results.experiments.values() if len(results.in_groups(e.group)) == 1 and not e.varies]
-    lines = [f"{e.title}. {text}" for e in experiments if (text := " ".join(leaders(results, e)))]
+    lines = [f"{e.title}. {text}" for e in results.alone if not e.varies and (text := " ".join(leaders(results, e)))]
     found = [claims.tally(results), *leaderboard.leaders(results), *lines]
     yield Section("What was found", [TERMS, *filter(None, found)])

@@ -1,5 +1,6 @@
 """Forecasts of heart rate: the densest subject, and all ten."""
 
+import itertools
 from collections.abc import Iterator
 
 from dsrbench.bench.evidence.results import Experiment, Results
@@ -35,14 +36,11 @@ def signed_rank_tests(subjects: list[Experiment], labels: dict[str, str]) -> Tab
         "last. A negative effect favours the first method. The paper has p < 0.025 for cPLRNN against PLRNN."
     )
     table = Table("heartbeat_wilcoxon", caption, ["First", "Second", "Subjects", "First is better on", "p", "Effect"])
-    methods = list(labels)
-    for k, first in enumerate(methods):
-        for second in methods[k + 1 :]:
-            a, b = paired_medians(subjects, first, second, "mse")
-            if len(a) > 1:
-                test = wilcoxon(a, b)
-                numbers = str(len(a)), str((a < b).sum()), number(test.p, 2), f"{test.effect:.2f}"
-                table.add(labels[first], labels[second], *numbers)
+    for first, second in itertools.combinations(labels, 2):
+        a, b = paired_medians(subjects, first, second, "mse")
+        if len(a) > 1:
+            test = wilcoxon(a, b)
+            table.add(labels[first], labels[second], len(a), (a < b).sum(), number(test.p, 2), f"{test.effect:.2f}")
     return table
 
 

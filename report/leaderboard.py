@@ -61,8 +61,7 @@ def quality_against_time(
                 colour = plots.PALETTE[k % len(plots.PALETTE)]
                 axes.plot(*points.T, ".", color=colour, alpha=0.5, markeredgewidth=0)
                 axes.plot(*np.median(points, axis=0), "o", color=colour, ms=10, mec="white", label=label, zorder=3)
-        plots.use_log_scale(axes, "x")
-        plots.use_log_scale(axes, "y")
+        plots.use_log_scale(axes, "xy")
         axes.set(title=title, xlabel="training seconds per run", ylabel=results.label(metric))
     entries = {
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
@@ -78,7 +77,7 @@ def quality_against_time(
 
 def suites_of(results: Results) -> tuple[dict[str, list[Experiment]], dict[str, str]]:
     """The groups of several systems by title, and the labels of the methods that are ranked on them."""
-    groups = [[e for e in results.in_groups(first.group) if e.has_runs] for first in results.experiments.values()]
+    groups = [[e for e in members if e.has_runs] for members in results.groups]
     suites = {members[0].group_title: members for members in groups if len(members) > 1}
     rows = [row for members in suites.values() for e in members for row in e.main_rows()]
     labels = {row.method: row.label for row in rows if row.runs and not row.data_driven}

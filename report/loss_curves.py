@@ -15,12 +15,10 @@ PANELS_PER_LINE = 4
 def sections(results: Results) -> Iterator[Section]:
     curves: dict[str, list[tuple[str, list[float | None]]]] = {}
     for experiment in results.experiments.values():
-        for row in (row for row in experiment.main_rows() if not any(run.is_free_reading for run in row.runs)):
-            found = (run.record.get("statistics", {}).get("loss_curve") for run in row.runs)
-            curves.setdefault(experiment.title, []).extend(
-                (row.label, curve) for curve in found if curve and any(curve)
-            )
-    if not (curves := {title: own for title, own in curves.items() if own}):
+        for row in (row for row in experiment.main_rows() if not row.is_free_reading):
+            for curve in filter(any, (run.record.get("statistics", {}).get("loss_curve", []) for run in row.runs)):
+                curves.setdefault(experiment.title, []).append((row.label, curve))
+    if not curves:
         return
     labels = list(dict.fromkeys(label for own in curves.values() for label, _ in own))
     colours = {label: plots.PALETTE[k % len(plots.PALETTE)] for k, label in enumerate(labels)}
@@ -43,6 +41,6 @@ def sections(results: Results) -> Iterator[Section]:
     caption = (
         "The training loss of each run; one that still falls at the end had not converged. Methods force and weigh "
         "their errors differently, so heights do not compare between them. Annealed forcing makes a loss rise at "
-        "first. Single spikes may leave the frame. Runs of release 0.1.0 recorded no curve."
+        "first. Single spikes may leave the frame. Runs that recorded no curve are left out."
     )
     yield Section("Convergence", [plots.Picture("loss_curves", caption, figure)])

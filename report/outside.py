@@ -62,15 +62,11 @@ def ctf_scores(results: Results, method: str) -> np.ndarray:
 def ctf_table(results: Results) -> Table:
     caption = (
         "Lorenz-63 in the Common Task Framework, where 100 is perfect. A cell is the median over the n seeds that "
-        "have ended in every task, and a run that fails counts as -100. The last rows are other people's figures."
+        "have ended in every task, and a run that fails counts as -100. The last rows are other people's figures. They "
+        "were scored on other, hidden data of the same design, so they are only a rough guide to ours."
     )
-    rows = (
-        row
-        for experiment in results.experiments.values()
-        if experiment.system == "ctf_lorenz"
-        for row in experiment.rows
-    )
-    if any(row.n_with_noise for row in rows):
+    tasks = (experiment for experiment in results.experiments.values() if experiment.system == "ctf_lorenz")
+    if any(row.n_with_noise for task in tasks for row in task.rows):
         caption += f" Each task's own table counts the runs with process noise. {PROCESS_NOISE}"
     table = Table("outside_ctf", caption, ["Method", "n", "Mean ↑", *(f"E{k + 1}" for k in range(len(CTF_SCORES)))])
 
@@ -84,7 +80,7 @@ def ctf_table(results: Results) -> Table:
     add(first.main_rows())
     table.add_heading("References, not ranked")
     add(first.references)
-    table.add_heading(THEIRS)
+    table.add_heading(f"{THEIRS}, on other data")
     for label, mean in PUBLISHED["ctf"].items():
         table.add(label, "", Cell(f"{mean:g}", "paper"), *[""] * len(CTF_SCORES))
     return table

@@ -12,9 +12,10 @@ silverbox:
   GP-NARX (nonlinearbenchmark.org): {rmse: 0.301, rmse_arrow: 0.60, rmse_arrow_inside: 0.259}
 cascaded_tanks:
   GRU (nonlinearbenchmark.org): {rmse: 0.396}
-  The best black box (nonlinearbenchmark.org): {rmse: 0.306}
+  Continuous-time SUBNET, median (nonlinearbenchmark.org): {rmse: 0.2985}
+  Continuous-time SUBNET, best run (nonlinearbenchmark.org): {rmse: 0.217}
   The best model with physics (nonlinearbenchmark.org): {rmse: 0.191}
-# The mean of the twelve scores.
+# The mean of the twelve scores, on other, hidden data of the same design.
 ctf:
   LSTM (ctf4science): 64.54
   DeepONet (ctf4science): 57.80

@@ -19,21 +19,17 @@ def sections(results: Results) -> Iterator[Section]:
     (by_size, by_relus), (by_regions, conditioning) = figure.subplots(2, 2)
     header = ["Method", "Seconds against", "Exponent", "Pearson r", "p"]
     table = Table("scaling", "Power-law exponents and correlation tests of the scaling plots.", header)
-    panels = [
-        (axes, sweep, sweep, text, list(labels))
-        for axes, (sweep, text) in zip((by_size, by_relus), SWEEPS.items(), strict=True)
-    ]
-    for axes, sweep, x, text, methods in [
-        *panels,
+    for axes, sweep, x, text, methods in (
+        (by_size, "latent_dim", "latent_dim", SWEEPS["latent_dim"], list(labels)),
+        (by_relus, "n_relu", "n_relu", SWEEPS["n_relu"], list(labels)),
         (by_regions, "n_relu", "regions", "regions decomposed per epoch, at M = 40", ["cplrnn"]),
-    ]:
+    ):
         for method in methods:
             if trend := scaling_trend(points, sweep, method, x):
                 colour, label = plots.PALETTE[list(labels).index(method)], labels[method]
                 axes.plot(trend.x, trend.seconds, "o-", color=colour, label=label if axes is by_size else None)
                 table.add(label, text, f"{trend.exponent:.2f}", f"{trend.r:.2f}", number(trend.p, 2))
-        plots.use_log_scale(axes, "x")
-        plots.use_log_scale(axes, "y")
+        plots.use_log_scale(axes, "xy")
         axes.set(xlabel=text, ylabel="seconds per epoch")
         if x == sweep:
             axes.set_xticks(sorted({point[x] for point in points if point["sweep"] == sweep}))

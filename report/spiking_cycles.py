@@ -8,7 +8,7 @@ import numpy as np
 from dsrbench.bench.evidence.results import Experiment, Results
 from dsrbench.bench.rendering import plots
 from dsrbench.bench.rendering.sections import Item, Section
-from dsrbench.bench.rendering.tables import Table
+from dsrbench.bench.rendering.tables import MISSING, Table
 
 TRACE_SAMPLES = {"lif": 500, "membrane": 400, "izhikevich": 600}
 
@@ -28,24 +28,18 @@ def picture(experiment: Experiment, model: dict[str, Any]) -> plots.Picture:
         phase.plot(*plots.portrait(true, lag).T, color=plots.FAINT, linewidth=0.5)
     trace.plot(generated[:n_samples, 0], color=plots.MODEL, label=model["label"])
     phase.plot(*plots.portrait(generated, lag).T, color=plots.MODEL, linewidth=0.5, alpha=0.6)
-    for k, cycle in enumerate(model["limit_cycles"][:1]):
+    for cycle in model["limit_cycles"][:1]:
         orbit = np.array([cycle["orbit"], cycle["delayed_orbit"]])
         points = orbit[:, :, 0].T if lag else plots.portrait(orbit[0], None)
-        phase.plot(*points.T, color=plots.ACCENT, linewidth=1.6, label=None if k else f"{cycle['type']} cycle")
+        phase.plot(*points.T, color=plots.ACCENT, linewidth=1.6, label=f"{cycle['type']} cycle")
     phase.margins(0.15)
     limits = {"xlim": phase.get_xlim(), "ylim": phase.get_ylim()}
     for stable, fill in ((True, "full"), (False, "none")):
         states = [point["state"] for point in model["fixed_points"] if point["stable"] == stable]
         if states:
             label = f"{'stable' if stable else 'unstable'} fixed point"
-            phase.plot(
-                *np.array(states)[:, [0, 0 if lag else 1]].T,
-                "o",
-                color="#8a5cc2",
-                fillstyle=fill,
-                markeredgewidth=1.6,
-                label=label,
-            )
+            where = np.array(states)[:, [0, 0 if lag else 1]].T
+            phase.plot(*where, "o", color="#8a5cc2", fillstyle=fill, markeredgewidth=1.6, label=label)
     first, second = ("V(t)", f"V(t + {lag})") if lag else ("v", "u")
     phase.set(xlabel=first, ylabel=second, **limits)
     trace.set(xlabel="time (steps)", ylabel=f"{first}, scaled", xlim=(0, n_samples), title=experiment.title)
@@ -66,9 +60,7 @@ def sections(results: Results) -> Iterator[Section]:
         for model in (model for model in findings.get(name, []) if model["method"] == "cplrnn"):
             items.append(picture(results.experiments[name], model))
             points, cycles = model["fixed_points"], model["limit_cycles"]
-            first = [f"{c['period']:.2f}" for c in cycles[:1]] + [
-                str(c[key]) for c in cycles[:1] for key in ("n_regions", "type")
-            ]
-            counts = (len(points), sum(point["stable"] for point in points), len(cycles))
-            table.add(results.experiments[name].title, *map(str, counts), *(first or ["–"] * 3))
+            first = next(([f"{c['period']:.2f}", c["n_regions"], c["type"]] for c in cycles), [MISSING] * 3)
+            n_stable = sum(point["stable"] for point in points)
+            table.add(results.experiments[name].title, len(points), n_stable, len(cycles), *first)
     yield Section("Limit cycles", items + [table] * bool(items))

@@ -8,6 +8,8 @@ from dsrbench.bench.rendering.comparison import Block
 from dsrbench.bench.rendering.sections import Section, compare, reconstruction_items
 from dsrbench.bench.rendering.tables import Table
 
+UNSEEN = ", on data that neither training nor tuning has seen"
+
 
 def chosen(row: Row) -> str:
     """The settings in which the candidates differ, as the row's runs have them."""
@@ -19,36 +21,19 @@ def chosen(row: Row) -> str:
 def sections(results: Results) -> Iterator[Section]:
     if not results.tuned:
         return
-    sizes = Counter(experiment.group for experiment in results.experiments.values())
-    for experiment in results.experiments.values():
-        if sizes[experiment.group] == 1:
-            unseen = (
-                ""
-                if experiment.floor.get("on_training_series")
-                else ", on data that neither training nor tuning has seen"
-            )
-            caption = f"{experiment.title}{unseen}."
-            items = compare(results, experiment.name, caption, [Block.main(experiment)])
-            yield Section(experiment.title, items + reconstruction_items(results, experiment))
+    for experiment in results.alone:
+        unseen = "" if experiment.floor.get("on_training_series") else UNSEEN
+        items = compare(results, experiment.name, f"{experiment.title}{unseen}.", [Block.main(experiment)])
+        yield Section(experiment.title, items + reconstruction_items(results, experiment))
     caption = (
         "The settings that the tuning chose. The candidates are trained with seeds of their own, and the best mean "
         "rank on validation data wins."
     )
-    if any(run.has_first_scoring for _, row, run in results.all_runs() if run in row.candidates):
-        caption += " These candidates were scored by the paper's form of D_stsp, and their weights were not kept."
     table = Table("tuning", caption, ["Method", "Chosen", "Times"], prose=True)
-    for title in dict.fromkeys(experiment.group_title for experiment in results.experiments.values()):
-        rows = [
-            row
-            for e in results.experiments.values()
-            if e.group_title == title
-            for row in e.rows
-            if row.candidates and row.runs
-        ]
-        if rows:
-            table.add_heading(title)
+    for members in results.groups:
+        if rows := [row for experiment in members for row in experiment.rows if row.candidates and row.runs]:
+            table.add_heading(members[0].group_title)
         for label in dict.fromkeys(row.label for row in rows):
-            choices = Counter(chosen(row) for row in rows if row.label == label).most_common()
-            for text, count in choices:
+            for text, count in Counter(chosen(row) for row in rows if row.label == label).most_common():
                 table.add(label, text, str(count))
     yield Section("Tuning", [table] * bool(table.lines))

@@ -17,18 +17,11 @@ def sections(results: Results) -> Iterator[Section]:
         for solver in solvers:
             own = [point for point in points if point["solver"] == solver and point[quantity]]
             errors, seconds = [point[quantity] for point in own], [1000 * point["seconds"] for point in own]
-            is_exact, is_double = len(own) == 1, solver.endswith("float64")
-            axes.plot(
-                errors,
-                seconds,
-                "*" if is_exact else "o-" if is_double else "o--",
-                markersize=12 if is_exact else 4,
-                fillstyle="full" if is_double else "none",
-                color=colours[solver.split(",")[0]],
-                label=solver if quantity == "states" else None,
-            )
-        plots.use_log_scale(axes, "x")
-        plots.use_log_scale(axes, "y")
+            is_exact, is_double, colour = len(own) == 1, solver.endswith("float64"), colours[solver.split(",")[0]]
+            form, size = ("*", 12) if is_exact else ("o-" if is_double else "o--", 4)
+            label, fill = solver if quantity == "states" else None, "full" if is_double else "none"
+            axes.plot(errors, seconds, form, markersize=size, fillstyle=fill, color=colour, label=label)
+        plots.use_log_scale(axes, "xy")
         axes.set(
             xlabel=f"relative error of the {quantity}", ylabel="ms per batch, with gradient" * (quantity == "states")
         )

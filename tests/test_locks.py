@@ -1,6 +1,7 @@
 """Locks, with and without `flock`."""
 
 import errno
+import socket
 import time
 
 import pytest
@@ -15,7 +16,6 @@ def without_flock(monkeypatch):
         raise OSError(errno.ENOSYS, "Function not implemented")
 
     monkeypatch.setattr("fcntl.flock", refuse)
-    monkeypatch.setattr(locks, "HEARTBEAT_SECONDS", 0.02)
     monkeypatch.setattr(locks, "ABANDONED_SECONDS", 1.0)
 
 
@@ -28,11 +28,12 @@ def test_a_wait_ends_and_names_its_lock(tmp_path):
         pass
 
 
-def test_the_marker_of_a_job_killed_on_another_host_is_broken(tmp_path, without_flock, capsys):
-    (tmp_path / "a.lock").write_text("12345\nanother-host\n")
-    with locks.held(tmp_path / "a.lock", 0):
-        assert "another-host" not in (tmp_path / "a.lock").read_text()
-    assert "a.lock was abandoned" in capsys.readouterr().err
+def test_the_marker_of_a_job_killed_on_another_host_is_broken(tmp_path, without_flock):
+    with locks.held(lock := tmp_path / "a.lock", 0):
+        marker = lock.read_text().replace(socket.gethostname(), "another-host")
+    lock.write_text(marker)
+    with locks.held(lock, 0):
+        assert "another-host" in marker and "another-host" not in lock.read_text()
 
 
 def test_the_marker_of_a_living_holder_is_not(tmp_path, without_flock):

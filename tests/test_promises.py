@@ -1,9 +1,7 @@
-"""What users wrote for release 0.1.0, or stored with it, goes on working."""
+"""What users stored with 464405c (release 0.1.0) or 3ff26369 opens, and what follows the latter's manual runs."""
 
-import io
 import shutil
-import subprocess
-import tarfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,21 +9,41 @@ import pytest
 from workspace import ROOT, Workspace
 
 import dsrbench
+from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.planning.plan import Plan
 from dsrbench.cli import main
-from dsrbench.commands.conformance import generates_the_right_shapes, scores_repeatably
-from dsrbench.plugins import loader, revisions
+from dsrbench.config import load_config
+from dsrbench.plugins import revisions
 
-RELEASE = "464405c"
+STORED = ROOT / "tests" / "stored"
+TRAIN = ["train", "plrnn", "cell.csv", "--set", "epochs=4", "latent_dim=6", "n_relu=3", "--out"]
 
 
 @pytest.fixture
 def space(tmp_path, monkeypatch):
-    """A working folder as that commit left it, with a method, a recording and the results of its own."""
-    shutil.copytree(ROOT / "tests" / "stored" / "release_0_1", tmp_path, dirs_exist_ok=True)
+    """A working folder as 464405c left it, with a method, a recording and the results of its own."""
+    shutil.copytree(STORED / "release_0_1", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return Workspace(tmp_path)
 
 
+@pytest.fixture
+def later(tmp_path, monkeypatch):
+    """One of 3ff26369, without its larger files. Its plugins are the examples of that commit's manual."""
+    shutil.copytree(STORED / "release_3ff26369", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return Workspace(tmp_path)
+
+
+def to_train():
+    return {job.name for job in Plan(load_config(), "quick").pending().values() if job.kind == "train"}
+
+
+def test_its_runs_are_current(space):
+    assert to_train() == set()
+
+
+@pytest.mark.slow
 def test_its_results_folder_is_scored_again_and_nothing_is_retrained(space):
     before, weights = space.runs(), space.weight_times()
     assert "0 of 6 runs to do" in space.quick().stderr
@@ -56,38 +74,64 @@ def test_its_runs_load_and_give_their_roll_outs(space, method):
     np.testing.assert_allclose(model.simulate(20), stored, atol=1e-4)
 
 
-def test_its_bundled_plugins_work_as_a_users_own_and_keep_their_hashes(tmp_path, monkeypatch):
-    if not shutil.which("git"):
-        pytest.skip("needs git")
-    archive = subprocess.run(
-        ["git", "archive", RELEASE, "methods", "systems", "metrics"], cwd=ROOT, capture_output=True
-    )
-    if archive.returncode:
-        pytest.skip("needs the repository's history")
-    for member in (files := tarfile.open(fileobj=io.BytesIO(archive.stdout))):  # noqa: SIM115
-        if member.isfile():
-            Workspace(tmp_path).write(member.name, files.extractfile(member).read().decode())
-    monkeypatch.chdir(tmp_path)
-    for kind, check in (
-        ("method", generates_the_right_shapes),
-        ("system", loader.PluginFile.load),
-        ("metric", scores_repeatably),
-    ):
-        for path in (tmp_path / f"{kind}s").glob("*.py"):
-            check(plugin := loader.find(kind, path.stem))
-            if kind != "metric":
-                assert revisions.of_plugin(plugin) == revisions.FIRST_RELEASE["declared"][f"{kind}s/{path.stem}"]
+@pytest.mark.parametrize("method", ["tanh_rnn", "small_cplrnn"])
+def test_the_examples_of_the_later_manual_give_the_numbers_that_they_gave(later, method):
+    stored = later.record(f"van_der_pol/{method}/seed0")
+    settings = (f"{name}={value}" for name, value in stored["settings"].items())
+    main(["train", method, "van_der_pol", "--out", "run", "--set", *settings])
+    found = dsrbench.load("run").record
+    assert found["statistics"]["last_loss"] == pytest.approx(stored["statistics"]["last_loss"], rel=1e-4)
+    assert found["metrics"]["amplitude_error"] == pytest.approx(stored["metrics"]["amplitude_error"], rel=1e-3)
+
+
+def test_a_later_results_folder_is_current_before_and_after_its_keys_are_renewed(later):
+    weights, old_key = later.weight_times(), later.record("cell/sindy/seed0")["plan_key"]
+    assert to_train() == set() and len(list(Results(later.results).all_runs())) == 6
+    (plan := Plan(load_config(), "quick")).refuse_foreign()
+    plan.store()
+    assert later.record("cell/sindy/seed0")["plan_key"] == plan.jobs["train cell/sindy/seed0"].key != old_key
+    assert to_train() == set() and len(list(Results(later.results).all_runs())) == 6
+    assert later.weight_times() == weights
+    Plan(load_config(), "quick").refuse_foreign()
+
+
+def test_a_stored_run_is_stale_once_its_plugin_is_edited(later):
+    later.write("methods/tanh_rnn.py", Path("methods/tanh_rnn.py").read_text().replace("0.9", "0.8"))
+    assert to_train() == {"cell/tanh_rnn/seed0", "van_der_pol/tanh_rnn/seed0"}
+
+
+def test_a_stored_run_is_stale_once_the_engine_that_made_it_has_changed(later, monkeypatch):
+    monkeypatch.setitem(revisions.DECLARED, "compiler", 99)
+    assert to_train() == {"cell/tanh_rnn/seed0", "van_der_pol/tanh_rnn/seed0"}
+    monkeypatch.setitem(revisions.DECLARED, "selection", 99)
+    with pytest.raises(SystemExit, match="another finished run"):
+        main([*TRAIN, "finished"])
+
+
+def test_a_later_run_is_kept_and_its_checkpoint_resumes(later, capsys):
+    weights = Path("finished/weights.npz").read_bytes()
+    main([*TRAIN, "finished"])
+    main([*TRAIN, "interrupted"])
+    assert Path("finished/weights.npz").read_bytes() == weights and "Resuming after epoch 2" in capsys.readouterr().err
+    resumed, whole = (dsrbench.load(name).record["statistics"]["loss_curve"] for name in ("interrupted", "finished"))
+    assert resumed[:2] == whole[:2] and resumed[2] < resumed[1]  # SOAP amplifies another machine's rounding
+
+
+def test_a_later_wide_model_keeps_its_process_noise_also_when_saved_again(later):
+    dsrbench.load("wide").save("again")
+    for name in ("wide", "again"):
+        np.testing.assert_allclose(dsrbench.load(name).simulate(120), np.load("wide/simulated.npy"), atol=1e-3)
 
 
 def test_its_run_of_a_file_is_still_the_run_that_the_same_command_asks_for(space):
-    folder = shutil.copytree(ROOT / "tests" / "stored" / "release_0_1_commands" / "finished", space.folder / "run")
+    folder = shutil.copytree(STORED / "release_0_1_commands" / "finished", space.folder / "run")
     weights = (folder / "weights.npz").read_bytes()
     main(["train", "plrnn", "cell.csv", "--out", "run", "--set", "epochs=4"])
     assert (folder / "weights.npz").read_bytes() == weights
 
 
 def test_its_checkpoint_resumes_to_its_weights(space, capsys):
-    stored = ROOT / "tests" / "stored" / "release_0_1_commands"
+    stored = STORED / "release_0_1_commands"
     shutil.copytree(stored / "interrupted", space.folder / "run")
     main(["train", "plrnn", "cell.csv", "--out", "run", "--set", "epochs=4"])
     assert "Resuming after epoch 2" in capsys.readouterr().err

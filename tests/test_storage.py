@@ -62,8 +62,8 @@ def test_compact_files_are_smaller_read_alike_and_are_named_if_damaged(tmp_path)
 
 
 def test_a_newer_format_and_a_pickle_are_refused(tmp_path):
-    (tmp_path / "a.json").write_text(json.dumps({"format_version": 2}))
-    with pytest.raises(storage.StorageError, match="format version 2"):
+    (tmp_path / "a.json").write_text(json.dumps({"format_version": 3}))
+    with pytest.raises(storage.StorageError, match="format version 3"):
         storage.read_json(tmp_path / "a.json")
     np.savez(tmp_path / "a.npz", format_version=1, x=np.array([{}]))
     with pytest.raises(storage.DamagedFile):

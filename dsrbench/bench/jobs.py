@@ -75,7 +75,7 @@ def train(task: Task) -> None:
 
     dataset = _dataset_of_run(task)
     settings = best_candidate(task["tuning"]) if task["tuning"] else task["settings"]
-    run = runs.describe_for(_output(task).parent, task["method"], dataset, settings, task["seed"], task["code"])
+    run = runs.describe_run(task["method"], dataset, settings, task["seed"], _output(task).parent)
     runs.train_into(_output(task).parent, run, dataset, task["labels"], task["again"])
 
 
@@ -90,10 +90,8 @@ def score(task: Task) -> None:
     from dsrbench.library import runs
 
     if _needs_scores(task):
-        dataset = _dataset_of_run(task)
-        runs.score_into(
-            _output(task).parent, dataset, task["metrics"], _metric_seconds(task), score_key=task["score_key"]
-        )
+        folder, dataset = _output(task).parent, _dataset_of_run(task)
+        runs.score_into(folder, dataset, task["metrics"], _metric_seconds(task), score_key=task["score_key"])
 
 
 def study(task: Task) -> None:
@@ -125,9 +123,8 @@ def _run_supervised(task: Task) -> Outcome:
 def _record_fault(task: Task, outcome: Outcome) -> None:
     folder = _output(task).parent
     if task["kind"] == "train":
-        record.write_failure(
-            folder, *outcome, {key: task[key] for key in ("method", "seed", "settings")} | task["labels"]
-        )
+        identity = {key: task[key] for key in ("method", "seed", "settings")}
+        record.write_failure(folder, *outcome, identity | task["labels"])
     elif task["kind"] == "score":
         fault = {"status": outcome.status, "message": f"While scoring: {outcome.message}", "metrics": {}}
         record.write(folder, record.read(folder) | fault)

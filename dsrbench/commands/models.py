@@ -15,6 +15,7 @@ from dsrbench import storage
 from dsrbench.commands.printing import note_noise, print_json
 from dsrbench.errors import InputError, unknown
 from dsrbench.library.fitting import load, load_julia
+from dsrbench.library.migration import upgraded_record
 from dsrbench.library.model import Model
 from dsrbench.plugins import loader, revisions
 
@@ -25,7 +26,7 @@ def _open_model(arguments: Namespace) -> Model:
     if arguments.model.suffix == ".jld2":
         return load_julia(arguments.model, arguments.n_relu)
     model = load(arguments.model)
-    if model.record.get("code") != revisions.of_plugin(loader.find("method", model.record["method"])):
+    if upgraded_record(model.record)["code"] != revisions.of_plugin(loader.find("method", model.record["method"])):
         print(f"Note: the code of {model.record['method']} has changed since this model was trained.", file=sys.stderr)
     return model
 

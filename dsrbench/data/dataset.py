@@ -119,7 +119,6 @@ class Units:
     inputs: "Units | None" = None
 
     def to_json(self) -> dict[str, Any]:
-        """Without inputs it has the form of release 0.1.0, on which the hashes of stored runs rest."""
         plain = storage.plain({name: value for name, value in vars(self).items() if name != "inputs"})
         return plain | ({"inputs": self.inputs.to_json()} if self.inputs else {})
 

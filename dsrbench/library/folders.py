@@ -8,7 +8,7 @@ import numpy as np
 from dsrbench import storage
 from dsrbench.data.dataset import Series, Units
 from dsrbench.errors import InputError
-from dsrbench.library import record
+from dsrbench.library import migration, record
 from dsrbench.library.record import EARLIER, REPLACING
 from dsrbench.models.method import Method
 from dsrbench.plugins import loader
@@ -32,13 +32,10 @@ def finished(folder: Path) -> Record:
 
 
 def is_same_run(found: Record, run: Record) -> bool:
-    """Settings that a later version has added count as being at their defaults."""
-    same = all(found.get(key) == run[key] for key in ("method", "code", "seed", "data_hash"))
-    return same and storage.plain(_with_defaults(found)) == storage.plain(run["settings"])
-
-
-def _with_defaults(found: Record) -> Record:
-    return loader.find("method", found["method"]).declared.inherited("defaults") | found["settings"]
+    if any(found.get(key) != run[key] for key in ("method", "seed", "data_hash")):
+        return False
+    found = migration.upgraded_record(found)
+    return all(found[key] == storage.plain(run[key]) for key in ("code", "revisions", "settings"))
 
 
 def recover(folder: Path, run: Record) -> Record:
@@ -111,10 +108,9 @@ def load(folder: Path, name: str | None = None) -> Method:
     found = read(folder)
     if found["training_status"] != "ok":
         raise InputError(f"{folder} has no model: its training ended as '{found['status']}'. {found['message']}")
-    found["method"] = name or found["method"]
-    method = loader.find("method", found["method"]).load()(
-        _with_defaults(found), Units.from_json(found["units"]), found["seed"]
-    )
+    found = migration.upgraded_record(found | {"method": name or found["method"]})
+    method_class = loader.find("method", found["method"]).load()
+    method = method_class(found["settings"], Units.from_json(found["units"]), found["seed"])
     method.from_arrays(_read_state(folder, found))
     return method
 
@@ -129,4 +125,4 @@ def _read_state(folder: Path, found: Record) -> dict[str, np.ndarray]:
     state = storage.read_arrays(record.home(folder) / record.WEIGHTS)
     if str(state.pop("training_key", "")) != found["training_key"]:
         raise storage.DamagedFile(f"The weights in {folder} belong to another run than its record. Train it again.")
-    return state
+    return migration.upgraded_weights(state)

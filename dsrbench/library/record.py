@@ -23,6 +23,10 @@ def refuse_foreign(folder: Path) -> None:
     storage.refuse_foreign(folder / name for name in (*FILES, FAILURE))
 
 
+def checkpoint(folder: Path, key: str | None) -> Path:
+    return folder / f"checkpoint-{key}.npz"
+
+
 def key_of_weights(folder: Path) -> str | None:
     """The `training_key` of their run; None where they are missing or damaged."""
     try:

@@ -1,6 +1,5 @@
 """Training and scoring in a run's folder, where both can be interrupted and taken up again."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from dsrbench import storage
@@ -8,9 +7,9 @@ from dsrbench.data.dataset import Dataset, Series
 from dsrbench.errors import InputError
 from dsrbench.fitting import run as fitting
 from dsrbench.fitting.resolution import resolve
-from dsrbench.library import folders, record
+from dsrbench.library import folders, migration, record
 from dsrbench.locks import held
-from dsrbench.models.declaration import ADDED_SETTINGS, Settings
+from dsrbench.models.declaration import Settings
 from dsrbench.models.method import Method
 from dsrbench.plugins import loader, revisions
 from dsrbench.plugins.metric import Evaluation
@@ -23,32 +22,31 @@ from dsrbench.supervision import METRIC_SECONDS
 REFERENCE_SEEDS = 3
 
 
-def method_code(name: str) -> str:
-    return revisions.of_plugin(loader.find("method", name))
-
-
-def describe_run(name: str, dataset: Dataset, given: Settings, seed: int, code: str | None = None) -> Record:
-    """What identifies a run. Equal keys mean equal weights."""
-    resolved = resolve(loader.find("method", name).declared, dataset, given)
-    settings, data_hash, code = resolved.settings, dataset.training_hash(), code or method_code(name)
-    named = {key: value for key, value in settings.items() if (key, value) not in ADDED_SETTINGS.items()}
-    run = {"method": name, "code": code, "settings": settings, "seed": seed, "data_hash": data_hash}
-    return run | {"recipe": resolved.to_json(), "training_key": revisions.digest(name, code, named, seed, data_hash)}
-
-
-def describe_for(
-    folder: Path, name: str, dataset: Dataset, given: Settings, seed: int, code: str | None = None
-) -> Record:
-    """As `describe_run`. But a newer default does not disown a run that release 0.1.0 made or began in `folder`."""
-    former = ADDED_SETTINGS
-    run = describe_run(name, replace(dataset, training=dataset.training | former), given, seed, code)
-    stored = folders.finished(folder)
-    is_stored = folders.is_same_run(stored, run) and not former.keys() & stored["settings"].keys()
-    return run if is_stored or _checkpoint(folder, run).exists() else describe_run(name, dataset, given, seed, code)
+def describe_run(name: str, dataset: Dataset, given: Settings, seed: int, folder: Path | None = None) -> Record:
+    """What identifies a run. Equal keys mean equal weights. `folder` is where it is to be trained, if anywhere."""
+    plugin, data_hash = loader.find("method", name), dataset.training_hash()
+    resolved, defaults = resolve(plugin.declared, dataset, given), plugin.declared.inherited("defaults")
+    code, engine = revisions.of_plugin(plugin), revisions.of_engine(plugin.declared, resolved.settings)
+    # Without those at their defaults, the key outlasts the coming of a new setting.
+    chosen = {key: value for key, value in resolved.settings.items() if value != defaults[key]}
+    run = {
+        "method": name,
+        "code": code,
+        "revisions": engine,
+        "settings": resolved.settings,
+        "recipe": resolved.to_json(),
+        "seed": seed,
+        "data_hash": data_hash,
+        "training_key": revisions.key(name, code, chosen, seed, data_hash, engine=engine),
+    }
+    if folder and (former := migration.former_defaults(folder, run, folders.finished(folder))):
+        return describe_run(name, dataset, given | former, seed)
+    return run
 
 
 def _checkpoint(folder: Path, run: Record) -> Path:
-    return folder / f"checkpoint-{run['training_key']}.npz"
+    former = record.checkpoint(folder, migration.former_training_key(run))
+    return former if former.exists() else record.checkpoint(folder, run["training_key"])
 
 
 def train_into(folder: Path, run: Record, dataset: Dataset, labels: Record, again: bool = False) -> Record:

@@ -8,22 +8,6 @@ from typing import Any, ClassVar
 from dsrbench.errors import InputError, unknown
 
 Settings = dict[str, Any]
-# What release 0.1.0 did without a setting for it. Keys leave it out, so that its runs and checkpoints are still found.
-ADDED_SETTINGS = {
-    "optimizer": "radam",
-    "compile": "auto",
-    "clipped": False,
-    "forcing_annealing": 0.0,
-    "keep": "last",
-    "state_warm_up": 0,
-    "lr_curve": "exponential",
-    "first_weights": "paper",
-    "stable_relus": False,
-    "clip_ratio": 0.0,
-    "robust_loss": False,
-    "damped_share": 0.0,
-    "process_noise": False,
-}
 
 
 class Plugin:

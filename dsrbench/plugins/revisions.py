@@ -9,71 +9,98 @@ import json
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from dsrbench.config import read_yaml
-from dsrbench.locations import BUNDLED, PACKAGE
+from dsrbench.locations import BUNDLED
+from dsrbench.models.declaration import Settings
+from dsrbench.models.latent import LatentMethod
+from dsrbench.models.method import Method, TrainedMethod
+from dsrbench.models.torch_method import TorchMethod
 from dsrbench.plugins.loader import PluginFile
 from dsrbench.plugins.module_files import helpers, imported_names
 
 DECLARED = read_yaml(BUNDLED / "revisions.yaml")
-FIRST_RELEASE = read_yaml(PACKAGE / "plugins" / "first_release.yaml")
+# The parts of the engine that a setting switches on, and those that come with a method's base class.
+SWITCHED = {"soap": ("optimizer", "soap"), "selection": ("keep", "closest")}
+INHERITED: dict[str, tuple[type, ...]] = {
+    "engine": (Method,),
+    "trainer": (TrainedMethod,),
+    "forcing": (LatentMethod,),
+    "solvers": (LatentMethod, TorchMethod),
+    "compiler": (TorchMethod,),
+}
+
+
+class Source(NamedTuple):
+    hash: str
+    names: set[str]  # all that the file imports, or takes from dsrbench
+    says_derived: bool
 
 
 def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def key(*parts: Any, engine: dict[str, int]) -> str:
+    """A first revision does not show, so that revisions.yaml can gain an entry without the loss of any run."""
+    return digest(*parts, {name: revision for name, revision in engine.items() if revision > 1})
+
+
 def declared(name: str) -> str:
     """The version of an entry of revisions.yaml, such as "methods/plrnn"."""
-    revision = DECLARED[name]
-    return (revision == 1 and FIRST_RELEASE["declared"].get(name)) or f"{name}@{revision}"
+    return f"{name}@{DECLARED[name]}"
+
+
+def declared_name(plugin: PluginFile) -> str | None:
+    """Its entry in revisions.yaml, if it is bundled."""
+    name = f"{plugin.kind}s/{plugin.name}"
+    return name if name in DECLARED and plugin.path == BUNDLED / f"{name}.py" else None
 
 
 def of_plugin(plugin: PluginFile) -> str:
-    name = f"{plugin.kind}s/{plugin.name}"
-    is_ours = name in DECLARED and plugin.path == BUNDLED / f"{name}.py"
-    own = declared(name) if is_ours else source_hash(plugin.path, *["runs.rollout"] * (plugin.kind == "method"))
+    own = declared(name) if (name := declared_name(plugin)) else source_hash(plugin.path)
     return digest(own, of_plugin(plugin.parent)) if plugin.parent else own
 
 
-def of_derived_settings(system: PluginFile) -> list[str]:
-    """Their version, for a system that derives its settings from its data."""
-    return [declared("derived_settings")] * (
-        system.path.is_file() and b'"recipe": "derived"' in system.path.read_bytes()
-    )
+def of_engine(method: type[Method], settings: Settings) -> dict[str, int]:
+    """The revisions of the shared code that takes part in a run."""
+    parts = [part for part, bases in INHERITED.items() if issubclass(method, bases)]
+    parts += [part for part, (name, value) in SWITCHED.items() if "trainer" in parts and settings.get(name) == value]
+    return {part: DECLARED[part] for part in parts}
 
 
-def source_hash(path: Path, *engine_modules: str) -> str:
+def derives_settings(system: PluginFile) -> bool:
+    """Whether it asks for the recipe "derived". That is read from its source, since planning loads no data."""
+    is_inherited = system.parent is not None and derives_settings(system.parent)
+    return is_inherited or any(source.says_derived for source in sources(system.path))
+
+
+def source_hash(path: Path) -> str:
     """Of a user's file and the own modules it imports. Comments, docstrings, labels and layout do not count."""
-    hashes: dict[Path | str, str] = {}
-    pending: list[Path | str] = [path, *engine_modules]  # the user's files, and names within dsrbench
+    return digest(sorted(source.hash for source in sources(path)))
+
+
+def sources(path: Path) -> list[Source]:
+    found, pending = dict[Path, Source](), [path]
     while pending:
-        if (part := pending.pop()) in hashes:
-            continue
-        if isinstance(part, str):
-            hashes[part], *imported = FIRST_RELEASE["imported"].get(part, [""])
-            pending += imported
-        else:
-            hashes[part], names = _parse(part, part.stat().st_mtime_ns) if part.is_file() else ("", set())
-            pending += [name.removeprefix("dsrbench.") for name in names if name.startswith("dsrbench.")]
-            pending += helpers(part, names)
-    engine = [declared("engine")] * (DECLARED["engine"] > 1)
-    return digest(sorted(filter(None, hashes.values())) + engine)
+        if (file := pending.pop()) not in found and file.is_file():
+            found[file] = _parse(file.read_bytes())
+            pending += helpers(file, found[file].names)
+    return list(found.values())
 
 
 @cache
-def _parse(path: Path, _modified: int) -> tuple[str, set[str]]:
-    """The hash of the file, and the names of all that it imports."""
-    source = path.read_bytes()
+def _parse(text: bytes) -> Source:
     try:
-        tree = ast.parse(source)
+        tree = ast.parse(text)
     except (SyntaxError, ValueError):
-        return hashlib.sha256(source).hexdigest(), set()
+        return Source(hashlib.sha256(text).hexdigest(), set(), False)
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
             node.body = [statement for statement in node.body if not _is_inert(statement)] or [ast.Pass()]
-    return digest(ast.unparse(tree)), {name for node in ast.walk(tree) for name in _used(node)}
+    code = ast.unparse(tree)
+    return Source(digest(code), {name for node in ast.walk(tree) for name in _used(node)}, "'derived'" in code)
 
 
 def _is_inert(statement: ast.stmt) -> bool:

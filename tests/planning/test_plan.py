@@ -67,7 +67,12 @@ def test_changed_data_affects_only_its_experiment(space):
     ("entry", "affected"),
     [
         ("methods/plrnn", {"plrnn", "child"}),
-        ("engine", {"tanh_rnn", "child"}),
+        ("engine", {"tanh_rnn", "child", "plrnn", "sindy"}),
+        ("trainer", {"tanh_rnn", "child", "plrnn"}),
+        ("forcing", {"tanh_rnn", "child", "plrnn"}),
+        ("solvers", {"tanh_rnn", "child", "plrnn"}),
+        ("compiler", {"tanh_rnn"}),
+        ("selection", {"child"}),
         ("metrics/d_h", set()),
         ("scoring", set()),
     ],
@@ -75,25 +80,41 @@ def test_changed_data_affects_only_its_experiment(space):
 def test_a_raised_revision_retrains_only_what_stands_on_it(space, monkeypatch, entry, affected):
     space.write("methods/tanh_rnn.py", documented_example("methods/tanh_rnn.py"))
     space.write("methods/child.py", "import dsrbench\nclass Child(dsrbench.builtin('plrnn')): pass")
-    overrides = {"add_methods": ["tanh_rnn", "child"], "only_experiments": ["lif"]}
+    overrides = {
+        "add_methods": ["tanh_rnn", "child", "sindy"],
+        "only_methods": ["tanh_rnn", "child", "sindy", "plrnn"],
+        "only_experiments": ["lif"],
+        "method_settings": {"child": {"keep": "closest"}},
+    }
     before = keys(**overrides)
     monkeypatch.setitem(revisions.DECLARED, entry, 99)
     assert changed(before, keys(**overrides)) == {f"lif/{name}" for name in affected}
-    assert changed(before, keys(**overrides), "score") >= {f"lif/{name}" for name in affected or ["cplrnn"]}
+    rescored = affected or overrides["only_methods"]
+    assert changed(before, keys(**overrides), "score") == {f"lif/{name}" for name in rescored}
 
 
-def test_new_derived_settings_retrain_the_trained_methods_on_a_system_that_derives_them(space, monkeypatch):
+def test_the_papers_runs_outlast_a_change_to_what_only_the_derived_recipe_uses(monkeypatch):
+    before = keys("paper")
+    for entry in ("selection", "soap", "derived_settings"):
+        monkeypatch.setitem(revisions.DECLARED, entry, 99)
+    assert changed(before, keys("paper")) == set()
+
+
+@pytest.mark.parametrize("entry", ["selection", "soap", "derived_settings"])
+def test_such_a_change_reaches_the_trained_methods_wherever_settings_are_derived(space, monkeypatch, entry):
+    space.write("mine.csv", "a,b\n1,2\n")
     imports = 'import dsrbench\nTRAINING = {"recipe": "derived"}\n'
     space.write("systems/own.py", imports + "class Own(dsrbench.System): pass")
-    overrides = {"add_systems": ["own"], "only_experiments": ["own", "lif"], "only_methods": ["plrnn", "sindy"]}
+    overrides = {"add_systems": ["own", "mine.csv"], "only_methods": ["plrnn", "sindy"]}
     before = keys(**overrides)
-    monkeypatch.setitem(revisions.DECLARED, "derived_settings", 99)
-    assert changed(before, keys(**overrides)) == {"own/plrnn"}
+    monkeypatch.setitem(revisions.DECLARED, entry, 99)
+    assert changed(before, keys(**overrides)) == {"own/plrnn", "mine/plrnn"}
 
 
 @pytest.mark.parametrize(("addition", "counts"), [("WIDTH = 3", True), ("# a comment\n'and a docstring'", False)])
 def test_a_users_file_counts_by_its_source_even_under_a_bundled_name(space, addition, counts):
     source = (ROOT / "methods" / "plrnn.py").read_text()
+    space.write("methods/plrnn.py", source)
     before = keys(only_experiments=["lif"])
     space.write("methods/plrnn.py", source + addition)
     assert changed(before, keys(only_experiments=["lif"])) == ({"lif/plrnn"} if counts else set())
@@ -119,7 +140,6 @@ def test_a_plugins_own_modules_count_as_its_code(tmp_path, monkeypatch, plugin, 
         monkeypatch.syspath_prepend(tmp_path / folder)
     before = revisions.source_hash(tmp_path / plugin)
     (tmp_path / helper).write_text("WIDTH = 3")
-    revisions._parse.cache_clear()
     assert (revisions.source_hash(tmp_path / plugin) != before) == counts
 
 
@@ -170,12 +190,12 @@ def test_a_plugin_from_an_installed_package_is_found_without_importing_it(space,
     space.write("site/lab-1.dist-info/METADATA", "Name: lab\nVersion: 1\n")
     space.write("site/lab-1.dist-info/entry_points.txt", "[dsrbench.methods]\nlab_rnn = lab.rnn\n")
     monkeypatch.syspath_prepend(space.folder / "site")
-    loader._installed.cache_clear()
+    loader._entry_points.cache_clear()
     try:
         assert ("train", "lif/lab_rnn/seed0") in keys(add_methods=["lab_rnn"]) and "lab" not in sys.modules
         assert loader.find("method", "lab_rnn").load().label == "Tanh RNN"
     finally:
-        loader._installed.cache_clear()
+        loader._entry_points.cache_clear()
 
 
 def test_tuning_validates_its_candidates_and_tests_only_the_winner():

@@ -11,10 +11,12 @@ import numpy as np
 import pytest
 import yaml
 
-from dsrbench import Evaluation, Series, StepMethod, Units, VectorFieldMethod
+from dsrbench import Dataset, Evaluation, Method, Series, StepMethod, TrainedMethod, Units, VectorFieldMethod
 from dsrbench.errors import Unavailable
+from dsrbench.fitting import likeness, selection
 from dsrbench.fitting.defaults import derived_settings
-from dsrbench.plugins import loader
+from dsrbench.models.process_noise import ProcessNoise
+from dsrbench.plugins import loader, revisions
 from dsrbench.scoring import rollout
 from dsrbench.training import soap
 from dsrbench.training.windows import Windows
@@ -32,12 +34,12 @@ BUDGET = {
     "forcing_interval": 5,
     "lr": 0.01,
 }
-TIME = np.arange(400)
+TIME, UNITS = np.arange(400), Units.unscaled(["u", "v"])
 WAVE = Series.regular(np.column_stack([np.sin(0.2 * TIME) + 0.3 * np.sin(0.53 * TIME), np.cos(0.2 * TIME + 0.3)]))
 
 
-def trained(method):
-    model = method(method.resolve(method.applicable(BUDGET)), Units.unscaled(["u", "v"]), seed=1)
+def trained(method, **given):
+    model = method(method.resolve(method.applicable(BUDGET) | given), UNITS, seed=1)
     sparse = WAVE.subsample(0.8, seed=0)
     model.fit([sparse.on_grid() if method.irregular == "interpolate" else sparse])
     return model
@@ -50,6 +52,72 @@ def training_numbers(method):
 
 
 def engine_numbers():
+    """The trials as a method gets them that takes neither irregular times nor gaps."""
+    trial = WAVE.subsample(0.8, seed=0)
+    trial.values[::7, 0] = np.nan
+    method = type("Own", (Method,), {"irregular": "interpolate"})({}, UNITS, seed=1)
+    (given,) = rollout.training_trials(method, Dataset([trial], WAVE, UNITS))
+    return [len(given), *np.abs(given.values).mean(axis=0), *given.values[7]]
+
+
+class Linear(TrainedMethod):
+    """It stands on the trainer alone."""
+
+    def setup(self):
+        self.register({"A": np.array([[0.5, 0.1], [0.0, 0.4]])})
+
+    def loss_and_gradient(self, batch):
+        before = batch.values[:, :-1].reshape(-1, 2)
+        errors = before @ self.weights["A"] - batch.values[:, 1:].reshape(-1, 2)
+        return float(np.square(errors).mean()), (before.T @ errors).ravel() / len(errors)
+
+
+def trainer_numbers():
+    variants = {}, {"lr_curve": "quadratic", "clip_norm": 0.1}, {"clip_ratio": 1.1}
+    return [x for given in variants for x in trained(Linear, lr=1, lr_end=0.3, **given).parameters]
+
+
+def constants(module):
+    values = (value for name, value in sorted(vars(module).items()) if name.isupper())
+    return [x for value in values if isinstance(value, int | float | tuple) for x in np.ravel(value)]
+
+
+def soap_numbers():
+    """Its first steps amplify rounding in a singular covariance, so the gradients here have full rank."""
+    optimizer = soap.Soap(parameters := np.zeros(9, np.float32), [(3, 3)], damped_share=0.2)
+    for gradient in np.random.default_rng(0).normal(size=(25, 9)):
+        optimizer.step(gradient, 0.1)
+    return [*parameters, *constants(soap)]
+
+
+def gradient_numbers(name, trial=WAVE, **given):
+    """At the first weights, so that the trainer has no part in them."""
+    method = loader.find("method", name).load()
+    model = method(method.resolve({"forcing_interval": 5, "sequence_length": 20} | given), UNITS, seed=1)
+    [batch] = Windows([trial], 20, 4, 0.0).epoch(0, 0, 1)
+    loss, gradient = model.loss_and_gradient(batch)
+    return [loss, np.abs(gradient).sum()]
+
+
+def forcing_numbers():
+    variants = {}, {"state_warm_up": 4}, {"robust_loss": True}
+    return [x for name in ("plrnn", "gru") for given in variants for x in gradient_numbers(name, **given)]
+
+
+def solver_numbers():
+    names = "cplrnn", "cplrnn_series", "node_euler", "node_rk4", "node_tsit5"
+    return [x for name in names for x in gradient_numbers(name, WAVE.subsample(0.8, seed=0))]
+
+
+def selection_numbers():
+    """Its search amplifies rounding, so its constants and what it minimises stand for it."""
+    unlikeness = likeness.Unlikeness(WAVE)
+    distances = [unlikeness(values[None]) for values in (0.7 * WAVE.values, WAVE.values[::2, ::-1])]
+    pushes = ProcessNoise(np.eye(2), 3.0, 1).pushes(1, 4, seed=0)
+    return [*distances, *pushes[0, -1], *constants(selection), *constants(likeness)]
+
+
+def compiler_numbers():
     import torch
 
     def build(self):
@@ -78,24 +146,16 @@ def reading_numbers():
         path = Path(folder, "wave.csv")
         np.savetxt(path, np.c_[0.5 * TIME, 3 + WAVE.values[:, 0]], delimiter=",", header="time,V", comments="")
         dataset = to_dataset(read(path), ReadOptions(), 0.2)
-    return [
-        *dataset_numbers(dataset),
-        *(
-            derived_settings(dataset.trials)[key]
-            for key in ("latent_dim", "n_relu", "sequence_length", "forcing_interval")
-        ),
-    ]
+    return dataset_numbers(dataset)
 
 
 def derived_numbers():
-    """The first steps of SOAP amplify rounding, so its constants stand for it."""
     plrnn, settings = loader.find("method", "plrnn").load(), derived_settings([WAVE])
-    model = plrnn(plrnn.resolve({}, settings), Units.unscaled(["u", "v"]), seed=1)
+    model = plrnn(plrnn.resolve({}, settings), UNITS, seed=1)
     [batch] = Windows([WAVE], 20, 4, 0.0).epoch(0, 0, 1)
     loss, gradient = model.loss_and_gradient(batch)
-    constants = [value for name, value in sorted(vars(soap).items()) if name.isupper()]
     chosen = [value for _, value in sorted(settings.items()) if not isinstance(value, str)]
-    return [loss, np.abs(gradient).sum(), *constants, *chosen]
+    return [loss, np.abs(gradient).sum(), *chosen]
 
 
 def metric_numbers(metric):
@@ -110,9 +170,33 @@ def metric_numbers(metric):
     return [metric().score(Evaluation(WAVE, other, facts, forecast, model, whole=WAVE, extra=extra))]
 
 
+# The numbers of the shared code, and the other parts of it that they pass through.
+SHARED = {
+    "engine": (engine_numbers, []),
+    "trainer": (trainer_numbers, []),
+    "soap": (soap_numbers, []),
+    "forcing": (forcing_numbers, ["solvers", "compiler"]),
+    "solvers": (solver_numbers, ["forcing"]),
+    "compiler": (compiler_numbers, ["trainer", "forcing", "solvers"]),
+    "selection": (selection_numbers, []),
+    "reading": (reading_numbers, []),
+    "derived_settings": (derived_numbers, ["forcing", "solvers"]),
+}
+
+
+def revision(name):
+    """With those of the code beneath it added, since raising any of them allows other numbers."""
+    folder, _, stem = name.partition("/")
+    beneath = SHARED[name][1] if name in SHARED else []
+    if folder in ("methods", "metrics"):
+        method = loader.find("method", stem if folder == "methods" else "plrnn").declared
+        beneath = revisions.of_engine(method, method.inherited("defaults"))
+    return DECLARED[name] + sum(DECLARED[part] - 1 for part in beneath)
+
+
 def numbers(name):
-    if "/" not in name:
-        return {"engine": engine_numbers, "reading": reading_numbers, "derived_settings": derived_numbers}[name]()
+    if name in SHARED:
+        return SHARED[name][0]()
     folder, stem = name.split("/")
     plugin = loader.find(folder[:-1], stem).load()
     if folder == "systems":
@@ -129,7 +213,7 @@ def test_all_bundled_code_declares_a_revision():
 @pytest.mark.parametrize("name", GUARDED)
 def test_the_numbers_are_those_of_the_declared_revision(name):
     stored = json.loads(STORED.read_text())[name]
-    assert stored["revision"] == DECLARED[name], "store the numbers of the new revision"
+    assert stored["revision"] == revision(name), "store the numbers of the new revision"
     try:
         found = numbers(name)
     except Unavailable as reason:
@@ -140,13 +224,13 @@ def test_the_numbers_are_those_of_the_declared_revision(name):
 @pytest.mark.parametrize(("constant", "value"), [("radam.BETA1", 0.89), ("radam.BETA2", 0.99)])
 def test_a_small_change_to_the_trainer_is_noticed(monkeypatch, constant, value):
     monkeypatch.setattr(f"dsrbench.training.{constant}", value)
-    stored = json.loads(STORED.read_text())["methods/plrnn"]["numbers"]
-    assert numbers("methods/plrnn") != pytest.approx(stored, rel=2e-4, abs=2e-5)
+    stored = json.loads(STORED.read_text())["trainer"]["numbers"]
+    assert numbers("trainer") != pytest.approx(stored, rel=2e-4, abs=2e-5)
 
 
 if __name__ == "__main__":
     everything = json.loads(STORED.read_text()) if STORED.exists() else {}
     for name in GUARDED:
-        if everything.get(name, {}).get("revision") != DECLARED[name]:
-            everything[name] = {"revision": DECLARED[name], "numbers": [float(f"{x:.8g}") for x in numbers(name)]}
+        if everything.get(name, {}).get("revision") != revision(name):
+            everything[name] = {"revision": revision(name), "numbers": [float(f"{x:.8g}") for x in numbers(name)]}
     STORED.write_text("{\n" + ",\n".join(f" {json.dumps(k)}: {json.dumps(v)}" for k, v in everything.items()) + "\n}\n")

@@ -99,12 +99,11 @@ def test_the_workflow_names_exactly_the_files_of_the_report(scale):
     assert [path.name for path in folder.glob("tables/*.md") if NOTHING in path.read_text()] == []
 
 
-def test_a_copy_of_the_papers_runs_retrains_nothing(tmp_path, monkeypatch, outside_file):
-    outside_file("set-a.tar.gz")
-    shutil.copytree(PUBLISHED / "paper", tmp_path / "results" / "paper")
+@pytest.mark.parametrize("scale", SCALES)
+def test_a_copy_of_the_published_runs_retrains_nothing(tmp_path, monkeypatch, scale):
+    (tmp_path / "results").mkdir()
+    (tmp_path / "results" / scale).symlink_to(PUBLISHED / scale)  # planning writes nothing
     monkeypatch.chdir(tmp_path)
-    pending = Plan(load_config(), "paper").pending().values()
-    again = [
-        job.name for job in pending if job.kind in ("train", "score") and (PUBLISHED / "paper/runs" / job.name).exists()
-    ]
-    assert again == []
+    plan = Plan(load_config(), scale)
+    published = {job.identity for job in plan.jobs.values() if job.kind == "train" and job.outputs[0].exists()}
+    assert len(published) > 100 and published & plan.pending().keys() == set()

@@ -93,10 +93,9 @@ def test_the_candidates_of_a_tuning_are_published_as_one_table(tmp_path):
     folder.mkdir()
     shutil.copy(source / "plan.json", folder)
     row = Results(source).row("tuned_lorenz", "plrnn")
-    for place in (folder, tmp_path / "published" / "extended"):  # the latter as release 0.1.0 left it
-        for run in row.candidates:
-            bulk = {"units": {"columns": ["x"]}, "statistics": run.record["statistics"] | {"loss_curve": [2.0, 1.0]}}
-            storage.write_json(place / run.folder.relative_to(source) / "run.json", run.record | bulk)
+    for run in row.candidates:
+        bulk = {"units": {"columns": ["x"]}, "statistics": run.record["statistics"] | {"loss_curve": [2.0, 1.0]}}
+        storage.write_json(folder / run.folder.relative_to(source) / "run.json", run.record | bulk)
     published = collect(folder)
     assert [path.name for path in sorted(published.rglob("*.json"))] == ["candidates.json", "plan.json"]
     found = Results(published).row("tuned_lorenz", "plrnn").candidates

@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from snakemake.settings.types import DeploymentSettings
 from workspace import Workspace
 
 from dsrbench.bench.planning.plan import Plan
-from dsrbench.bench.planning.snakefile import Jobs
-from dsrbench.config import load_config
+from dsrbench.bench.planning.snakefile import Targets
 
 ON_A_NODE = ["--mode", "remote", "--force", "--force-use-threads", "--nolock", "--cores", "1"]
 
@@ -36,9 +36,8 @@ def test_a_node_follows_the_stored_plan_whatever_it_would_plan_itself(tmp_path, 
 @pytest.mark.parametrize(("slowdown", "least", "most"), [(1, 25, 40), (3, 75, 120)])
 def test_slower_nodes_are_given_more_time_in_proportion(tmp_path, monkeypatch, slowdown, least, most):
     monkeypatch.chdir(tmp_path)
-    targets = SimpleNamespace(config=load_config({"slowdown": slowdown}))
+    targets = Targets({"slowdown": slowdown}, SimpleNamespace(deployment_settings=DeploymentSettings()))
     targets.jobs = lambda _: Plan(targets.config, "paper").jobs
-    long, short = (
-        Jobs(targets, "train", f"lorenz/{row}-n_relu10/seed0", "").minutes(2)({}) for row in ("cplrnn", "plrnn")
-    )
+    run = {"folder": "results/paper", "experiment": "lorenz", "seed": "seed0"}
+    long, short = (targets.minutes(run | {"row": f"{row}-n_relu10"}, "train") for row in ("cplrnn", "plrnn"))
     assert least <= long <= most and 16 * short <= 64 * slowdown  # a bundle asks for the sum

@@ -1,55 +1,71 @@
-# From data to scored runs.
-
-train_jobs = Jobs(targets, "train", "{experiment}/{row}/{seed}")
-score_jobs = Jobs(targets, "score", "{experiment}/{row}/{seed}")
+# From the data to scored runs. Every rule carries out one job of the plan, so the others inherit all but their files.
 
 
-rule train:
-    """Fit one method with one seed. A killed job resumes, and a run that is replaced is kept under earlier/."""
+# Compile one family of solver kernels into the cache that all jobs share.
+rule compile:
+    output:
+        update("{folder}/kernels/{family}.json"),
+    log:
+        "{folder}/logs/compile/{family}.log",
+    priority: targets.priority
+    conda:
+        "../envs/dsrbench.yaml"
+    resources:
+        mem_mb=2000,
+        runtime=targets.minutes,
+    params:
+        job=targets.identity,
+        command=targets.command,
+    message:
+        "{params.job}"
+    shell:
+        LOGGED
+
+
+# Simulate or read one experiment's data set.
+use rule compile as data with:
     input:
-        data=train_jobs.outputs_of("data"),
-        kernels=train_jobs.outputs_of("compile"),
-        candidates=train_jobs.outputs_of("score"),
+        recording=targets.recording,
+    output:
+        facts=update("{folder}/data/{experiment}.json"),
+        series=update("{folder}/data/{experiment}.npz"),
+    log:
+        "{folder}/logs/data/{experiment}.log",
+    group:
+        targets.bundle("data")
+
+
+# Score a second true trajectory, and the references such as white noise, like models.
+use rule compile as floor with:
+    input:
+        targets.inputs("floor", of=["data"]),
+    output:
+        update("{folder}/data/{experiment}.floor.json"),
+    log:
+        "{folder}/logs/floor/{experiment}.log",
+    group:
+        targets.bundle("floor")
+
+
+# Fit one method with one seed. A killed job resumes, and a run that is replaced is kept under earlier/.
+use rule compile as train with:
+    input:
+        targets.inputs("train", of=["data", "compile", "score"]),
     output:
         update("{folder}/runs/{experiment}/{row}/{seed}/weights.npz"),
     log:
         "{folder}/logs/train/{experiment}/{row}/{seed}.log",
-    priority: train_jobs.priority
     group:
-        train_jobs.bundle
-    conda:
-        "../envs/dsrbench.yaml"
-    resources:
-        mem_mb=2000,
-        runtime=train_jobs.minutes(2),
-    params:
-        command=train_jobs.command,
-    message:
-        "train {wildcards.experiment}/{wildcards.row}/{wildcards.seed}"
-    shell:
-        LOGGED
+        targets.bundle("train")
 
 
-rule score:
-    """Roll one model out, apply the metrics, and complete its record."""
+# Roll one model out, apply the metrics, and complete its record.
+use rule compile as score with:
     input:
-        data=score_jobs.outputs_of("data"),
-        weights=score_jobs.outputs_of("train"),
+        targets.inputs("score", of=["data", "train"]),
     output:
         update("{folder}/runs/{experiment}/{row}/{seed}/run.json"),
     log:
         "{folder}/logs/score/{experiment}/{row}/{seed}.log",
-    priority: score_jobs.priority
     group:
-        score_jobs.bundle
-    conda:
-        "../envs/dsrbench.yaml"
-    resources:
-        mem_mb=2000,
-        runtime=score_jobs.minutes(2),
-    params:
-        command=score_jobs.command,
-    message:
-        "score {wildcards.experiment}/{wildcards.row}/{wildcards.seed}"
-    shell:
-        LOGGED
+        targets.bundle("score")

@@ -10,6 +10,7 @@ from pathlib import Path
 from dsrbench import storage
 from dsrbench.data.downloads import file_hash
 from dsrbench.library.data import MANIFEST
+from dsrbench.library.migration import FIRST_REPORT
 
 LEDGER = ".rendered.json"
 PUBLISHED = "published"  # the folder beside those of the scales
@@ -33,7 +34,7 @@ class Ledger:
         """Where a folder has come from elsewhere, as from a repository, its plan says what it holds."""
         if not (plan := storage.read_json_if_sound(self.folder / MANIFEST)):
             return []
-        patterns = self.files + plan.get("files", []) or ["report.html", "runs.csv", "tables/*", "figures/*"]
+        patterns = self.files + plan.get("files", []) or FIRST_REPORT
         return [path for name in (*patterns, "logs/**/*.log") for path in self.folder.glob(name) if path.is_file()]
 
     def _is_listed(self, path: Path) -> bool:

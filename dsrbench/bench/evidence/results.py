@@ -14,17 +14,13 @@ from dsrbench import storage
 from dsrbench.bench.evidence.ledger import PUBLISHED
 from dsrbench.data.dataset import Dataset, Series
 from dsrbench.errors import InputError, Unavailable
-from dsrbench.library import folders, record
+from dsrbench.library import folders, migration, record
 from dsrbench.library.data import MANIFEST, dataset_of
 from dsrbench.scoring import rollout
 from dsrbench.storage import Record
 
 CANDIDATES = "candidates.json"  # published results hold the records of the tuning here, by name
 WITHOUT_EXCERPTS = "outside"  # the scale whose published figures must not show its data
-FIRST_SCORING = (
-    "Some runs were scored by release 0.1.0, whose D_stsp ignores generated points outside the bins. "
-    "Run their target again to score them anew; nothing is retrained."
-)
 
 
 @dataclass
@@ -39,10 +35,6 @@ class Run:
     def has_failed(self, metric: str) -> bool:
         """As opposed to a metric that does not apply."""
         return self.record["status"] in ("diverged", *record.FAILURES) or metric in self.record.get("not_finite", [])
-
-    @property
-    def has_first_scoring(self) -> bool:
-        return "d_stsp" in self.record["metrics"] and "not_finite" not in self.record
 
     def preview(self, reference: Series) -> np.ndarray | None:
         """The start of the roll-out (T, N). A published run has none stored, so it is made from the weights."""
@@ -87,6 +79,10 @@ class Row:
         losses = self.losses(metric)
         return float(losses.min() if self.summary == "best" else np.median(losses)) if len(losses) else None
 
+    @property
+    def is_free_reading(self) -> bool:
+        return any(run.is_free_reading for run in self.runs)
+
     def count(self, status: str) -> int:
         return sum(run.record["status"] == status for run in self.runs)
 
@@ -118,10 +114,12 @@ def collected_candidates(folder: Path) -> dict[str, Record]:
 
 def _ended(entries: list[dict[str, str]], folder: Path, collected: dict[str, Record]) -> Iterator[Run]:
     for entry in entries:
-        found = record.read_latest(place := folder / "runs" / entry["name"]) or collected.get(entry["name"], {})
-        # A record from other settings or code is not this plan's; one without `metric_errors` awaits its scores.
-        if found.get("plan_key") == entry["key"] and (found["status"] != "ok" or "metric_errors" in found):
-            yield Run(place, found)
+        place = folder / "runs" / entry["name"]
+        for found in (record.read_latest(place), collected.get(entry["name"], {})):
+            # A record from other settings or code is not this plan's; one without `metric_errors` awaits its scores.
+            if found.get("plan_key") == entry["key"] and (found["status"] != "ok" or "metric_errors" in found):
+                yield Run(place, found)
+                break
 
 
 class Experiment:
@@ -151,7 +149,7 @@ class Experiment:
             for row in self.floor.get("references", [])
         ]
         by_method = {row.method: row for row in (*self.rows, *beside)}
-        self._unranked = manifest.get("references", [])
+        self._unranked = manifest["references"]
         self.references = [by_method[name] for name in self._unranked if name in by_method]
         self.noise = by_method.get(self._unranked[0]) if self._unranked else None
         self.has_runs = any(row.runs for row in self.rows)
@@ -188,7 +186,7 @@ class Experiment:
 class Results:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.manifest = manifest = storage.read_json(folder / MANIFEST)
+        self.manifest = manifest = migration.upgraded_manifest(storage.read_json(folder / MANIFEST))
         self.scale, self.tuned = manifest["scale"], bool(manifest["tune_on"])
         collected = collected_candidates(folder)
         everything = [
@@ -196,9 +194,7 @@ class Results:
         ]
         self.experiments = {e.name: e for e, wanted in everything if wanted or e.has_runs}
         changed = ", ".join(_assignments(manifest["overrides"]))
-        is_outdated = any(run.has_first_scoring for _, row, run in self.all_runs() if run not in row.candidates)
-        notes = manifest["note"], changed and f"Changed by the configuration: {changed}.", FIRST_SCORING * is_outdated
-        self.note = " ".join(filter(None, notes))
+        self.note = f"{manifest['note']} {changed and f'Changed by the configuration: {changed}.'}".strip()
 
     @property
     def n_to_do(self) -> int:
@@ -213,6 +209,15 @@ class Results:
 
     def in_groups(self, *groups: str) -> list[Experiment]:
         return [experiment for group in groups for experiment in self.experiments.values() if experiment.group == group]
+
+    @cached_property
+    def groups(self) -> list[list[Experiment]]:
+        return [self.in_groups(group) for group in dict.fromkeys(e.group for e in self.experiments.values())]
+
+    @property
+    def alone(self) -> list[Experiment]:
+        """The experiments that have a group to themselves."""
+        return [members[0] for members in self.groups if len(members) == 1]
 
     def row(self, experiment: str, method: str, **variant: Any) -> Row | None:
         return self.experiments[experiment].row(method, **variant) if experiment in self.experiments else None

@@ -3,15 +3,18 @@
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from dsrbench.config import Config
 from dsrbench.data import downloads
 from dsrbench.errors import InputError, unknown
+from dsrbench.library.migration import Keys
 from dsrbench.library.record import slug
 from dsrbench.locations import BUNDLED
 from dsrbench.models.declaration import Settings
+from dsrbench.models.method import Method
 from dsrbench.plugins import loader, revisions
 from dsrbench.reading.options import ReadOptions
 
@@ -41,15 +44,30 @@ class Experiment:
         copies = (downloads.local_copy(name, origin["sha256"]) for name, origin in files.items())
         return [downloads.file_hash(path) if path else other for path, other in zip(copies, absent, strict=True)]
 
-    def data_key(self, stored_hashes: list[str]) -> str:
+    def data_key(self, keys: Keys, file_hashes: list[str]) -> str:
         """Changes with the source. A newer reader leaves it, since it mostly gives the same data."""
-        origin: tuple[Any, Any]
         if "file" in self.source:
-            origin = downloads.file_hash(Path(self.source["file"])), revisions.FIRST_RELEASE["declared"]["reading"]
+            source = keys.digest(self.source, downloads.file_hash(Path(self.source["file"])))
         else:
-            code = revisions.of_plugin(loader.find("system", self.source["system"]))
-            origin = code, self.file_hashes(stored_hashes)
-        return revisions.digest(revisions.digest(self.source, *origin), self.own_settings)
+            code = keys.of_plugin(loader.find("system", self.source["system"]))
+            source = keys.digest(self.source, code, file_hashes)
+        return keys.digest(source, self.own_settings)
+
+    @cached_property
+    def derivation(self) -> dict[str, int]:
+        """The revision of the settings that are derived from its data, if any are."""
+        is_derived = "file" in self.source or revisions.derives_settings(loader.find("system", self.system))
+        return {"derived_settings": revisions.DECLARED["derived_settings"]} if is_derived else {}
+
+    @cached_property
+    def _may_suggest(self) -> Settings:
+        is_plain = not self.derivation and revisions.declared_name(loader.find("system", self.system))
+        return {} if is_plain else dict(revisions.SWITCHED.values())
+
+    def engine(self, method: type[Method], given: Settings) -> dict[str, int]:
+        """The revisions of all shared code that may take part in a run. Its job finds out which really does."""
+        engine = revisions.of_engine(method, method.inherited("defaults") | self._may_suggest | given)
+        return engine | (self.derivation if "trainer" in engine else {})
 
 
 def scale_folder(config: Config, scale: str) -> Path:

@@ -8,6 +8,7 @@ from typing import Any
 
 from dsrbench.bench.evidence.ledger import LEDGER
 from dsrbench.library import record
+from dsrbench.library.migration import Keys
 from dsrbench.storage import read_json_if_sound
 
 
@@ -25,6 +26,7 @@ class Job:
     seconds: float | None = 0.0  # an estimate; None where there is none
     priority: float = 0.0
     again: bool = False  # whether the user has forced it
+    is_pending: bool = False
 
     @property
     def identity(self) -> str:
@@ -51,17 +53,17 @@ class Job:
         outputs = list(map(str, self.outputs))
         return json.dumps({"kind": self.kind, "key": self.key, "outputs": outputs, "again": self.again, **self.task})
 
-    def is_done(self, data_hash: str | None = None) -> bool:
+    def is_done(self, keys: Keys, data_hash: str | None = None) -> bool:
         """A job that met a fault is not, nor one whose files are damaged. `data_hash` replaces the stored data's."""
         paths = self.outputs
-        if not all(zipfile.is_zipfile(path) if path.suffix == ".npz" else path.is_file() for path in paths):
-            return False
         folder = paths[0].parent
+        is_whole = all(zipfile.is_zipfile(path) if path.suffix == ".npz" else path.is_file() for path in paths)
         if self.kind in ("train", "score"):
-            return record.home(folder) == folder and self._run_is_done(record.read_latest(folder), data_hash)
-        found = read_json_if_sound(folder / LEDGER if self.kind == "render" else paths[0])
-        is_whole = all((folder / name).is_file() for name in found.get("files", []))
-        return found.get("key") == self.key and found["status"] == "ok" and not found.get("metric_errors") and is_whole
+            found = keys.renewed(record.read_latest(folder))
+            is_whole = is_whole or found.get("training_status") == "diverged"  # it has no weights to lose
+            return is_whole and record.home(folder) == folder and self._run_is_done(found, data_hash)
+        found = keys.renewed(read_json_if_sound(folder / LEDGER if self.kind == "render" else paths[0]))
+        return is_whole and found.get("key") == self.key and found["status"] == "ok" and not found.get("metric_errors")
 
     def _run_is_done(self, found: record.Record, data_hash: str | None) -> bool:
         if found.get("plan_key") != self.task["labels"]["plan_key"] or found["training_status"] in record.FAILURES:

@@ -8,7 +8,7 @@ from typing import Any
 
 from dsrbench import storage
 from dsrbench.bench.evidence.ledger import Ledger
-from dsrbench.bench.evidence.results import collected_candidates
+from dsrbench.bench.evidence.results import CANDIDATES, collected_candidates
 from dsrbench.bench.planning.experiments import STUDIES, Experiment, experiments_of, scale_folder
 from dsrbench.bench.planning.job import Job
 from dsrbench.bench.planning.report_files import report_files
@@ -18,6 +18,7 @@ from dsrbench.data.downloads import file_hash
 from dsrbench.errors import InputError, Unavailable
 from dsrbench.library import record
 from dsrbench.library.data import MANIFEST, load_dataset
+from dsrbench.library.migration import Keys
 from dsrbench.locations import BUNDLED, PACKAGE
 from dsrbench.models.method import TrainedMethod
 from dsrbench.models.relu import ReluMethod
@@ -40,7 +41,9 @@ class Plan:
         self.folder = scale_folder(config, scale)
         self.timeout = min(config.get("timeout", self.options["timeout"]) or NO_LIMIT, NO_LIMIT)
         self.jobs: dict[str, Job] = {}
-        self._code = cache(lambda kind, name: revisions.of_plugin(loader.find(kind, name)))
+        self.keys = Keys()
+        self._find = cache(loader.find)
+        self._code = cache(lambda kind, name: self.keys.of_plugin(self._find(kind, name)))
         self._missing = cache(lambda kind, name: _why_missing(kind, name, fetch))
         self._compilations = cache(self._add_compilations)
         self._data_keys: dict[str, str] = {}
@@ -87,20 +90,16 @@ class Plan:
         left_out = self._missing("system", source["system"]) if experiment.wanted and "system" in source else ""
         # A download that has gone missing must not disown the runs that were made from it.
         stored = storage.read_json_if_sound(self.folder / "data" / f"{name}.json").get("file_hashes", [])
-        self._data_keys[name] = data_key = experiment.data_key(stored)
-        system = "system" in source and loader.find("system", source["system"])
-        self._derived[name] = revisions.of_derived_settings(system) if system else []
+        file_hashes = experiment.file_hashes(stored)
+        self._data_keys[name] = data_key = experiment.data_key(self.keys, file_hashes)
+        self._derived[name] = [revisions.declared(part) for part in experiment.derivation if "system" in source]
         rows = list(rows_of(self.config, self.options, experiment))
         if experiment.wanted and not left_out:
-            task = {
-                "source": source,
-                "own_settings": experiment.own_settings,
-                "file_hashes": experiment.file_hashes(stored),
-            }
+            task = {"source": source, "own_settings": experiment.own_settings, "file_hashes": file_hashes}
             makers = [revisions.declared("reading")] if "file" in source else self._derived[name]
-            key = digest(data_key, *makers) if makers else data_key
+            key = self.keys.digest(data_key, *makers, engine=experiment.derivation) if makers else data_key
             data = self._add("data", name, key, [f"data/{name}.json", f"data/{name}.npz"], task, priority=2)
-            if "file" in source and (self.folder / "runs" / name).is_dir() and not data.is_done():
+            if "file" in source and (self.folder / "runs" / name).is_dir() and not data.is_done(self.keys):
                 self._training_hashes[name] = _read_training_hash(experiment)
             self._add_floor(experiment, data, {row.method for row in rows if self._is_wanted(row)})
         return {
@@ -124,11 +123,11 @@ class Plan:
         references = [name for name in self.config["references"] if name not in in_rows]
         code = self._scoring_code(experiment.metrics) | {name: self._code("method", name) for name in references}
         task = {"data": str(data.outputs[1]), "metrics": experiment.metrics, "references": references}
-        output = f"data/{experiment.name}.floor.json"
-        self._add("floor", experiment.name, digest(data.key, code), [output], task, [data], seconds=5.0, priority=1)
+        key, output = self.keys.digest(data.key, code), f"data/{experiment.name}.floor.json"
+        self._add("floor", experiment.name, key, [output], task, [data], seconds=5.0, priority=1)
 
     def _add_row(self, experiment: Experiment, row: Row, data: Job | None) -> Config:
-        plugin, left_out = loader.find("method", row.method), self._missing("method", row.method)
+        plugin, left_out = self._find("method", row.method), self._missing("method", row.method)
         data = data if self._is_wanted(row) and not left_out else None
         candidates = [self._add_run(experiment, row, run, data, []) for run in row.candidates]
         return {
@@ -146,38 +145,33 @@ class Plan:
     def _add_run(self, experiment: Experiment, row: Row, run: Run, data: Job | None, searched: list[Config]) -> Config:
         """Add the run's jobs unless `data` is None. Returns its entry in the manifest."""
         name, code = f"{experiment.name}/{row.name}/{run.name}", self._code("method", row.method)
-        declared = loader.find("method", row.method).declared
+        declared = self._find("method", row.method).declared
         derived = self._derived[experiment.name] if issubclass(declared, TrainedMethod) else []
-        key = digest([self._data_keys[experiment.name], code, run.settings, run.seed, searched, *derived])
-        if data:
-            validating = run in row.candidates
-            metrics = (experiment.entry.get("tune_on") or self.options["tune_on"]) if validating else experiment.metrics
-            scoring_code = self._scoring_code(metrics)
-            scoring = {"data": str(data.outputs[1]), "metrics": metrics, "validating": validating}
-            scoring["labels"] = {"experiment": experiment.name, "system": experiment.system, "plan_key": key}
-            scoring["score_key"] = score_key = digest(key, scoring_code)
-            if self._is_collected(name, score_key):
-                return {"name": name, "key": key}
-            searches = [job for entry in searched if (job := self.jobs.get(f"score {entry['name']}"))]
-            tuning = [
-                self._scores_of(entry["name"]) | {"settings": candidate.offered}
-                for entry, candidate in zip(searched, row.candidates, strict=False)
-            ]
-            task = scoring | {"method": row.method, "code": code, "seed": run.seed, "settings": run.settings}
-            needs = [data, *(self._compilations() if issubclass(declared, ReluMethod) else []), *searches]
-            # Seeds in order, so that an interrupted workflow already has every cell.
-            cost = {
-                "seconds": self._estimate(experiment, row, run),
-                "priority": 1 if validating else 1 / (2 + run.seed),
-            }
-            weights, scores = ([f"runs/{name}/{file}"] for file in (record.WEIGHTS, record.RECORD))
-            train = self._add("train", name, key, weights, task | {"tuning": tuning}, needs, **cost)
-            self._add("score", name, score_key, scores, scoring, [train, data], priority=2)
-        return {"name": name, "key": key}
+        request = [self._data_keys[experiment.name], code, run.settings, run.seed, searched, *derived]
+        key = self.keys.digest(request, engine=experiment.engine(declared, run.settings))
+        entry, validating = {"name": name, "key": key}, run in row.candidates
+        metrics = (experiment.entry.get("tune_on") or self.options["tune_on"]) if validating else experiment.metrics
+        if not data or self._is_collected(name, score_key := self.keys.digest(key, self._scoring_code(metrics))):
+            return entry
+        labels = {"experiment": experiment.name, "system": experiment.system, "plan_key": key}
+        scoring = {"data": str(data.outputs[1]), "metrics": metrics, "validating": validating}
+        scoring |= {"score_key": score_key, "labels": labels}
+        searches = [job for tried in searched if (job := self.jobs.get(f"score {tried['name']}"))]
+        tuning = [
+            self._scores_of(tried["name"]) | {"settings": candidate.offered}
+            for tried, candidate in zip(searched, row.candidates, strict=False)
+        ]
+        task = scoring | {"method": row.method, "seed": run.seed, "settings": run.settings, "tuning": tuning}
+        needs = [data, *(self._compilations() if issubclass(declared, ReluMethod) else []), *searches]
+        train = self._add("train", name, key, [f"runs/{name}/{record.WEIGHTS}"], task, needs)
+        train.seconds = self._estimate(experiment, row, run)
+        train.priority = 1 if validating else 1 / (2 + run.seed)  # so that an interrupted workflow has every cell
+        self._add("score", name, score_key, [f"runs/{name}/{record.RECORD}"], scoring, [train, data], priority=2)
+        return entry
 
     def _is_collected(self, name: str, score_key: str) -> bool:
         """A copy of published results has its candidates' scores in one table, and needs no more of them."""
-        is_listed = self._collected.get(name, {}).get("score_key") == score_key
+        is_listed = self.keys.renewed(self._collected.get(name, {})).get("score_key") == score_key
         return is_listed and not (self.folder / "runs" / name).exists()
 
     def _scores_of(self, candidate: str) -> Config:
@@ -189,7 +183,7 @@ class Plan:
         costs = self.config["costs"]
         if row.method not in costs["per_run"] | costs["per_epoch"]:
             return None
-        settings = loader.find("method", row.method).declared.resolve(run.settings, experiment.own_settings)
+        settings = self._find("method", row.method).declared.resolve(run.settings, experiment.own_settings)
         if row.method in costs["per_run"]:
             return costs["per_run"][row.method] * settings.get("effort", 1.0)
         effort = settings["epochs"] * settings["batches_per_epoch"] / 50 * experiment.entry.get("relative_cost", 1.0)
@@ -198,17 +192,13 @@ class Plan:
     def _add_study(self, name: str, study: Config) -> str | None:
         """Returns its key; None where it is switched off or has nothing to work on."""
         data = [job for e in study["experiments"] if (job := self.jobs.get(f"data {e}"))]
-        trainings = [
-            job
-            for job in self.jobs.values()
-            if job.kind == "train"
-            and job.task["labels"]["experiment"] in study["experiments"]
-            and job.task["method"] in study["methods"]
-        ]
+        runs = (job for job in self.jobs.values() if job.kind == "train" and job.task["method"] in study["methods"])
+        trainings = [job for job in runs if job.task["labels"]["experiment"] in study["experiments"]]
         if not self.config["run_studies"] or not data or (study["methods"] and not trainings):
             return None
         code = revisions.declared(f"studies/{name}")
-        key = digest([study, code, [digest(job.key) for job in data], [job.key for job in trainings]])
+        data_keys = [self.keys.digest(job.key) for job in data]
+        key = self.keys.digest([study, code, data_keys, [job.key for job in trainings]])
         task = {"script": str(STUDIES / f"{name}.py"), "folder": str(self.folder), **study}
         needs = [*data, *self._compilations(), *(self.jobs[f"score {job.name}"] for job in trainings)]
         self._add("timed_study" if study["alone"] else "study", name, key, [f"studies/{name}.json"], task, needs)
@@ -225,6 +215,9 @@ class Plan:
     def store(self) -> None:
         """The manifest; and the jobs, which a cluster's nodes follow."""
         ledger = Ledger(self.folder)
+        for pattern in (CANDIDATES, "data/*.json", "studies/*.json", "runs/*/*/*/*.json"):
+            for path in self.folder.glob(pattern):
+                self.keys.renew(path)
         storage.write_json(self.folder / MANIFEST, self.manifest)
         storage.write_json(self.folder / JOBS, {identity: asdict(job) for identity, job in self.jobs.items()})
         ledger.write()
@@ -235,7 +228,7 @@ class Plan:
         changing: set[str] = set()
         for identity, job in self.jobs.items():
             data_hash = self._training_hashes.get(job.name.partition("/")[0])
-            if job.again or changing.intersection(job.needs) or not job.is_done(data_hash):
+            if job.again or changing.intersection(job.needs) or not job.is_done(self.keys, data_hash):
                 pending[identity] = job
                 if job.again or job.kind not in ("data", "compile"):
                     changing.add(identity)

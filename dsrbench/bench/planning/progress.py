@@ -7,11 +7,10 @@ from dsrbench.bench.planning.job import Job
 from dsrbench.bench.planning.plan import Plan
 from dsrbench.bench.rendering.tables import core_time
 from dsrbench.errors import InputError
-from dsrbench.library import record
 
 
-def estimate(plan: Plan, pending: dict[str, Job]) -> str:
-    jobs = [job for job in pending.values() if not _only_checks(job)]
+def estimate(plan: Plan) -> str:
+    jobs = [job for job in plan.jobs.values() if job.is_pending]
     runs = [job for job in jobs if job.kind == "train"]
     seconds = sum((job.seconds or 0) + plan.config["costs"]["per_job"] for job in jobs) * plan.config["slowdown"]
     n_runs = sum(job.kind == "train" for job in plan.jobs.values())
@@ -21,14 +20,6 @@ def estimate(plan: Plan, pending: dict[str, Job]) -> str:
     if seconds > 3600:
         lines.append("For the same tables in minutes, on a small budget: snakemake --cores 8 quick")
     return "\n".join(lines + _left_out(plan))
-
-
-def _only_checks(job: Job) -> bool:
-    """Whether a training has its result already. The first release left no weights file for a run that diverged."""
-    if job.kind != "train" or job.again:
-        return False
-    found = record.read_latest(job.outputs[0].parent)
-    return (found.get("plan_key"), found.get("training_status")) == (job.key, "diverged")
 
 
 def _left_out(plan: Plan) -> list[str]:
@@ -41,6 +32,6 @@ def conclude(plan: Plan, asked_for: list[Job]) -> None:
     if plan.report in asked_for:
         print(f"Report: {plan.report.outputs[0]}", *_left_out(plan), sep="\n", file=sys.stderr)
         asked_for = [plan.jobs[identity] for identity in plan.report.needs]
-    if not all(job.is_done() for job in asked_for):
+    if not all(job.is_done(plan.keys) for job in asked_for):
         faults = [f"  {where}: {cause}" for where, cause in Results(plan.folder).faults()]
         raise InputError("\n".join(["Some jobs failed, and are tried again on the next run:", *faults[:20]]))

@@ -7,15 +7,16 @@ from dsrbench.config import Config, read_yaml
 from dsrbench.locations import BUNDLED
 
 SUFFIXES = {"tables": ("md", "csv", "tex"), "figures": ("png", "pdf")}
+CONTENTS = read_yaml(BUNDLED / "report" / "contents.yaml")
+ENTRIES = [entry for section in CONTENTS.values() for entry in section]
+WITH_SECTIONS = {group for entry in ENTRIES for group in entry.get("groups", [])}
 
 
 def report_files(config: Config, scale: str, experiments: list[Experiment]) -> list[str]:
     """Relative to the scale's folder. report/contents.yaml explains the entries."""
-    entries = [entry for section in read_yaml(BUNDLED / "report" / "contents.yaml").values() for entry in section]
-    known = {group for entry in entries for group in entry.get("groups", [])}
     files = ["report.html", "runs.csv"]
-    for entry in entries:
-        for experiment in _subjects(entry, config, config["scales"][scale], experiments, known):
+    for entry in ENTRIES:
+        for experiment in _subjects(entry, config, config["scales"][scale], experiments):
             compared = entry.get("comparisons", [])
             names = {
                 "tables": [*entry.get("tables", []), *compared, *(f"{name}_tests" for name in compared)],
@@ -26,9 +27,7 @@ def report_files(config: Config, scale: str, experiments: list[Experiment]) -> l
     return list(dict.fromkeys(files))
 
 
-def _subjects(
-    entry: Config, config: Config, scale: Config, experiments: list[Experiment], known: set[str]
-) -> Iterator[Experiment]:
+def _subjects(entry: Config, config: Config, scale: Config, experiments: list[Experiment]) -> Iterator[Experiment]:
     study = scale["studies"].get(entry.get("study")) if config["run_studies"] else None
     if bool(scale["tune_on"]) != entry.get("tuned", False) or ("study" in entry and not study):
         return
@@ -36,7 +35,7 @@ def _subjects(
     for experiment in experiments:
         methods = set(experiment.methods).intersection(config["only_methods"] or experiment.methods)
         is_alone = sum(other.group == experiment.group for other in experiments) == 1
-        fits = {"all": True, "others": experiment.group not in known, "alone": is_alone, "suites": not is_alone}
+        fits = {"all": True, "others": experiment.group not in WITH_SECTIONS, "alone": is_alone, "suites": not is_alone}
         is_meant = fits[entry["for"]] if "for" in entry else experiment.group in entry["groups"]
         if experiment.wanted and is_meant and methods.intersection(needed or methods):
             yield experiment

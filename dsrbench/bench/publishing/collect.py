@@ -53,7 +53,7 @@ def collect(folder: Path) -> Path:
             f"{len(lost)} published runs are missing from {folder}, such as {lost[0].parent}. "
             f"Copy them there and run the target, or delete {target} to replace it."
         )
-    Ledger(target).refuse_foreign([*map(str, [*names, *in_table]), CANDIDATES, *results.manifest.get("files", [])])
+    Ledger(target).refuse_foreign([*map(str, names), CANDIDATES, *results.manifest["files"]])
     for name in names:
         if name.name == record.WEIGHTS:
             storage.write_arrays(target / name, storage.read_arrays(folder / name), compact=True)
@@ -61,8 +61,6 @@ def collect(folder: Path) -> Path:
             storage.write_json(target / name, storage.read_json(folder / name), compact=True)
     if candidates:
         storage.write_json(target / CANDIDATES, {"records": candidates}, compact=True)
-    for name in in_table:  # release 0.1.0 published a file for each
-        (target / name).unlink(missing_ok=True)
     return target
 
 

@@ -6,10 +6,12 @@ from pathlib import Path
 
 from dsrbench.bench.planning.rows import SEARCH_SEED
 from dsrbench.errors import InputError
-from dsrbench.library import record, runs
+from dsrbench.library import migration, record, runs
 from dsrbench.library.data import dataset_of_run
 from dsrbench.plugins import loader
 from dsrbench.storage import Record
+
+CAUSES = "code", "revisions", "data_hash", "cpu"
 
 
 def retrain(folder: Path) -> Record:
@@ -31,14 +33,14 @@ def differences(stored: Record, again: Record) -> list[str]:
         for found in (stored, again)
     )
     lines = [f"{name}: {old[name]} is now {new.get(name)}" for name in old if old[name] != new.get(name)]
-    causes = [f"{name} has changed" for name in ("code", "data_hash", "cpu") if stored[name] != again[name]]
+    causes = [f"{name} has changed" for name in CAUSES if stored[name] != again[name]]
     return lines and lines + causes
 
 
 def main(folders: list[str]) -> None:
     n_different = 0
     for folder in map(Path, folders):
-        found = differences(record.read(folder), retrain(folder))
+        found = differences(migration.upgraded_record(record.read(folder)), retrain(folder))
         print(f"{folder}: {'; '.join(found) or 'the same numbers'}", flush=True)
         n_different += bool(found)
     if n_different:

@@ -32,15 +32,11 @@ class Block:
     @classmethod
     def by_variant(cls, experiment: Experiment, last_heading: str) -> list["Block"]:
         """One for each variant, and one for the rows that have none."""
-        blocks = [
-            cls(
-                experiment,
-                rows,
-                ", ".join(f"{k.replace('n_relu', 'P')} = {v}" for k, v in variant.items()) or last_heading,
-            )
-            for variant in (*experiment.variants(), {})
-            if (rows := experiment.rows_with(variant))
-        ]
+        blocks = []
+        for variant in (*experiment.variants(), {}):
+            if rows := experiment.rows_with(variant):
+                values = ", ".join(f"{name.replace('n_relu', 'P')} = {value}" for name, value in variant.items())
+                blocks.append(cls(experiment, rows, values or last_heading))
         return blocks or [cls.main(experiment)]
 
 
@@ -53,7 +49,7 @@ def published(experiment: Experiment, row: Row, metric: str) -> Value | None:
     """The paper's value, and its spread where it gives one. It has none for a data-driven method running freely."""
     key = "-".join([row.method, *map(str, row.variant.values())])
     value = paper_numbers().get(experiment.name, {}).get(key, {}).get(metric)
-    if value is None or any(run.is_free_reading for run in row.runs):
+    if value is None or row.is_free_reading:
         return None
     return (value[0], value[1]) if isinstance(value, list) else (value, None)
 
@@ -141,11 +137,8 @@ def comparison_table(results: Results, name: str, caption: str, blocks: list[Blo
         for row in references:
             add(experiment, row, {})
         if floor:
-            table.add(
-                "Floor (true data)",
-                "",
-                *(t for m in metrics for t in [number(floor.get(m)), ""][: 1 + (m in in_paper)]),
-            )
+            cells = (text for m in metrics for text in [number(floor.get(m)), ""][: 1 + (m in in_paper)])
+            table.add("Floor (true data)", "", *cells)
             table.records += [
                 {"experiment": experiment.name, "method": "floor", "metric": m, "value": v} for m, v in floor.items()
             ]
@@ -171,10 +164,9 @@ def _legend(blocks: list[Block], has_papers_values: bool, unbeaten: list[str]) -
 
 
 def _record(experiment: Experiment, row: Row, metric: str, theirs: Value | None) -> dict[str, Any]:
-    is_free = any(run.is_free_reading for run in row.runs)
     return {
         "experiment": experiment.name,
-        "method": row.method + "_running_freely" * is_free,
+        "method": row.method + "_running_freely" * row.is_free_reading,
         **row.variant,
         "metric": metric,
         "summary": row.summary,

@@ -63,18 +63,19 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def use_log_scale(axes: Axes, which: str) -> None:
-    """With plain numbers as labels, unless it spans very many decades. Call it once the data is drawn."""
-    getattr(axes, f"set_{which}scale")("log")
-    axis, (low, high) = getattr(axes, f"{which}axis"), sorted(getattr(axes, f"get_{which}lim")())
-    decades = np.log10(high / low)
-    by_decade = ticker.LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1,), numticks=6 if decades < 3.5 else 4)
-    axis.set_major_locator(by_decade if decades > 0.7 else ticker.MaxNLocator(4))  # or it might get one tick alone
-    axis.set_major_formatter(lambda value, _: _power_of_ten(value) if decades > 6 else f"{value:g}")
-    axis.set_minor_locator(ticker.NullLocator())
+def use_log_scale(axes: Axes, names: str) -> None:
+    """On "x", "y" or "xy", once the data is drawn. Labels are plain numbers, unless it spans very many decades."""
+    for which in names:
+        getattr(axes, f"set_{which}scale")("log")
+        axis, (low, high) = getattr(axes, f"{which}axis"), sorted(getattr(axes, f"get_{which}lim")())
+        decades = np.log10(high / low)
+        by_decade = ticker.LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1,), numticks=6 if decades < 3.5 else 4)
+        axis.set_major_locator(by_decade if decades > 0.7 else ticker.MaxNLocator(4))  # or it might get one tick alone
+        axis.set_major_formatter(_power_of_ten if decades > 6 else lambda value, _: f"{value:g}")
+        axis.set_minor_locator(ticker.NullLocator())
 
 
-def _power_of_ten(value: float) -> str:
+def _power_of_ten(value: float, _position: int) -> str:
     return "10" + str(round(np.log10(value))).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 

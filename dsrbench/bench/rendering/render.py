@@ -11,10 +11,10 @@ from markupsafe import Markup, escape
 
 from dsrbench.bench.evidence.ledger import Ledger
 from dsrbench.bench.evidence.results import MANIFEST, Results
+from dsrbench.bench.planning.report_files import CONTENTS
 from dsrbench.bench.rendering.plots import SUBSCRIPTED, Picture, new_figure
 from dsrbench.bench.rendering.sections import Item, Section
 from dsrbench.bench.rendering.tables import Cell, Table, to_csv
-from dsrbench.config import read_yaml
 from dsrbench.errors import InputError
 from dsrbench.library import record
 from dsrbench.locations import BUNDLED
@@ -63,11 +63,11 @@ def _export(item: Item, results: Results, files: dict[str, bytes]) -> dict[str, 
 def render_report(folder: Path, key: str = "") -> None:
     """`key` is that of the workflow's job, if it is one."""
     results, ledger = Results(folder), Ledger(folder)
-    ledger.refuse_foreign(results.manifest.get("files", []))
+    ledger.refuse_foreign(results.manifest["files"])
     files = {"runs.csv": runs_csv(results).encode()}
     sections = []
     warnings.filterwarnings("ignore", "Glyph .* missing from font")
-    for name in read_yaml(REPORT / "contents.yaml"):
+    for name in CONTENTS:
         section: Section
         for section in import_file(REPORT / f"{name}.py").sections(results):
             if section.items:
@@ -77,7 +77,7 @@ def render_report(folder: Path, key: str = "") -> None:
     )
     environment.filters["subscripts"] = _with_subscripts
     files["report.html"] = environment.get_template("page.html").render(results=results, sections=sections).encode()
-    for name in results.manifest.get("files", []):
+    for name in results.manifest["files"]:
         if name not in files:
             _export(_placeholder(Path(name)), results, files)
     ledger.export(files, key)

@@ -29,8 +29,8 @@ class Table:
     folded: bool = False
     prose: bool = False  # cells hold sentences, so they wrap
 
-    def add(self, *cells: Cell | str) -> None:
-        self.lines.append([cell if isinstance(cell, Cell) else Cell(cell) for cell in cells])
+    def add(self, *cells: Cell | str | int) -> None:
+        self.lines.append([cell if isinstance(cell, Cell) else Cell(str(cell)) for cell in cells])
 
     def add_heading(self, text: str) -> None:
         self.add(Cell(text, "heading"))
