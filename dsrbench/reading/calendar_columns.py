@@ -101,7 +101,7 @@ def refined(time: Column, columns: list[Column], table: Table) -> tuple[Column, 
     if len(np.unique(time.present())) > len(time.present()) / 2:
         return time, []
     days = [column for column in columns if column.is_date and are_whole(column.present() / dates.SECONDS_PER_DAY)]
-    hours = [c for c in columns if _is_named(c, "hour") and _is_in_range(c, "hour") and counts(c.present())]
+    hours = [c for c in columns if _is_named(c, "hour") and _is_in_range(c, "hour")]
     if days and hours and time in (days[0], hours[0]):
         table.notes.append(f"Time is the date in '{days[0].name}' plus the hour in '{hours[0].name}'.")
         return Column(days[0].name, days[0].numbers() + 3600 * hours[0].numbers(), is_date=True), [days[0], hours[0]]

@@ -83,13 +83,15 @@ def is_counter(column: Column, rows: np.ndarray, table: Table, is_timed: bool) -
         return False
     changes = np.diff(values)
     stride = np.median(changes)
-    is_even, is_named = stride > 0 and (changes == stride).mean() > 0.8, mentions(column.name, COUNTER)
+    is_even = stride > 0 and np.isin(changes, (stride, -np.ptp(values))).mean() > 0.8
+    is_named = mentions(column.name, COUNTER)
     if not (is_named or (column is table.columns[0] and (not column.is_named or stated_steps(table)))):
         return False
     if is_even and changes.min() < 0:
         # Without any time the rounds may as well be trials, unless they are those of some bits and stop halfway.
         overflows = np.log2(np.ptp(values) + stride) % 1 == 0 and values[-1] - values[0] != np.ptp(values)
-        return np.ptp(values) > 10 * stride and (is_timed or overflows)
+        shortest = 2 if stated_steps(table) and (is_named or not column.is_named) else 10  # unlike a label
+        return np.ptp(values) > shortest * stride and (is_timed or overflows)
     is_step = column.name.lower() in ("step", "frame") and column is table.columns[0] and bool(stated_steps(table))
     return is_timed and ((is_even and (stride == 1 or is_step)) or (is_named and counts(values)))
 

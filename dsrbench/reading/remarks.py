@@ -31,7 +31,7 @@ def drop_marks(column: Column, options: ReadOptions) -> Iterator[str]:
         return
     for mark in np.unique(values[is_mark]):
         is_far = max(others.min() - mark, mark - others.max()) > np.ptp(others) / 2 or (
-            mark < -90 and others.min() >= 0
+            mark < -90 and others.min() > mark / 10
         )
         # A switch may go between 0 and 65535, and 99.9 may be a level among a few others.
         if is_far and (mark < -99 or len(np.unique(others)) > (2 if mark >= 999 else 9)):

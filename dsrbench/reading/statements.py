@@ -8,14 +8,15 @@ import numpy as np
 from dsrbench.reading.cells import decimal_mark, is_number, to_number
 from dsrbench.reading.table import Statement
 
-_OF = r"(?:sampl(?:e|es|ing)|scan|frame|acq(?:uisition)?|record(?:ing)?|log(?:ging)?|abtast)[ _.-]?"
-_RATE = rf"{_OF}(?:rate|freq(?:uency|uenz)?)|samples per second|fr[eé]quence d.[eé]chantillonnage"
+_OF = r"(?:sampl(?:e|es|ing)|scan|frame|acq(?:uisition)?|record(?:ing)?|log(?:ging)?|measurement|mess|abtast)[ _.-]?"
+_RATE = rf"{_OF}(?:rate|freq(?:uency|uenz)?)|(?:samples|frames) per second|fr[eé]quence d.[eé]chantillonnage"
 _STEP = rf"(?:{_OF}|time[ _]?|x[ _]?)(?:intervall?|step|increment)|sampl(?:e|ing)[ _]?period|zeitschritt|delta[ _]?[xt]"
 _SURE = re.compile(rf"(?<![a-z])(?:{_RATE}|{_STEP})(?![a-z])", re.I)
 # These mean other things too, so they count only before a number; and the vague ones only at the start of a line.
 _SHORT_RATE, _SHORT_STEP = r"fs|fps|srate|sfreq|data[ _]?rate|(?:sampled|recorded) at", r"dt|Δt|increment|[xt]incr?"
-_VAGUE_STEP = r"(?:sampl(?:e|ing)[ _]?time|step)(?=\W+[\d.,]+ ?[mµun]?s\b)"
-_VAGUE = rf"^\W*+(?!{_RATE}|{_STEP})(?:(?P<vague_rate>rate|sampling)|interval|{_VAGUE_STEP})"
+_VAGUE_STEP = r"(?:sampl(?:e|ing)[ _]?time|step|period|resolution)(?=\W+[\d.,]+ ?[mµun]?s\b)"
+_VAGUE_RATE = r"(?:update |output )?rate|sampling|(?:freq(?:uency|uenz)?|odr)(?=.*hz)"
+_VAGUE = rf"^\W*+(?!{_RATE}|{_STEP})(?:(?P<vague_rate>{_VAGUE_RATE})|interval|{_VAGUE_STEP})"
 _VAGUE += r"|(?<![\d.,])(?=\d\S* ?\w+/sample|\d\S* samples/)"  # no key, but a telling unit
 _HINT = re.compile(
     r"(?<![a-z])(?:rate|freq\w*|interval|cadence|period|step|sampl(?:ed|ing)|[km]?hz|fps|fs|dt)(?![a-z])", re.I

@@ -70,15 +70,17 @@ def read_lines(texts: list[str], options: ReadOptions, notes: list[str], delimit
         rows = _transposed(rows, numbers, width)
         numbers, word, width, comments = list(range(1, len(rows) + 1)), "field", len(rows[0]), []
     elif (
-        options.transpose is None and any(map(cells.is_value, rows[0][1:])) and not any(map(starts_with_year, rows[:2]))
+        options.transpose is None and any(map(cells.is_value, rows[0][2:])) and not any(map(starts_with_year, rows[:2]))
     ):
         check_orientation(len(rows), width)
 
     layout = Layout(rows, width, delimiter, options)
     start, names = _find_names(layout, rows, numbers, comments, vendor.is_stacked, notes)
     names = legend if len(legend) == width else [""] * width if legend else _with_sources(names, beside, layout)
-    above = [line for line in sorted(comments + lines[:start]) if line.number < numbers[start] and word == "line"]
     rows, numbers = _body(layout, rows, numbers, start, len(names), notes)
+    around = [
+        line for line in sorted(comments + lines) if word == "line" and not numbers[0] <= line.number <= numbers[-1]
+    ]
     table = Table([], np.array(numbers), word, notes=notes)
     if word == "line" and numbers[-1] - numbers[0] >= len(numbers):
         notes.append("Lines without data between the samples were skipped; they do not count as gaps.")
@@ -92,7 +94,7 @@ def read_lines(texts: list[str], options: ReadOptions, notes: list[str], delimit
         column.is_named = bool(names[index])
         column.is_data = not re.fullmatch(vendor.no_data, name, re.I)
         table.columns.append(column)
-    settings = [_cells_of_setting(line.text, delimiter, names) for line in above] + beside
+    settings = [_cells_of_setting(line.text, delimiter, names) for line in around] + beside
     table.statements = find_statements(settings, names, options.decimal or decimal)
     return table
 
@@ -229,7 +231,7 @@ def _body(
 def _is_footer(layout: Layout, row: list[str]) -> bool:
     summary = re.fullmatch(r"(grand )?total:?|sum|mean|average", row[0], re.I)
     remark = len(row) != layout.width and not (cells.is_value(row[0]) or cells.is_missing(row[0], layout.options))
-    return bool(summary) or layout.is_text(row) or (remark and 0 in layout.value_columns)
+    return bool(summary) or layout.is_text(row) or ((remark or is_statement(row)) and 0 in layout.value_columns)
 
 
 def _note_skipped(numbers: list[int], where: str, notes: list[str]) -> None:

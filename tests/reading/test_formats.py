@@ -301,3 +301,15 @@ def test_edf_may_have_decimal_commas_and_rounded_onsets_but_no_pauses(tmp_path):
     path.write_bytes(content.replace(b"+2.9", b"+7.9"))
     with pytest.raises(InputError, match="interruptions"):
         read(path)
+
+
+def test_the_sweeps_of_nwb_are_trials(tmp_path):
+    with pytest.importorskip("h5py").File(path := tmp_path / "cell.nwb", "w") as file:
+        file.attrs["nwb_version"] = "2.6.0"
+        for sweep in range(3):
+            for group, column in ((f"acquisition/data_{sweep:05}_AD0", 0), (f"stimulus/data_{sweep:05}_DA0", 1)):
+                file.update({f"{group}/data": sweep + X[sweep:, column], f"{group}/starting_time": 20.1 * sweep})
+                file[f"{group}/starting_time"].attrs["rate"], file[group].attrs["sweep_number"] = 4.0, sweep
+    recording = read(path)
+    assert recording.columns == ["data_AD0", "data_DA0"] and recording.time_step == 0.25
+    assert [trial.values.tolist() for trial in recording.trials] == [(k + X[k:, :2]).tolist() for k in range(3)]

@@ -233,6 +233,11 @@ STATED = {
     "Sample rate: 10 000 Hz": 1e-4,
     "Logging interval: 00:01:30": 90,
     "Step: 0.5 s": 0.5,
+    "Frequency: 100 Hz": 0.01,
+    "Frequenz (kHz),2": 0.0005,
+    "Period: 10 ms": 0.01,
+    "Measurement interval: 2 s": 2,
+    "Frames per second: 25": 0.04,
     "Stimulus frequency: 7 Hz\nRate: 3 Hz\nSample rate: 20 Hz": 0.05,
 }
 
@@ -350,3 +355,22 @@ def test_day_numbers_of_excel_are_dates(tmp_path, name, per_day):
 def test_a_rate_may_stand_below_its_key(tmp_path):
     recording = read(write(tmp_path / "data.csv", [["Gain", "Sample rate"], [4, 500], ["a", "b"], *waves(2)]))
     assert (recording.columns, recording.time_step, recording.n_samples) == (["a", "b"], 0.002, T)
+
+
+@pytest.mark.parametrize("foot", [[["Sample rate: 100 Hz"]], [["# fs = 100"]], [[], ["dt", 0.01], ["Operator", "me"]]])
+def test_a_rate_may_stand_below_the_table(tmp_path, foot):
+    recording = read(write(tmp_path / "data.csv", [["a", "b"], *waves(2), *foot]))
+    assert recording.time_step == 0.01 and recording.values.tolist() == waves(2).tolist()
+
+
+@pytest.mark.parametrize("limit", [4, 10, 50])
+def test_a_counter_may_wrap_at_any_number(tmp_path, limit):
+    for header in ([], [["packet", "a", "b"]]):
+        rows = [[1 + (k + 2) % limit, *row] for k, row in enumerate(waves(2))]
+        recording = read(write(tmp_path / "data.csv", [["% Sample Rate = 250 Hz"], *header, *rows]))
+        assert recording.time_step == 0.004 and recording.values.tolist() == waves(2).tolist()
+
+
+def test_sweeps_may_outnumber_their_samples(tmp_path):
+    recording = read(write(tmp_path / "cell.atf", axon([f"V{k}" for k in range(14)], waves(14), 0.5), "\t"))
+    np.testing.assert_array_equal(recording.values, waves(14))

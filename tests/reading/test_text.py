@@ -226,3 +226,7 @@ def test_flags_and_configuration_give_the_same_options():
 def test_the_options_import_without_numpy():
     code = "import sys, dsrbench.reading.options; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_large_value_does_not_hide_a_mark(load):
+    np.testing.assert_array_equal(load("x\n-0.5\n-999\n50000\n0.25\n").values[:, 0], [-0.5, 50000, 0.25])

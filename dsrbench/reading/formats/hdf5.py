@@ -1,5 +1,6 @@
 """HDF5 files, which is also what MATLAB 7.3, NWB and NetCDF4 files are."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -84,6 +85,7 @@ def _read_nwb(arrays: dict[str, Stored], options: ReadOptions) -> Table:
     if not groups:
         raise InputError("the file holds no time series.")
     check_size(n_values=sum(arrays[f"{name}.data"].size for name in groups))
+    sweeps = {name: int(arrays[key].load().item()) for name in groups if (key := f"{name}.@sweep_number") in arrays}
 
     def signals(group: str) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         def load(key: str, default: Any = None) -> Any:
@@ -93,7 +95,12 @@ def _read_nwb(arrays: dict[str, Stored], options: ReadOptions) -> Table:
         gain = load("data.@conversion", 1) * load("channel_conversion", 1)
         columns = (data.reshape(len(data), -1) * gain + load("data.@offset", 0)).T
         counted = load("starting_time", 0) + np.arange(len(data)) / float(load("starting_time.@rate", 1))
+        name, times = group.rpartition(".")[2], load("timestamps", counted)
+        if (
+            len(set(sweeps.values())) > 1 and group in sweeps
+        ):  # named so that they become trials, each timed from its start
+            name, times = f"{re.sub('_?[0-9]+', '', name, count=1)} sweep {sweeps[group]}", times - times[0]
         for number, values in enumerate(columns, start=1):
-            yield f"{group.rpartition('.')[2]}{f' {number}' * (len(columns) > 1)}", load("timestamps", counted), values
+            yield name + f" {number}" * (len(columns) > 1), times, values
 
     return from_signals([signal for group in groups for signal in signals(group)], options)
