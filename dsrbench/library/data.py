@@ -28,7 +28,7 @@ def read(source: Any, times: Any = None, inputs: Any = None, **options: Any) -> 
     the names of columns, or arrays with a row for each sample. The `options` are those of the command line,
     such as `time="t"` and `columns=["V"]`.
     """
-    from dsrbench.reading import memory, recording
+    from dsrbench.reading import recording
 
     if isinstance(inputs, str) or (isinstance(inputs, list | tuple) and all(isinstance(name, str) for name in inputs)):
         inputs, options = None, options | {"inputs": inputs}
@@ -42,7 +42,7 @@ def read(source: Any, times: Any = None, inputs: Any = None, **options: Any) -> 
         return source
     if isinstance(source, str | PathLike):
         return recording.read(Path(source), ReadOptions.from_config(options))
-    return memory.read(source, times, inputs, ReadOptions.from_config(options))
+    return recording.read_arrays(source, times, inputs, ReadOptions.from_config(options))
 
 
 def load_system(name: str, settings: Settings) -> Dataset:

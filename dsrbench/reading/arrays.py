@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsrbench.errors import InputError, unknown
-from dsrbench.reading.names import has_time_name
+from dsrbench.reading.cells import to_column
+from dsrbench.reading.clues import has_time_name
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.statements import find_statements
-from dsrbench.reading.table import Column, Table, check_orientation, check_size, distinct_names, quoted
-from dsrbench.reading.vectors import to_column
+from dsrbench.reading.table import Column, Table, check_orientation, check_size, names_of, quoted
 
 Arrays = dict[str, np.ndarray]
 _NUMBERED = re.compile(r"\{\d+\}|_?\d+$|(?:(?<=trial)|(?<=sweep)|(?<=run))_?\d+(?=\.)", re.I)
@@ -40,12 +40,12 @@ def tabulate(stored: dict[str, Stored], options: ReadOptions) -> Table:
     check_size(sum(stored[n].size * stored[n].dtype.itemsize for n in names), sum(stored[n].size for n in names))
     chosen = {name: np.asarray(stored[name].load()) for name in names}
     trials = [_columns(trial, options) for group in _group(chosen) for trial in _unstack(group, options)]
-    if len({tuple(column.name for column in trial) for trial in trials}) > 1:
+    if len(set(map(names_of, trials))) > 1:
         raise _ambiguous(chosen)
     lengths = [len(trial[0].content) for trial in trials]
     columns = [Column.joined(list(pieces)) for pieces in zip(*trials, strict=True)]
     positions = np.concatenate([np.arange(1, length + 1) for length in lengths])
-    table = Table(columns, positions, "row", np.repeat(np.arange(len(trials)), lengths))
+    table = Table(columns, positions, options, trial_ids=np.repeat(np.arange(len(trials)), lengths))
     if left_out := [name for name, array in stored.items() if name not in chosen and array.size > 1]:
         table.notes.append(f"Variables left out: {quoted(left_out)}.")
     if len(trials) > 1:
@@ -91,7 +91,7 @@ def _choose(arrays: dict[str, Stored], options: ReadOptions) -> list[str]:
     if not usable:
         raise InputError("the file holds no array of numbers.")
     # Columns of a .npz file are often its variables.
-    chosen = named_by(options.variable or (options.columns if set(options.columns) <= set(usable) else ()), [*usable])
+    chosen = named_by(options.variable or (options.wanted if set(options.wanted) <= set(usable) else ()), [*usable])
     if not chosen:
         # Such as parameters or an initial state, beside the series.
         longest = max(max(array.shape, default=1) for array in usable.values())
@@ -174,21 +174,12 @@ def _by_clock(arrays: Arrays, options: ReadOptions) -> list[Arrays]:
     return list(devices.values()) if all(len(device) > 1 for device in devices.values()) else []
 
 
-def _side_by_side(devices: list[list[Column]]) -> list[Column]:
-    """As a text file would have them: each clock before its channels, with empty cells below the shorter ones."""
-    columns = [column for device in devices for column in device]
-    length = max(len(column.numbers()) for column in columns)
-    for column, name in zip(columns, distinct_names([column.name for column in columns]), strict=True):
-        padding = [np.nan] * (length - len(column.numbers()))
-        column.elapsed = np.append(column.since(), padding)
-        column.name, column.values = name, np.append(column.numbers(), padding)
-    return columns
-
-
 def _columns(arrays: Arrays, options: ReadOptions) -> list[Column]:
     clocks = [array.size for name, array in arrays.items() if is_time(name, array.dtype, options)]
     if len(clocks) > 1 and (devices := _by_clock(arrays, options)):
-        return _side_by_side([_columns(device, options) for device in devices])
+        # As a text file would have them: each clock before its channels, with empty cells below the shorter ones.
+        columns = [column for device in devices for column in _columns(device, options)]
+        return [Column.joined([c, Column("", np.full(max(clocks) - len(c.content), np.nan))]) for c in columns]
     oriented = {name: _oriented(array, clocks[0] if clocks else None, options) for name, array in arrays.items()}
     n_matrices = sum(array.ndim == 2 for array in oriented.values())
     if len({len(array) for array in oriented.values()}) > 1 or (n_matrices > 1 and not options.variable):
@@ -205,8 +196,4 @@ def _columns(arrays: Arrays, options: ReadOptions) -> list[Column]:
         else:
             stem = name if len(oriented) > 1 else ""
             vectors += [(stem and f"{stem}{index + 1}", vector) for index, vector in enumerate(array.T)]
-    names = distinct_names([name for name, _ in vectors])
-    columns = [to_column(name, vector, options) for name, (_, vector) in zip(names, vectors, strict=True)]
-    for column, (name, _) in zip(columns, vectors, strict=True):
-        column.is_named = bool(name)
-    return columns
+    return [to_column(name, vector, options) for name, vector in vectors]

@@ -5,10 +5,8 @@ import pandas as pd
 
 from dsrbench.errors import InputError
 from dsrbench.reading import dates
-from dsrbench.reading.months import month_number
-from dsrbench.reading.motion import are_whole, counts, ordered_share
-from dsrbench.reading.names import words
-from dsrbench.reading.table import Column, Table, quoted
+from dsrbench.reading.clues import are_whole, counts, ordered_share, words
+from dsrbench.reading.table import Column, Table, names_of, quoted
 
 Calendar = dict[str, Column]
 
@@ -26,9 +24,10 @@ _PARTS = {
 }
 
 
-def find_calendar(table: Table, rows: np.ndarray) -> Calendar:
+def find_calendar(table: Table) -> Calendar:
     """The columns by the part of the date that they hold; none unless there is a year and a finer part."""
     _number_the_months(table)
+    rows = table.longest_trial
     columns = [column for column in table.columns if column.values is not None and not column.is_date]
     for year in (column for column in columns if _is_named(column, "year") or _is_in_range(column, "year")):
         parts = {"year": year}
@@ -47,13 +46,13 @@ def find_calendar(table: Table, rows: np.ndarray) -> Calendar:
 def _number_the_months(table: Table) -> None:
     for column in table.columns:
         if column.values is None and column.cells is not None and not column.is_trial:
-            sample = [month_number(cell) for cell in column.cells[:100] if cell]
+            sample = [dates.month_number(cell) for cell in column.cells[:100] if cell]
             if len(set(sample) - {None}) > 2 and sample.count(None) < len(sample) / 10:
                 codes, names = pd.factorize(column.cells)
-                column.values = np.array([month_number(name) or np.nan for name in names], dtype=float)[codes]
+                column.values = np.array([dates.month_number(name) or np.nan for name in names], dtype=float)[codes]
                 column.is_month = True
                 for row in np.flatnonzero(np.isnan(column.values) & (column.cells != ""))[:1]:
-                    column.problem = f"{table.place(row)}, column '{column.name}': '{column.cells[row]}' is no month."
+                    column.problem = table.place(row), f"'{column.cells[row]}' is no month."
 
 
 def _is_named(column: Column, part: str) -> bool:
@@ -61,7 +60,7 @@ def _is_named(column: Column, part: str) -> bool:
 
 
 def _is_in_range(column: Column, part: str) -> bool:
-    return all(are_whole(column.present(rows), *_PARTS[part][1:]) for rows in (slice(2000), slice(None)))
+    return are_whole(column.present(), *_PARTS[part][1:])
 
 
 def _continues(parts: Calendar, part: str, column: Column, rows: np.ndarray) -> bool:
@@ -89,11 +88,12 @@ def to_time(parts: Calendar, table: Table) -> Column:
     complete = np.isfinite(sum(values.values()))
     days = values.pop("day of year", 1) - 1 + 7 * (values.pop("week", 1) - 1)
     month = 3 * values.pop("quarter", np.ones(len(complete))) - 2
-    seconds = dates.from_parts({"month": month} | values) + days * dates.SECONDS_PER_DAY
+    stamps = pd.to_datetime(pd.DataFrame({"day": 1, "month": month} | values), errors="coerce").to_numpy()
+    seconds = Column.of_dates("", stamps).numbers() + days * dates.SECONDS_PER_DAY
     if (invalid := np.isnan(seconds) & complete).any():
-        names = quoted(column.name for column in parts.values())
-        raise InputError(f"{table.place(int(invalid.argmax()))}: {names} are no date. Correct it or pass --time.")
-    return Column("-".join(column.name for column in parts.values()), seconds, is_date=True)
+        names = quoted(parts.values())
+        raise InputError(f"{table.place(invalid.argmax())}: {names} are no date. Correct it or pass --time.")
+    return Column("-".join(names_of(parts.values())), seconds, is_date=True)
 
 
 def refined(time: Column, columns: list[Column], table: Table) -> tuple[Column, list[Column]]:

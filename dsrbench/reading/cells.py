@@ -1,7 +1,7 @@
-"""From the text in cells to columns of numbers, dates or labels."""
+"""From the text in cells, and from the vectors of numpy, to columns of numbers, dates or labels."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
@@ -11,7 +11,7 @@ import numpy as np
 
 from dsrbench.reading import dates
 from dsrbench.reading.options import ReadOptions
-from dsrbench.reading.table import Column
+from dsrbench.reading.table import Column, Table
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "nat", "<na>", "null", "none", "missing", "?", "."}
 _MISSING |= {"-", "--", "\u2013", "\u2014", "#n/a", "#nv", "#div/0!", "#value!", "#num!"}
@@ -56,7 +56,7 @@ def without_marked(values: np.ndarray, options: ReadOptions) -> np.ndarray:
     return np.where(absent, np.nan, values.astype(np.float64))
 
 
-def with_all_digits(column: Column, numerals: Iterable[object]) -> Column:
+def _with_all_digits(column: Column, numerals: Iterable[object]) -> Column:
     """Numbers as large as stamps since 1970 lose their last digits as floats, so the first is subtracted exactly."""
     is_known = np.isfinite(column.numbers())
     if is_known.any() and column.present().min() > 1e9:
@@ -66,20 +66,31 @@ def with_all_digits(column: Column, numerals: Iterable[object]) -> Column:
     return column
 
 
+def to_column(name: str, vector: np.ndarray, options: ReadOptions) -> Column:
+    kind = vector.dtype.kind
+    if kind in "Mm":
+        return Column.of_dates(name, vector)
+    if kind == "c":
+        return Column(name, vector.real, problem=("each row", "is complex. Save the real and imaginary parts apart."))
+    if kind in "biuf":
+        column = Column(name, without_marked(vector, options))
+        return column if kind == "f" else _with_all_digits(column, vector)
+    return Column(name, None, vector.astype(str).astype(object))
+
+
 def decimal_mark(sample: list[str]) -> str | None:
     """The mark that most of the cells demand. 1,234 and 1.234 demand none."""
     lead = sum(bool(_NUMBER["."].fullmatch(cell)) - bool(_NUMBER[","].fullmatch(cell)) for cell in sample)
     return None if lead == 0 else "." if lead > 0 else ","
 
 
-def parse_column(
-    name: str, texts: list[str], file_decimal: str | None, options: ReadOptions, place: Callable[[int], str]
-) -> Column:
-    """`file_decimal` is the mark that the file as a whole suggests, and `place` names a row."""
+def parse_column(name: str, texts: list[str], table: Table, file_decimal: str | None = None) -> Column:
+    """A column for `table`. `file_decimal` is the mark that the file as a whole suggests."""
+    options = table.options
     if (options.decimal or file_decimal) != ",":
         with suppress(ValueError):
             if "_" not in "".join(texts):  # Python would read the label 1_2 as 12
-                return with_all_digits(Column(name, without_marked(np.array(texts, dtype=np.float64), options)), texts)
+                return _with_all_digits(Column(name, without_marked(np.array(texts, dtype=np.float64), options)), texts)
 
     cells = np.array(["" if is_missing(text, options) else text for text in texts], dtype=object)
     present = np.flatnonzero(cells != "")
@@ -87,7 +98,7 @@ def parse_column(
     column = Column(name, None, cells)
 
     def complain(row: int, complaint: str) -> Column:
-        column.problem = f"{place(row)}, column '{name}': '{texts[row][:60]}' {complaint}"
+        column.problem = table.place(row), f"'{texts[row][:60]}' {complaint}"
         return column
 
     if sum(map(dates.is_date_or_clock, sample)) > len(sample) / 2:
@@ -99,7 +110,8 @@ def parse_column(
             return complain(present[0], "may have the day or the month first. Pass --date-order dmy or mdy.")
         complaint = "is not a valid date. Correct it, check --date-order, or name it with --missing."
     else:
-        if unit := _common_unit(sample):
+        units = {match[1] if (match := _WITH_UNIT.fullmatch(cell)) else "" for cell in sample}
+        if len(units) == 1 and (unit := units.pop()):  # as in '12.5 mV'
             cells = np.array([cell.removesuffix(unit) for cell in cells], dtype=object)
             sample = [cell.removesuffix(unit) for cell in sample]
         if not _is_numeric(sample):
@@ -107,15 +119,13 @@ def parse_column(
         decimal = options.decimal or decimal_mark(sample)
         # Alone, 1.234 is a fraction. Beside decimal commas it may be a thousand, as 1,234 may be anywhere.
         doubtful = {None: ",", ".": ",", ",": "."}[file_decimal]
-        column.values = without_marked(
-            np.array([to_number(cell, decimal or file_decimal or ".") for cell in cells]), options
-        )
-        if decimal is None and (rows := [row for row in present.tolist() if doubtful in cells[row]]):
+        is_settled, decimal = decimal is not None, decimal or file_decimal or "."
+        numbers = np.array([to_number(cell, decimal) for cell in cells])
+        column.values = without_marked(numbers, options)
+        if not is_settled and (rows := [row for row in present.tolist() if doubtful in cells[row]]):
             return complain(rows[0], "may be a fraction or thousands. Pass --decimal , or --decimal .")
-        decimal = decimal or file_decimal or "."
-        with_all_digits(column, (cell.translate(_TO_PYTHON[decimal]) for cell in cells))
-        present = present[np.isnan(column.values[present])]
-        present = present[[np.isnan(to_number(cells[row], decimal)) for row in present]]
+        _with_all_digits(column, (cell.translate(_TO_PYTHON[decimal]) for cell in cells))
+        present = present[np.isnan(numbers[present])]
         complaint = (
             f"is not a number with the decimal mark '{decimal}'. Correct it, name it with --missing, "
             "or leave the column out with --columns."
@@ -129,9 +139,3 @@ def _is_numeric(sample: list[str]) -> bool:
     numbers = [cell for cell in sample if is_number(cell)]
     words = set(sample) - set(numbers)
     return 2 * len(numbers) >= len(sample) or (len(words) == 1 and len(set(numbers)) > 5)
-
-
-def _common_unit(sample: list[str]) -> str | None:
-    """The 'mV' of cells such as '12.5 mV', if all have the same."""
-    units = {match[1] if (match := _WITH_UNIT.fullmatch(cell)) else None for cell in sample}
-    return units.pop() if len(units) == 1 else None

@@ -8,15 +8,38 @@ import re
 import numpy as np
 import pandas as pd
 
-from dsrbench.reading import months
+from dsrbench.reading.clues import are_whole, without_accents
 
+_MONTH_NAMES = (
+    "january januar jänner janvier enero janeiro gennaio januari",
+    "february februar février febrero fevereiro febbraio februari",
+    "march märz maerz mrz mars marzo março maart mrt marts",
+    "april avril abril aprile",
+    "may mai mayo maio maggio mei maj",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio julho luglio",
+    "august août agosto augustus augusti",
+    "september septembre septiembre setembro settembre",
+    "october oktober octobre octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dezembro dicembre desember",
+)
+# Every abbreviation of three letters or more, but for the one that June and July share.
+_SPELLINGS = {
+    spelling[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for spelling in (name, without_accents(name))
+    for length in range(3, len(name) + 1)
+    if spelling[:length] != "jui"
+}
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _YEAR_FIRST = r"\d{4}(?:[-/.]\d\d?[-/.]\d\d?|[-/]\d\d|\d{4}(?=T\d))"
 _YEAR_LAST = r"(\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d)(?!\d)"
 _DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
 _SPELT = rf"(?:[a-z]{{3,9}},? )?(?:{_DAY}[- ]{_MONTH}|{_MONTH}(?: +{_DAY})?),?[- ]\d\d(?:\d\d)?"
 # Only with the whole year, since 'Set 12' is a label.
-_TRANSLATED = rf"(?:\d\d?\.?[- ](?:de )?)?(?:{'|'.join(months.SPELLINGS)})\.?[- ](?:de )?\d{{4}}"
+_TRANSLATED = rf"(?:\d\d?\.?[- ](?:de )?)?(?:{'|'.join(_SPELLINGS)})\.?[- ](?:de )?\d{{4}}"
 _HOUR = r"(?:T\d{2,6}|(?:T|,? +)\d\d?:\d\d(?::\d\d)?)(?:[.,]\d+)?(?: ?[ap]m)?"
 _ZONE = r"(?: ?(?:Z|UTC|GMT))?(?: ?[-+]\d\d(?::?\d\d)?)?"
 DATE = re.compile(rf"(?:{_YEAR_FIRST}|{_YEAR_LAST}|{_SPELT}|(?=.*[^\W\d]{{3}}){_TRANSLATED})(?:{_HOUR}{_ZONE})?", re.I)
@@ -27,6 +50,10 @@ SECONDS_PER_DAY = 86_400
 
 class AmbiguousDates(ValueError):
     """Day and month could be either way round."""
+
+
+def month_number(name: str) -> int | None:
+    return _SPELLINGS.get(without_accents(name).lower().strip(" ."))
 
 
 def is_date_or_clock(cell: str) -> bool:
@@ -55,38 +82,21 @@ def to_durations(seconds: np.ndarray) -> np.ndarray:
 
 def _in_english(text: str) -> str:
     def translated(match: re.Match[str]) -> str:
-        number = months.month_number(match[1])
+        number = month_number(match[1])
         return "JanFebMarAprMayJunJulAugSepOctNovDec"[3 * number - 3 : 3 * number] if number else match[0]
 
     return re.sub(r"([^\W\d]{3,})\.?", translated, text.replace(" de ", " "))
 
 
-def from_parts(parts: dict[str, np.ndarray]) -> np.ndarray:
-    """Seconds from columns 'year', 'month' and perhaps 'day', 'hour', 'minute' and 'second'."""
-    return _since_epoch(pd.to_datetime(pd.DataFrame({"day": 1} | parts), utc=True, errors="coerce"))
-
-
 def from_digits(values: np.ndarray) -> np.ndarray | None:
-    """Seconds from numbers such as 20240131, 202401 or 202401311200; None if they are not all such."""
-    present = np.isfinite(values)
-    if not present.any() or (values[present] % 1).any() or not 1e5 < values[present].min() < 1e14:
+    """datetime64 from numbers such as 20240131, 202401 or 202401311200; None if they are not all such."""
+    present = values[np.isfinite(values)]
+    n_digits = len(str(int(present[0]))) if are_whole(present, 1e5, 1e14) else 1
+    if n_digits % 2 or not are_whole(present // 10 ** (n_digits - 4), 1700, 2100):
         return None
-    n_digits = len(str(int(values[present].min())))
-    years = values[present] // 10 ** (n_digits - 4)
-    if n_digits % 2 or years.min() < 1700 or years.max() > 2100:
-        return None
-    texts = pd.Series(values[present].astype(np.int64).astype(str))
-    dates = pd.to_datetime(texts, format="%Y%m%d%H%M%S"[: n_digits - 2], utc=True, errors="coerce")
-    if dates.isna().any():
-        return None
-    seconds = np.full(len(values), np.nan)
-    seconds[present] = _since_epoch(dates)
-    return seconds
-
-
-def _since_epoch(dates: pd.Series) -> np.ndarray:
-    microseconds = dates.dt.tz_localize(None).to_numpy().astype("datetime64[us]")
-    return (microseconds - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+    texts = np.nan_to_num(values).astype(np.int64).astype(str)
+    dates = pd.to_datetime(texts, format="%Y%m%d%H%M%S"[: n_digits - 2], errors="coerce")
+    return dates.to_numpy() if dates.notna().sum() == len(present) else None
 
 
 def _put_year_first(texts: pd.Series, date_order: str | None) -> pd.Series:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dsrbench.errors import InputError
-from dsrbench.reading.formats import edf, excel, frames, hdf5, matlab, numpy_files
+from dsrbench.reading.formats import excel, frames, hdf5, matlab, numpy_files, signals
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.table import Table, check_size
 from dsrbench.reading.text import read_text
@@ -17,7 +17,7 @@ _FORMATS: dict[str, tuple[bytes, tuple[str, ...], Reader]] = {
     "HDF5": (rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n", (), hdf5.read_hdf5),
     "NetCDF": (rb"CDF[\x01\x02\x05]", (), frames.read_netcdf),
     "Parquet": (rb"PAR1\x15", (".parquet",), frames.read_parquet),
-    "EDF": (rb"(0 {7}|\xffBIOSEMI).{160}(\d\d\.\d\d\.\d\d){2}", (".edf", ".bdf"), edf.read_edf),
+    "EDF": (rb"(0 {7}|\xffBIOSEMI).{160}(\d\d\.\d\d\.\d\d){2}", (".edf", ".bdf"), signals.read_edf),
     "numpy": (rb"\x93NUMPY", (".npy", ".npz"), numpy_files.read_numpy),
     "MATLAB": (rb"MATLAB 5.0 MAT", (".mat",), matlab.read_mat),
 }

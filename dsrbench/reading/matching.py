@@ -1,6 +1,7 @@
 """Further data, read like a recording and matched with its columns and its clock."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from os import PathLike
@@ -15,7 +16,7 @@ from dsrbench.reading import memory, sampling
 from dsrbench.reading.loading import load_table
 from dsrbench.reading.options import ReadOptions, is_none
 from dsrbench.reading.recording import MAX_GAP, Recording, from_table, naming
-from dsrbench.reading.table import MAX_VALUES, Table, quoted
+from dsrbench.reading.table import MAX_VALUES, Table, names_of, quoted
 from dsrbench.reading.time_column import find_time
 
 _STAND_IN = re.compile(r"[xu]?\d+")  # the names of columns that have none
@@ -71,12 +72,12 @@ def read_columns(
     with naming(path):
         if isinstance(source, Recording):
             return _selected(source, wanted, None, are_inputs, by_name)
-        table, options = _open(_as_rows(source, wanted), options)
-        if _has_names([column.name for column in table.columns], table) and table.find_known(wanted):
-            options = replace(options, columns=tuple(wanted))
+        table = _open(_as_rows(source, wanted), options)
+        if _has_names(names_of(table.columns), table) and table.find_known(wanted):
+            table.settle(columns=wanted)
         elif len(table.columns) == len(wanted):  # then none is to be guessed to be the time
-            options = replace(options, columns=tuple(column.name for column in table.columns))
-        recording = from_table(table, path, options)
+            table.settle(columns=names_of(table.columns))
+        recording = from_table(table, path)
         if are_inputs and not recording.time_column and len(set(steps := np.diff(table.positions))) > 1:
             line = table.positions[steps.argmax() + 1] - 1
             raise InputError(f"line {line} has no input, which would shift the later ones. Write NaN, or delete it.")
@@ -92,22 +93,21 @@ def _as_rows(source: Any, wanted: list[str]) -> Any:
     return source
 
 
-def _open(source: Any, options: ReadOptions) -> tuple[Table, ReadOptions]:
+def _open(source: Any, options: ReadOptions) -> Table:
     """The options are those of other data, so the columns that they name need not be there."""
     time, channel = options.time, options.channel
     options = replace(options, time=time if is_none(time) else None, channel=channel if is_none(channel) else None)
     if isinstance(source, str | PathLike):
         table = load_table(Path(source), options)
     else:
-        table, options = memory.table_of(source, replace(options, transpose=False))
-    named = {key: str(value) for key, value in (("time", time), ("channel", channel)) if value is not None}
-    present: dict[str, Any] = {
-        key: name for key, name in named.items() if _has_names([name]) and table.find_known(name.split(","))
-    }
-    return table, replace(options, **present)
+        table = memory.table_of(source, replace(options, transpose=False))
+    for key, name in (("time", time), ("channel", channel)):
+        if name is not None and _has_names([str(name)]) and table.find_known(str(name).split(",")):
+            table.settle(**{key: str(name)})
+    return table
 
 
-def _has_names(names: list[str], table: Table | None = None) -> bool:
+def _has_names(names: Sequence[str], table: Table | None = None) -> bool:
     """A header or a DataFrame may spell out x1, which is otherwise what a column without a name is called."""
     spelt = [column.name for column in table.columns if column.is_named] if table and not table.is_plain else []
     return any(not _STAND_IN.fullmatch(name) or (name in spelt and not name.isdecimal()) for name in names)
@@ -163,12 +163,11 @@ def read_times(source: Any, options: ReadOptions | None = None) -> Samples:
         if is_vector:
             source = pd.Series(source).reset_index(drop=True).to_frame(memory.TIME)
             options = replace(options, missing=())
-        table, options = _open(source, replace(options, time=None if is_none(options.time) else options.time))
-        filled = [column.name for column in table.columns if len(column.present())]
-        time, _ = find_time(table, replace(options, time=filled[0]) if len(filled) == 1 else options)
-        if time is None:
-            names = quoted(column.name for column in table.columns)
-            raise InputError(f"none of {names} looks like time. Name one 'time', or save it alone.")
+        table = _open(source, replace(options, time=None if is_none(options.time) else options.time))
+        if len(filled := [column for column in table.columns if len(column.present())]) == 1:
+            table.settle(time=filled[0].name)
+        if (time := find_time(table)[0]) is None:
+            raise InputError(f"none of {quoted(table.columns)} looks like time. Name one 'time', or save it alone.")
         times = time.since()
         if not np.isfinite(times).any():
             raise InputError(f"column '{time.name}' holds no time points.")

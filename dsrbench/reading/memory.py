@@ -1,96 +1,90 @@
 """Arrays and DataFrames in memory, brought into the form of a file."""
 
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dsrbench.errors import InputError
-from dsrbench.reading.cells import parse_column
+from dsrbench.reading.cells import parse_column, to_column
+from dsrbench.reading.clues import has_time_name
 from dsrbench.reading.dates import is_date_or_clock
-from dsrbench.reading.names import has_time_name
+from dsrbench.reading.layouts.trials import subdivided
 from dsrbench.reading.options import ReadOptions
-from dsrbench.reading.recording import Recording, from_table, naming
-from dsrbench.reading.table import Column, Table, check_orientation, distinct_names
+from dsrbench.reading.table import Column, Table, check_orientation, names_of
 from dsrbench.reading.time_column import find_time
-from dsrbench.reading.trials import subdivided
-from dsrbench.reading.vectors import to_column, to_numpy
 
-NAME, TIME = Path("data"), "time"
+TIME = "time"
 
 
-def read(source: Any, times: Any, inputs: Any, options: ReadOptions) -> Recording:
-    with naming(NAME):
-        table, completed = table_of(source, options, times, inputs)
-        recording = from_table(table, NAME, completed)
-    # That an array has no time column says nothing about later data.
-    return replace(recording, options=options) if table.is_plain else recording
-
-
-def table_of(source: Any, options: ReadOptions, times: Any = None, inputs: Any = None) -> tuple[Table, ReadOptions]:
-    """With `times` or the index, and `inputs`, as further columns; and the options that name those."""
+def table_of(source: Any, options: ReadOptions, times: Any = None, inputs: Any = None, stored: bool = False) -> Table:
+    """With `times` or the index, and `inputs`, as further columns. A `stored` frame may hold numbers as text."""
     frames = _frames(source, options)
     if any(list(frame) != list(frames[0]) for frame in frames):
         raise InputError("all trials must have the same columns. Pass one array (T, N) for a single trial.")
-    clocks = _clocks(frames, times) if times is not None or options.time is None else []
-    whole = pd.concat(frames)
-    columns, lengths = _columns(whole, [], options), [len(frame) for frame in frames]
-    if is_plain := not isinstance(source[0] if _holds_trials(source) else source, pd.DataFrame):
-        options = replace(options, time=options.time or "none", columns=options.columns or _names(columns))
-    if clocks:
-        columns += _columns(pd.concat(clocks).to_frame(TIME), columns, options)
-        options = replace(options, time=columns[-1].name)
-    positions = np.concatenate([np.arange(length) for length in lengths])
-    table = Table(columns, positions, "row", np.repeat(np.arange(len(frames)), lengths), is_plain=is_plain)
-    if clocks and times is None and (level := _time_level(whole.index)):  # the levels before it tell trials apart
-        groups = whole.groupby(level=list(range(level)), sort=False, dropna=False)
-        table.trial_ids = subdivided(table.trial_ids, groups.ngroup().to_numpy())
+    whole, lengths = pd.concat(frames), [len(frame) for frame in frames]
+    positions = np.concatenate([np.arange(length) + stored for length in lengths])
+    table = Table([], positions, options, trial_ids=np.repeat(np.arange(len(frames)), lengths))
+    names = _add(table, whole, stored)
+    if not isinstance(source[0] if _holds_trials(source) else source, pd.DataFrame):
+        table.is_plain = True
+        table.settle(time=options.time or "none", columns=options.columns or names)
+    if (times is not None or options.time is None) and (clocks := _clocks(frames, times)):
+        table.settle(time=_add(table, pd.concat(clocks).to_frame(TIME))[0])
+        if times is None and (level := _time_level(whole.index)):  # the levels before it tell trials apart
+            groups = whole.groupby(level=list(range(level)), sort=False, dropna=False)
+            table.trial_ids = subdivided(table.trial_ids, groups.ngroup().to_numpy())
     if inputs is not None:
         given = _frames(inputs, ReadOptions(transpose=False), "u")
         if [len(part) for part in given] != lengths:
             raise InputError(f"the inputs need a row for each sample: {lengths}; got {[len(part) for part in given]}.")
-        driving = _columns(_in_step(pd.concat(given), table, options), columns, options)
-        table.columns, options = columns + driving, replace(options, inputs=_names(driving))
-    return table, options
+        table.settle(inputs=_add(table, _in_step(pd.concat(given), table)))
+    return table
 
 
-def _in_step(inputs: pd.DataFrame, table: Table, options: ReadOptions) -> pd.DataFrame:
+def _in_step(inputs: pd.DataFrame, table: Table) -> pd.DataFrame:
     """Inputs that carry the times of `table` are put in the order of its rows, and lose their column of times."""
     names = [name for name in inputs if has_time_name(str(name)) and inputs.shape[1] > 1]
     clocks = [(inputs[name], inputs.drop(columns=name)) for name in names]
     clocks += [(clock, inputs) for clock in _clocks([inputs], None)]
-    if clocks and (time := find_time(table, options)[0]):
+    if clocks and (time := find_time(table)[0]):
         rows = np.lexsort((time.since(), table.trial_ids))
         for stamps, others in clocks:
-            if (own := _column(TIME, stamps, options)).values is not None:
+            if (own := _column(TIME, stamps, table)).values is not None:
                 order = np.lexsort((own.since(), table.trial_ids))
                 if np.allclose(own.numbers()[order], time.numbers()[rows], rtol=1e-14, atol=0):
                     return others.iloc[order[np.argsort(rows)]]
     return inputs
 
 
-def _names(columns: list[Column]) -> tuple[str, ...]:
-    return tuple(column.name for column in columns)
+def _add(table: Table, frame: pd.DataFrame, parse_all: bool = False) -> tuple[str, ...]:
+    """The names that the columns get."""
+    table.add(columns := [_column(str(name), series, table, parse_all) for name, series in frame.items()])
+    return names_of(columns)
 
 
-def _columns(frame: pd.DataFrame, earlier: list[Column], options: ReadOptions) -> list[Column]:
-    names = distinct_names([*_names(earlier), *map(str, frame)])[len(earlier) :]
-    return [_column(name, frame.iloc[:, k], options) for k, name in enumerate(names)]
-
-
-def _column(name: str, vector: pd.Series, options: ReadOptions) -> Column:
+def _column(name: str, series: pd.Series, table: Table, parse_all: bool = False) -> Column:
     """Python's objects are parsed as the cells of a file would be, unless they are labels."""
-    column = to_column(name, to_numpy(vector), options)
+    column = to_column(name, _to_numpy(series), table.options)
     if column.values is not None:
         return column
-    texts, present = [str(cell).strip() for cell in vector], vector.dropna()
+    texts, present = [str(cell).strip() for cell in series], series.dropna()
     is_labelled = any(isinstance(cell, str) for cell in present)
     is_clock = len(set(texts)) > 1 and (has_time_name(name) or any(map(is_date_or_clock, present.head(1).astype(str))))
-    if is_clock or name in options.columns or not is_labelled:
-        return parse_column(name, texts, None, options, lambda row: f"row {row}")
-    return column
+    is_parsed = parse_all or is_clock or name in table.options.columns or not is_labelled
+    return parse_column(name, texts, table) if is_parsed else column
+
+
+def _to_numpy(column: pd.Series) -> np.ndarray:
+    """Without the types that pandas adds to numpy's."""
+    column = column.infer_objects()
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        return column.dt.tz_convert(None).to_numpy()
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return column.dt.to_timestamp().to_numpy()
+    if column.dtype.kind in "iu" and not column.hasnans:
+        return column.to_numpy(f"{column.dtype.kind}8")
+    return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "biuf" else column.to_numpy()
 
 
 def _holds_trials(source: Any) -> bool:

@@ -14,21 +14,21 @@ import pandas as pd
 from dsrbench.data.dataset import Series
 from dsrbench.errors import InputError
 from dsrbench.reading import sampling
-from dsrbench.reading.layouts.clock_per_channel import on_one_clock
-from dsrbench.reading.layouts.long_table import unstacked
-from dsrbench.reading.layouts.repeats import blocks_as_trials, sweeps_as_trials
-from dsrbench.reading.layouts.year_by_month import as_monthly_series
+from dsrbench.reading.channels import data_columns, drop_marks, refuse_clock, remarks_on
+from dsrbench.reading.layouts.long_table import unstack
+from dsrbench.reading.layouts.own_clocks import join_clocks
+from dsrbench.reading.layouts.trials import split_blocks, split_by_column, stack_sweeps
+from dsrbench.reading.layouts.year_by_month import stack_months
 from dsrbench.reading.loading import load_table
+from dsrbench.reading.memory import table_of
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.pacing import paced
-from dsrbench.reading.remarks import drop_marks, refuse_clocks, remarks_on
-from dsrbench.reading.table import Column, Table, quoted
+from dsrbench.reading.table import Column, Table, names_of, quoted
 from dsrbench.reading.time_column import find_time
-from dsrbench.reading.trials import split_into_trials, trial_columns
 
 # In steps. Across a longer pause there is nothing to learn, and interpolation would outweigh the data.
 MAX_GAP = 200
-_LAYOUTS = (as_monthly_series, sweeps_as_trials, on_one_clock, unstacked, blocks_as_trials)
+_LAYOUTS = (stack_months, stack_sweeps, join_clocks, unstack, split_blocks)
 
 
 @dataclass(repr=False)
@@ -50,7 +50,7 @@ class Recording:
     options: ReadOptions
     input_columns: list[str]
     row_times: list[np.ndarray]
-    origin: Fraction = Fraction(0)
+    origin: Fraction
 
     def __repr__(self) -> str:
         return self.describe()
@@ -170,57 +170,59 @@ class Recording:
 
 
 def read(path: Path | str, options: ReadOptions | None = None) -> Recording:
-    path, options = Path(path), options or ReadOptions()
-    with naming(path):
-        return from_table(load_table(path, options.with_inputs_as_columns()), path, options)
+    with naming(path := Path(path)):
+        return from_table(load_table(path, options or ReadOptions()), path)
 
 
-def from_table(table: Table, path: Path, options: ReadOptions) -> Recording:
-    given, options = options, options.with_inputs_as_columns()
-    split_into_trials(table, trial_columns(table, options))
-    for layout in () if table.is_plain else _LAYOUTS:
-        table, options = layout(table, options)
-    time, timelike = find_time(table, options)
-    if time and options.time_step:  # later data are to be read as these are
+def read_arrays(source: Any, times: Any, inputs: Any, options: ReadOptions) -> Recording:
+    with naming(path := Path("data")):
+        recording = from_table(table := table_of(source, options, times, inputs), path)
+    # That an array has no time column says nothing about later data.
+    return replace(recording, options=options) if table.is_plain else recording
+
+
+def from_table(table: Table, path: Path) -> Recording:
+    given = table.options
+    table.settle(columns=given.wanted)
+    split_by_column(table)
+    for rearrange in () if table.is_plain else _LAYOUTS:
+        rearrange(table)
+    found, timelike = find_time(table)
+    time, counters = paced(table, found, given)
+    # Later data are to be read as these are.
+    if found and given.time_step:
         given = replace(given, time="none")
-    time, counters = paced(table, time, given)
-    if time and time in table.columns and options.time is None:  # so that later data are read by the same column
-        given = replace(given, time=time.name)
-    inputs = table.find_all(options.inputs)
-    if time and time.name in [column.name for column in inputs]:
+    elif found and time is found and time in table.columns and table.options.time is None:
+        given = replace(given, time=found.name)
+    inputs = table.find_all(given.inputs)
+    if time and time.name in names_of(inputs):
         raise InputError(f"column '{time.name}' is taken for the time. Name another with --time, or pass --time none.")
-    columns = _data_columns(table, time, timelike + counters, inputs, options)
-    table.notes += [note for column in columns + inputs for note in drop_marks(column, options)]
+    columns = data_columns(table, time, timelike + counters, inputs)
+    for column in columns + inputs:
+        drop_marks(column, table)
     values = np.column_stack([column.numbers() for column in columns + inputs])
-    stamps = time.since() if time else np.empty(0)
-    row_times = [stamps[rows] if time else np.arange(float(len(rows))) for rows in table.trials()]
-    trials = [_driven(_series(table, rows, time, values, options), inputs) for rows in table.trials()]
-    values = values[:, : len(columns)]
-    statistics = _statistics(columns)
-    if not any(map(len, trials)):
+    stamps = time.since() if time else pd.Series(table.trial_ids).groupby(table.trial_ids).cumcount().to_numpy(float)
+    is_usable = np.isfinite(stamps) & np.isfinite(values).any(axis=1)
+    if not (filled := [rows for rows in table.trials() if is_usable[rows].any()]):
         raise InputError("no row has both a time and a value. Check --time and --columns.")
-    is_missing = np.isnan(values)
-    if n_empty := int(is_missing.all(axis=1).sum()):
-        table.notes.append(f"{n_empty} of {len(values)} rows have no value and become gaps.")
-    if n_partial := int(is_missing.any(axis=1).sum()) - n_empty:
-        table.notes.append(f"{n_partial} of {len(values)} rows lack some channels; the values they have are used.")
-    if len(trials) > 1 and (n_single := sum(len(trial) == 1 for trial in trials)):
-        table.notes.append(f"{n_single} of {len(trials)} trials have a single sample, which training cannot use.")
-    rows = table.longest_trial()
-    refuse_clocks(columns, rows, options)
-    remarks = [remark for column in columns for remark in remarks_on(column, rows, time is not None)]
+    trials = [_driven(_series(table, rows[is_usable[rows]], time, stamps, values), inputs) for rows in filled]
+    _note_gaps(table, stamps, values := values[:, : len(columns)], trials)
+    for column in columns:
+        if len(columns) > 1:
+            refuse_clock(column, table)
+        table.notes += [f"Column '{column.name}' {remark}" for remark in remarks_on(column, table)]
     return Recording(
         path,
-        [trial for trial in trials if len(trial)],
-        [column.name for column in columns],
+        trials,
+        list(names_of(columns)),
         time.name if time else None,
         bool(time and time.is_date),
         len(values),
-        statistics,
-        list(dict.fromkeys(table.notes + remarks)),
+        _statistics(pd.DataFrame(values, columns=names_of(columns))),
+        list(dict.fromkeys(table.notes)),
         given,
-        [column.name for column in inputs],
-        [times for times, trial in zip(row_times, trials, strict=True) if len(trial)],
+        list(names_of(inputs)),
+        [stamps[rows] for rows in filled],
         time.origin if time else Fraction(0),
     )
 
@@ -236,72 +238,34 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error.strerror or error}.") from None
 
 
-def _data_columns(
-    table: Table, time: Column | None, timelike: list[Column], inputs: list[Column], options: ReadOptions
-) -> list[Column]:
-    others = [column for column in table.columns if not column.is_trial and column.name != (time and time.name)]
-    others = [column for column in others if column not in inputs]
-    if options.columns:
-        columns = [column for column in table.find_all(options.columns) if column in others]
-    else:
-        columns, left_out = [], dict[str, list[str]]()
-        for column in others:
-            if column in timelike or column.is_date or column.is_month:
-                reason = "Left out, as they tell the time or count rows"
-            elif not column.is_data:
-                reason = "Left out, as they are no measurements"
-            elif column.values is None:
-                reason = "Text columns left out"
-            elif np.isnan(column.values).all() and not column.problem:
-                reason = "Empty columns left out" if column.is_named else ""
-            else:
-                columns.append(column)
-                continue
-            left_out.setdefault(reason, []).append(column.name)
-        table.notes += [f"{reason}: {quoted(names)}." for reason, names in left_out.items() if reason]
-    if not columns:
-        beside = f" beside the time in '{time.name}'. If that is data, pass --time none" if time else ""
-        names = quoted(column.name for column in table.columns)
-        raise InputError(f"there is no column of numbers{beside}. Columns: {names}.")
-    return columns
-
-
-def _series(table: Table, rows: np.ndarray, time: Column | None, values: np.ndarray, options: ReadOptions) -> Series:
-    times = np.arange(len(rows), dtype=np.float64) if time is None else time.since()[rows]
-    if time and np.isnan(times).any():
-        table.notes.append(f"Rows without a time are left out, first {table.place(rows[np.isnan(times)][0])}.")
-    usable = np.isfinite(times) & np.isfinite(values[rows]).any(axis=1)
-    rows, times = rows[usable], times[usable]
-    if time is None or (np.diff(times) > 0).all():
-        return Series(times, values[rows])
-
-    order = np.argsort(times, kind="stable")
-    if (np.diff(times) < 0).any():
+def _series(table: Table, rows: np.ndarray, time: Column | None, stamps: np.ndarray, values: np.ndarray) -> Series:
+    """The `rows` by increasing time, and one sample for each time."""
+    if time and (np.diff(stamps[rows]) < 0).any():
         table.notes.append(f"The rows are sorted by increasing '{time.name}'.")
-    rows, times = rows[order], times[order]
-    if (np.diff(times) > 0).all():
+        rows = rows[np.argsort(stamps[rows], kind="stable")]
+    times, rule = stamps[rows], table.options.duplicates
+    if time is None or np.diff(times).all():
         return Series(times, values[rows])
     # Rows of one time may hold different channels. Only a channel's second value is a duplicate.
     is_present = np.isfinite(values[rows])
-    is_repeat = is_present & (pd.DataFrame(is_present).groupby(times).cumsum().to_numpy() > 1)
-    repeated = np.flatnonzero(is_repeat.any(axis=1))
-    if len(repeated) and options.duplicates is None:
-        first, second = rows[np.searchsorted(times, times[repeated[0]])], rows[repeated[0]]
-        shown = f"{time.numbers()[second]:.15g}" if time.cells is None else time.cells[first]
+    repeated = rows[(is_present & (pd.DataFrame(is_present).groupby(times).cumsum().to_numpy() > 1)).any(axis=1)]
+    if len(repeated) and rule is None:
+        first = rows[np.searchsorted(times, stamps[repeated[0]])]
+        shown = f"{time.numbers()[first]:.15g}" if time.cells is None else time.cells[first]
         raise InputError(
-            f"{table.place(second)}, column '{time.name}': duplicate time {shown}, as in "
+            f"{table.place(repeated[0])}, column '{time.name}': duplicate time {shown}, as in "
             f"{table.place(first)} ({len(repeated)} in all). Pass --duplicates mean, first or last; "
             "--trial COL if the file holds several trials; or --time none to count rows."
         )
     if len(repeated):
-        table.notes.append(f"Of samples at the same time, the {options.duplicates} is kept.")
-    merged = pd.DataFrame(values[rows]).groupby(times).agg(options.duplicates or "first")
+        table.notes.append(f"Of samples at the same time, the {rule} is kept.")
+    merged = pd.DataFrame(values[rows]).groupby(times).agg(rule or "first")
     return Series(merged.index.to_numpy(), merged.to_numpy())
 
 
 def _driven(trial: Series, inputs: list[Column]) -> Series:
     """With its last columns as inputs. One that is missing keeps its last value."""
-    if not inputs or not len(trial):
+    if not inputs:
         return trial
     held = pd.DataFrame(trial.values[:, -len(inputs) :]).ffill().bfill().to_numpy()
     if (is_empty := np.isnan(held[0])).any():
@@ -309,12 +273,18 @@ def _driven(trial: Series, inputs: list[Column]) -> Series:
     return Series(trial.times, trial.values[:, : -len(inputs)], held)
 
 
-def _statistics(columns: list[Column]) -> dict[str, dict[str, Any]]:
-    present = {column.name: column.present() for column in columns}
-    measures: dict[str, Any] = {"mean": np.mean, "std": np.std, "min": np.min, "max": np.max}
-    statistics: dict[str, dict[str, Any]] = {}
-    for measure, function in measures.items():
-        with np.errstate(over="ignore", invalid="ignore"):
-            results = {name: float(function(x)) if len(x) else np.nan for name, x in present.items()}
-        statistics[measure] = {name: x if np.isfinite(x) else None for name, x in results.items()}
-    return statistics | {"missing": {c.name: len(c.numbers()) - len(present[c.name]) for c in columns}}
+def _note_gaps(table: Table, stamps: np.ndarray, values: np.ndarray, trials: list[Series]) -> None:
+    if np.isnan(stamps).any():
+        table.notes.append(f"Rows without a time are left out, first {table.place(np.isnan(stamps).argmax())}.")
+    if n_empty := np.isnan(values).all(axis=1).sum():
+        table.notes.append(f"{n_empty} of {len(values)} rows have no value and become gaps.")
+    if n_partial := np.isnan(values).any(axis=1).sum() - n_empty:
+        table.notes.append(f"{n_partial} of {len(values)} rows lack some channels; the values they have are used.")
+    if len(trials) > 1 and (n_single := sum(len(trial) == 1 for trial in trials)):
+        table.notes.append(f"{n_single} of {len(trials)} trials have a single sample, which training cannot use.")
+
+
+def _statistics(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    with np.errstate(over="ignore", invalid="ignore"):
+        found = pd.DataFrame({"mean": frame.mean(), "std": frame.std(ddof=0), "min": frame.min(), "max": frame.max()})
+    return found.astype(object).where(np.isfinite(found), None).assign(missing=frame.isna().sum()).to_dict()

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dsrbench.errors import InputError, unknown
+from dsrbench.reading.options import ReadOptions
 
 MAX_BYTES = 100_000_000
 MAX_VALUES = 10_000_000
@@ -30,7 +31,7 @@ class Statement(NamedTuple):
 class Column:
     """`values` are floats, NaN where missing, or None for text. `cells` are the texts, if any is no number.
 
-    problem: why the column cannot be used. It is raised only if the column is wanted.
+    problem: where and why the column cannot be used. It is raised only if the column is wanted.
     is_data: False if it is left out unless the user names it.
     elapsed: the values less `origin`, for stamps with more digits than a float holds.
     """
@@ -40,7 +41,7 @@ class Column:
     cells: np.ndarray | None = None
     is_named: bool = True
     is_date: bool = False
-    problem: str | None = None
+    problem: tuple[str, str] | None = None
     is_trial: bool = False
     is_month: bool = False
     is_data: bool = True
@@ -92,7 +93,7 @@ class Column:
 
     def numbers(self) -> np.ndarray:
         if self.problem:
-            raise InputError(self.problem)
+            raise InputError(f"{self.problem[0]}, column '{self.name}': {self.problem[1]}")
         if self.values is None:
             raise InputError(f"column '{self.name}' holds text, not numbers. Check --time and --columns.")
         return self.values
@@ -102,12 +103,14 @@ class Column:
 class Table:
     """Columns of one length. `positions` are the rows' numbers in the file, counted in `position_word`s.
 
+    options: those of the user, and what the reader has settled since.
     is_plain: whether it is a bare array, which holds nothing but data and is never rearranged.
     """
 
     columns: list[Column]
     positions: np.ndarray
-    position_word: str = "line"
+    options: ReadOptions
+    position_word: str = "row"
     trial_ids: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
     notes: list[str] = field(default_factory=list)
     is_plain: bool = False
@@ -116,20 +119,55 @@ class Table:
     def __post_init__(self) -> None:
         if not len(self.trial_ids):
             self.trial_ids = np.zeros(len(self.positions), dtype=int)
+        columns, self.columns = self.columns, []
+        self.add(columns)
+
+    def add(self, columns: list[Column]) -> None:
+        """Unnamed columns become x1, x2, ... by position; a repeated name gets a suffix."""
+        taken = set(names_of(self.columns))
+        for number, column in enumerate(columns, start=len(self.columns) + 1):
+            if not column.name:
+                column.name, column.is_named = f"x{number}", False
+            while column.name in taken:
+                column.name += f"_{number}"
+            taken.add(column.name)
+        self.columns += columns
+
+    def rearrange(self, columns: list[Column], rows: np.ndarray) -> None:
+        """Replaces all by `columns`, whose rows stem from these `rows`."""
+        self.columns, self.positions, self.trial_ids = [], self.positions[rows], self.trial_ids[rows]
+        self.add(columns)
+
+    def settle(self, **options: Any) -> None:
+        self.options = replace(self.options, **options)
 
     def trials(self) -> list[np.ndarray]:
         """The rows of each trial."""
         order = np.argsort(self.trial_ids, kind="stable")
         return np.split(order, np.flatnonzero(np.diff(self.trial_ids[order])) + 1)
 
+    @property
     def longest_trial(self) -> np.ndarray:
-        return max(self.trials(), key=len)
+        """Which rows belong to it."""
+        return self.trial_ids == np.bincount(self.trial_ids).argmax()
 
-    def rearranged(self, columns: list[Column], rows: np.ndarray) -> "Table":
-        """The table of other `columns`, whose rows stem from these `rows`."""
-        return replace(self, columns=columns, positions=self.positions[rows], trial_ids=self.trial_ids[rows])
+    def course(self, column: Column, exact: bool = False) -> np.ndarray:
+        """The numbers by which a column is judged: those of the longest trial. `exact` ones count from its origin."""
+        rows = self.longest_trial
+        return column.elapsed[rows] if exact and column.elapsed is not None else column.present(rows)
 
-    def place(self, row: int) -> str:
+    @property
+    def chosen(self) -> list[Column]:
+        """Those that the user has named as data."""
+        return self.find_known(self.options.columns)
+
+    @property
+    def stated_steps(self) -> dict[float, str]:
+        """Each with the words that state it."""
+        known = [statement for statement in self.statements if statement.step > 0]
+        return {float(f"{step:.12g}"): text for text, step, _ in [entry for entry in known if entry.is_sure] or known}
+
+    def place(self, row: int | np.integer) -> str:
         return f"{self.position_word} {self.positions[row]}"
 
     def find(self, key: str | int) -> Column:
@@ -140,7 +178,7 @@ class Table:
             if len(matches) == 1:
                 return matches[0]
         if not text.isdecimal():
-            raise unknown("column", text, [column.name for column in self.columns])
+            raise unknown("column", text, names_of(self.columns))
         if not 1 <= int(text) <= len(self.columns):
             raise InputError(f"there is no column {text}: they count from 1 to {len(self.columns)}.")
         return self.columns[int(text) - 1]
@@ -163,20 +201,13 @@ class Table:
             return []
 
 
-def distinct_names(names: list[str]) -> list[str]:
-    """Unnamed columns become x1, x2, ... by position; a repeated name gets a suffix."""
-    distinct: dict[str, None] = {}
-    for number, name in enumerate(names, start=1):
-        name = name or f"x{number}"
-        while name in distinct:
-            name = f"{name}_{number}"
-        distinct[name] = None
-    return list(distinct)
+def names_of(columns: Iterable[Column]) -> tuple[str, ...]:
+    return tuple(column.name for column in columns)
 
 
-def quoted(names: Iterable[str]) -> str:
+def quoted(names: Iterable[str | Column]) -> str:
     """A list of names for a message."""
-    shown = [f"'{name}'" for name in names]
+    shown = [f"'{name.name if isinstance(name, Column) else name}'" for name in names]
     return ", ".join(shown if len(shown) <= 12 else [*shown[:12], "..."])
 
 

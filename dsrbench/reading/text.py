@@ -15,7 +15,7 @@ from dsrbench.reading.layouts.year_by_month import is_range_of_years, starts_wit
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.splitting import WHITESPACE, Line, split, spread
 from dsrbench.reading.statements import find_statements, is_statement
-from dsrbench.reading.table import Table, check_orientation, check_size, distinct_names
+from dsrbench.reading.table import Table, check_orientation, check_size
 
 # Ranked, since the library's own choice turns a short 'Δp' in UTF-8 into cp1252.
 _ENCODINGS = {"utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 1, "latin_1": 2, "utf_16_le": 3, "utf_16_be": 3}
@@ -81,19 +81,17 @@ def read_lines(texts: list[str], options: ReadOptions, notes: list[str], delimit
     around = [
         line for line in sorted(comments + lines) if word == "line" and not numbers[0] <= line.number <= numbers[-1]
     ]
-    table = Table([], np.array(numbers), word, notes=notes)
+    table = Table([], np.array(numbers), options, word, notes=notes)
     if word == "line" and numbers[-1] - numbers[0] >= len(numbers):
         notes.append("Lines without data between the samples were skipped; they do not count as gaps.")
-        _split_at_titles(table, texts, options)
+        _split_at_titles(table, texts)
 
     decimal = cells.decimal_mark([cell for row in spread(rows) for cell in row])
     if decimal is None and delimiter == ";" and any("," in cell for row in spread(rows) for cell in row):
         decimal = ","  # the reason why a file has semicolons
-    for index, name in enumerate(distinct_names(names)):
-        column = cells.parse_column(name, [row[index] for row in rows], decimal, options, table.place)
-        column.is_named = bool(names[index])
-        column.is_data = not re.fullmatch(vendor.no_data, name, re.I)
-        table.columns.append(column)
+    table.add([cells.parse_column(name, [row[k] for row in rows], table, decimal) for k, name in enumerate(names)])
+    for column in table.columns:
+        column.is_data = not re.fullmatch(vendor.no_data, column.name, re.I)
     settings = [_cells_of_setting(line.text, delimiter, names) for line in around] + beside
     table.statements = find_statements(settings, names, options.decimal or decimal)
     return table
@@ -114,13 +112,13 @@ def _with_sources(names: list[str], settings: list[list[str]], layout: Layout) -
     return [dict(zip(layout.value_columns, given, strict=True)).get(index, "") for index in range(len(names))]
 
 
-def _split_at_titles(table: Table, texts: list[str], options: ReadOptions) -> None:
+def _split_at_titles(table: Table, texts: list[str]) -> None:
     """A line such as 'Sweep 2' between the samples starts a trial."""
     skipped = (
         texts[last : following - 1] for last, following in zip(table.positions, table.positions[1:], strict=False)
     )
     starts = [False, *(any(map(_TITLE_OF_TRIAL.match, between)) for between in skipped)]
-    if any(starts) and options.trial is None:
+    if any(starts) and table.options.trial is None:
         table.trial_ids = np.cumsum(starts)
         table.notes.append(f"The {sum(starts) + 1} blocks are read as trials; --trial none joins them.")
 

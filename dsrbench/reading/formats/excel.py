@@ -10,7 +10,7 @@ import numpy as np
 
 from dsrbench.errors import InputError, unknown
 from dsrbench.reading.cells import is_value
-from dsrbench.reading.formats.libraries import library
+from dsrbench.reading.formats import library
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.table import Table, check_size, quoted
 from dsrbench.reading.text import read_lines
@@ -41,10 +41,8 @@ def read_excel(path: Path, options: ReadOptions) -> Table:
     for column in table.columns:
         if column.cells is not None and (is_unstored := column.cells == _UNSTORED).any():
             column.values = np.full(len(is_unstored), np.nan) if column.values is None else column.values
-            column.problem = (
-                f"{table.place(is_unstored.argmax())}, column '{column.name}': a formula has no stored value. "
-                "Open the file in a spreadsheet program and save it, or leave the column out with --columns."
-            )
+            advice = "Open the file in a spreadsheet program and save it, or leave the column out with --columns."
+            column.problem = table.place(is_unstored.argmax()), f"a formula has no stored value. {advice}"
     return table
 
 

@@ -7,15 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dsrbench.errors import InputError
-from dsrbench.reading import cells
 from dsrbench.reading.arrays import is_time, named_by
-from dsrbench.reading.formats.libraries import library
+from dsrbench.reading.formats import library
+from dsrbench.reading.layouts.trials import TRIAL_NAME
+from dsrbench.reading.memory import table_of
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.statements import find_statements
-from dsrbench.reading.table import Table, check_size, distinct_names, quoted
-from dsrbench.reading.trials import TRIAL_NAME
-from dsrbench.reading.vectors import to_column, to_numpy
+from dsrbench.reading.table import Table, check_size, quoted
 
 
 def read_parquet(path: Path, options: ReadOptions) -> Table:
@@ -60,17 +58,7 @@ def read_netcdf(path: Path, options: ReadOptions, group: str | None = None) -> T
 
 
 def _tabulate(frame: pd.DataFrame, options: ReadOptions) -> Table:
-    if frame.empty:
-        raise InputError("the file holds no data.")
     frame.columns = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
-    if any(frame.index.names) or to_numpy(frame.index.to_series()).dtype.kind in "Mmf":
+    if any(frame.index.names) or frame.index.inferred_type in ("datetime64", "timedelta64", "period", "floating"):
         frame = frame.reset_index(names=[name or "time" for name in frame.index.names], allow_duplicates=True)
-    table = Table([], np.arange(1, len(frame) + 1), "row")
-    for name, (_, series) in zip(distinct_names([str(name) for name in frame]), frame.items(), strict=True):
-        vector = to_numpy(series)
-        if vector.dtype == object:  # labels, or dates and numbers that were stored as text
-            texts = ["" if absent else str(cell) for cell, absent in zip(vector, series.isna(), strict=True)]
-            table.columns.append(cells.parse_column(name, texts, None, options, table.place))
-        else:
-            table.columns.append(to_column(name, vector, options))
-    return table
+    return table_of(frame, options, stored=True)

@@ -1,19 +1,16 @@
 """HDF5 files, which is also what MATLAB 7.3, NWB and NetCDF4 files are."""
 
-import re
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dsrbench.errors import InputError
 from dsrbench.reading.arrays import Stored, named_by
+from dsrbench.reading.formats import library
 from dsrbench.reading.formats.frames import read_netcdf
-from dsrbench.reading.formats.libraries import library
 from dsrbench.reading.formats.matlab import tabulate_without
-from dsrbench.reading.layouts.joining import from_signals
+from dsrbench.reading.formats.signals import read_nwb
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.table import Table, check_size
 
@@ -60,7 +57,7 @@ def read_hdf5(path: Path, options: ReadOptions) -> Table:
             largest = max(names, key=lambda name: (arrays[name].size, name.count(".")))
             group = largest.rpartition(".")[0].replace(".", "/")
             return read_netcdf(path, options, group if group and group in file else "/")
-        return _read_nwb(arrays, options) if "nwb_version" in file.attrs else tabulate_without(objects, arrays, options)
+        return read_nwb(arrays, options) if "nwb_version" in file.attrs else tabulate_without(objects, arrays, options)
 
 
 def _from_matlab(array: np.ndarray) -> np.ndarray:
@@ -73,34 +70,3 @@ def _dense(node: Any, shape: tuple[int, int]) -> np.ndarray:
     if "data" in node:
         matrix[node["ir"][()], np.repeat(np.arange(shape[1]), np.diff(node["jc"][()].astype(int)))] = node["data"][()]
     return matrix
-
-
-def _read_nwb(arrays: dict[str, Stored], options: ReadOptions) -> Table:
-    """Each time series in its physical unit, at its own times."""
-    groups = [name.removesuffix(".data") for name in arrays if name.endswith(".data")]
-    groups = [name for name in groups if f"{name}.timestamps" in arrays or f"{name}.starting_time.@rate" in arrays]
-    groups = [
-        name for name in named_by(options.variable, groups) or groups if arrays[f"{name}.data"].dtype.kind in "biuf"
-    ]
-    if not groups:
-        raise InputError("the file holds no time series.")
-    check_size(n_values=sum(arrays[f"{name}.data"].size for name in groups))
-    sweeps = {name: int(arrays[key].load().item()) for name in groups if (key := f"{name}.@sweep_number") in arrays}
-
-    def signals(group: str) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-        def load(key: str, default: Any = None) -> Any:
-            return arrays[f"{group}.{key}"].load() if f"{group}.{key}" in arrays else default
-
-        data = load("data").astype(float)
-        gain = load("data.@conversion", 1) * load("channel_conversion", 1)
-        columns = (data.reshape(len(data), -1) * gain + load("data.@offset", 0)).T
-        counted = load("starting_time", 0) + np.arange(len(data)) / float(load("starting_time.@rate", 1))
-        name, times = group.rpartition(".")[2], load("timestamps", counted)
-        if (
-            len(set(sweeps.values())) > 1 and group in sweeps
-        ):  # named so that they become trials, each timed from its start
-            name, times = f"{re.sub('_?[0-9]+', '', name, count=1)} sweep {sweeps[group]}", times - times[0]
-        for number, values in enumerate(columns, start=1):
-            yield name + f" {number}" * (len(columns) > 1), times, values
-
-    return from_signals([signal for group in groups for signal in signals(group)], options)

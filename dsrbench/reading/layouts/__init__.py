@@ -1,1 +1,1 @@
-"""Steps that rearrange a table until it has a row for each time and a column for each channel."""
+"""Steps that rearrange a table, in place, until it has a row for each time and a column for each channel."""

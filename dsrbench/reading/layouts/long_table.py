@@ -5,7 +5,6 @@ The name of a column decides which. An unknown name gives channels beside a colu
 
 import shlex
 import unicodedata
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -13,13 +12,12 @@ import pandas as pd
 
 from dsrbench.errors import InputError
 from dsrbench.reading import pacing, sampling
-from dsrbench.reading.layouts.joining import Channel, joined
-from dsrbench.reading.motion import are_whole
-from dsrbench.reading.names import has_time_name, mentions
+from dsrbench.reading.clues import are_whole, has_time_name, mentions
+from dsrbench.reading.layouts.own_clocks import Channel, join
+from dsrbench.reading.layouts.trials import label_numbers, split_by, subdivided
 from dsrbench.reading.options import ReadOptions, is_none
 from dsrbench.reading.table import Column, Table, quoted
 from dsrbench.reading.time_column import find_time
-from dsrbench.reading.trials import label_numbers, split_into_trials, subdivided
 
 _CHANNEL = r"variable|var|variabile|channel|kanal|canal|sensor|param(eter|etre|etro)?|observable|analyte|quantity"
 _CHANNEL += r"|measure|metric|indicator|(mess)?gro(ss|ß)e"
@@ -34,22 +32,23 @@ _MOST_CANDIDATES, _MOST_LABELS = 7, 4
 Labels = dict[Column, np.ndarray]
 
 
-def unstacked(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
-    """The table with its labels turned into trials and channels."""
+def unstack(table: Table) -> None:
+    """Turns the labels into trials and channels."""
+    options = table.options
     is_given = options.channel is not None and not is_none(options.channel)
-    time, timelike = find_time(table, options)
-    labels = _possible_labels(table, timelike, options)
+    time, timelike = find_time(table)
+    labels = _possible_labels(table, timelike)
     is_guess = time is None or not (time.is_date or has_time_name(time.name))
-    if options.time is None and is_guess and (clock := _shared_clock(table, labels, time, options)):
-        options = replace(options, time=clock.name)
-        time, timelike = find_time(table, options)
+    if options.time is None and is_guess and (clock := _shared_clock(table, labels, time)):
+        table.settle(time=clock.name)
+        time, timelike = find_time(table)
     if time is None:
         if is_given:
             raise InputError("--channel needs a time column. Name it with --time.")
-        return table, options
+        return
     labels = {column: numbers for column, numbers in labels.items() if column not in timelike}
     times = time.since()
-    channel = table.find(str(options.channel)) if is_given else _named_channel(table, times, labels, options)
+    channel = table.find(str(options.channel)) if is_given else _named_channel(table, times, labels)
     if channel and (channel is time or channel.is_trial):
         raise InputError(f"column '{channel.name}' cannot name the channels and also be the time or the trial.")
     groups = subdivided(table.trial_ids, label_numbers(channel)) if channel else table.trial_ids
@@ -66,28 +65,27 @@ def unstacked(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
     for column in [*found, channel] if channel else found:
         _refuse_slips(column, table)
     if found and time in table.columns:  # within one trial it may look less like time
-        options = replace(options, time=time.name)
-    split_into_trials(table, found)
-    return _spread(table, time, channel, numeric, options) if channel else (table, options)
+        table.settle(time=time.name)
+    split_by(table, found)
+    if channel:
+        _spread(table, time, channel, numeric)
 
 
 def _names_trials(column: Column) -> bool:
     return mentions(column.name, _TRIAL) or column.name.lower() == "id"
 
 
-def _possible_labels(table: Table, timelike: list[Column], options: ReadOptions) -> Labels:
+def _possible_labels(table: Table, timelike: list[Column]) -> Labels:
     """Columns of text or whole numbers that repeat themselves, the likeliest first."""
-    wanted = table.find_known(options.columns)
     columns = [
         column
         for column in table.columns
-        if not (column.is_trial or column.is_date or column in timelike or column in wanted)
+        if not (column.is_trial or column.is_date or column in timelike or column in table.chosen)
         and not (mentions(column.name, _UNIT) and column.values is None)
         and (column.values is None or _names_trials(column) or are_whole(column.present()[:1000]))
     ]
-    if pacing.stated_steps(table) or options.time_step:  # a counter would tell apart stamps that come in bursts
-        rows = table.longest_trial()
-        columns = [c for c in columns if mentions(c.name, _CHANNEL) or not pacing.is_counter(c, rows, table, True)]
+    if table.stated_steps or table.options.time_step:  # a counter would tell apart stamps that come in bursts
+        columns = [c for c in columns if mentions(c.name, _CHANNEL) or not pacing.is_counter(c, table, True)]
     columns.sort(key=lambda c: (not mentions(c.name, _CHANNEL), not _names_trials(c), c.values is not None))
     labels = {column: label_numbers(column) for column in columns[:_MOST_CANDIDATES]}
     return {column: numbers for column, numbers in labels.items() if 0 < numbers.max() < len(numbers) / 2}
@@ -112,7 +110,7 @@ def _overlap(groups: np.ndarray, parts: np.ndarray, times: np.ndarray) -> bool:
     return bool(divided.sum() > 1.2 * whole.sum())
 
 
-def _shared_clock(table: Table, labels: Labels, guess: Column | None, options: ReadOptions) -> Column | None:
+def _shared_clock(table: Table, labels: Labels, guess: Column | None) -> Column | None:
     """A column whose values each series has once, which shows it to be time although it is out of order."""
     sure = {c: numbers for c, numbers in labels.items() if c.values is None or mentions(c.name, f"{_TRIAL}|{_CHANNEL}")}
     choices = [()] * (guess is None and bool(table.trial_ids.any())) + _combinations(sure)
@@ -121,7 +119,7 @@ def _shared_clock(table: Table, labels: Labels, guess: Column | None, options: R
         is_named = has_time_name(column.name) or mentions(column.name, _STEP)
         if column in sure or column is guess or not 3 <= len(times) <= 0.6 * len(column.present()):
             continue
-        if column in table.find_known(options.columns) or not (is_named or sampling.grid_indices(times) is not None):
+        if column in table.chosen or not (is_named or sampling.grid_indices(times) is not None):
             continue
         for chosen in choices:
             groups = subdivided(table.trial_ids, *(sure[label] for label in chosen))
@@ -137,8 +135,8 @@ def _shared_clock(table: Table, labels: Labels, guess: Column | None, options: R
     return None
 
 
-def _named_channel(table: Table, times: np.ndarray, labels: Labels, options: ReadOptions) -> Column | None:
-    for column, numbers in labels.items() if options.channel is None else ():
+def _named_channel(table: Table, times: np.ndarray, labels: Labels) -> Column | None:
+    for column, numbers in labels.items() if table.options.channel is None else ():
         if mentions(column.name, _CHANNEL) and _overlap(table.trial_ids, subdivided(table.trial_ids, numbers), times):
             has_values = column.values is None and any(mentions(other.name, _VALUE) for other in table.columns)
             if has_values or _repeated_share(table.trial_ids, times) >= _OFTEN:
@@ -173,7 +171,7 @@ def _refuse_slips(column: Column, table: Table) -> None:
         other, most = usual.setdefault(unicodedata.normalize("NFKC", label).casefold().strip(". "), (label, count))
         if count < most / 10:
             raise InputError(
-                f"{table.place(int(np.argmax(column.cells == label)))}, column '{column.name}': "
+                f"{table.place(np.argmax(column.cells == label))}, column '{column.name}': "
                 f"{label!a} is written {other!a} elsewhere. Spell them alike."
             )
 
@@ -190,11 +188,9 @@ def _advice(table: Table, found: list[Column], channel: Column | None) -> str:
     return f"{advice}. To merge them, pass --trial none --duplicates mean."
 
 
-def _spread(
-    table: Table, time: Column, channel: Column, numeric: list[Column], options: ReadOptions
-) -> tuple[Table, ReadOptions]:
+def _spread(table: Table, time: Column, channel: Column, numeric: list[Column]) -> None:
     """A channel for each label. --columns may name columns of the file, or else channels."""
-    chosen = [column for column in table.find_known(options.columns) if column in numeric]
+    chosen = [column for column in table.chosen if column in numeric]
     sources = chosen or [column for column in numeric if mentions(column.name, _VALUE)][:1] or numeric
     numbers, channels = label_numbers(channel), []
     for rows in pd.Series(numbers).groupby(numbers).indices.values():
@@ -203,6 +199,7 @@ def _spread(
             name = label if len(sources) == 1 else f"{label} {source.name}"
             channels.append(Channel(name, rows, time.since()[rows], source.numbers()[rows]))
     table.notes.append(f"Each label in '{channel.name}' is a channel; --trial reads them as trials instead.")
-    if rest := [column.name for column in numeric if column not in sources]:
-        table.notes.append(f"Left out, as the values are in {quoted(c.name for c in sources)}: {quoted(rest)}.")
-    return joined(channels, time, table), replace(options, time=time.name, columns=() if chosen else options.columns)
+    if rest := [column for column in numeric if column not in sources]:
+        table.notes.append(f"Left out, as the values are in {quoted(sources)}: {quoted(rest)}.")
+    join(table, channels, time)
+    table.settle(time=time.name, columns=() if chosen else table.options.columns)

@@ -4,14 +4,13 @@ With 13 columns it needs no header. Its first and last year may stand above it, 
 """
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
-from dsrbench.reading.months import month_number
-from dsrbench.reading.motion import are_whole, counts
-from dsrbench.reading.options import ReadOptions, is_none
-from dsrbench.reading.table import Column, Table, distinct_names, quoted
+from dsrbench.reading.clues import are_whole, counts
+from dsrbench.reading.dates import month_number
+from dsrbench.reading.options import is_none
+from dsrbench.reading.table import Column, Table, quoted
 
 _YEAR = re.compile(r"1[6-9]\d\d|2[01]\d\d")
 _NUMBERED_MONTH = re.compile(r"(?:m|mon|month)?[ _]?(\d\d?)", re.I)
@@ -28,38 +27,35 @@ def is_range_of_years(row: list[str], following: list[str]) -> bool:
     return len(cells) == 2 and starts_with_year(following) and cells[0] == following[0] and cells[1].isdecimal()
 
 
-def as_monthly_series(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
-    months = _month_columns(table, options)
+def stack_months(table: Table) -> None:
+    months, options = _month_columns(table), table.options
     others = [column for column in table.columns if column not in months]
     if not months or is_none(options.time) or options.columns not in ((), ("value",)):
-        return table, options
+        return
     values, rows = np.column_stack([column.numbers() for column in months]), np.arange(len(table.positions))
     has_values = np.isfinite(values).any(axis=1)
     dated = [column for column in others if are_whole(column.present(rows[has_values]), 1000, 2200)]
     if not dated:
-        return table, options
+        return
     years = dated[0].numbers()
     if not has_values[-1] and np.isfinite(years[-1]) and not 1000 <= years[-1] <= 2200:
         table.notes.append(f"The {years[-1]:g} below the table is taken as its mark for a missing value.")
         values[values == years[-1]] = np.nan
     rows = rows[(years >= 1000) & (years <= 2200) | has_values]
-    since_1970 = (12 * (years[rows, None] - 1970) + np.arange(12)).ravel()
-    seconds = np.nan_to_num(since_1970).astype(int).astype("datetime64[M]").astype("datetime64[s]").astype(float)
-    time = Column(f"{dated[0].name}-month", np.where(np.isnan(since_1970), np.nan, seconds), is_date=True)
-    labels = [column for column in others if column.values is None and column.cells is not None]
-    name = distinct_names([*(column.name for column in labels), "value"])[-1]
-    columns = [time, Column(name, values[rows].ravel())]
-    columns += [column.take(rows.repeat(12)) for column in labels]
+    since_1970 = (12 * (years[rows, None] - 1970) + np.arange(12)).ravel().astype("timedelta64[M]")
+    time = Column.of_dates(f"{dated[0].name}-month", np.datetime64("1970-01") + since_1970)
+    labels = [column.take(rows.repeat(12)) for column in others if column.values is None and column.cells is not None]
     table.notes.append(
         f"The columns '{months[0].name}' to '{months[-1].name}' are read as the months of one series; "
         "--columns keeps them apart."
     )
-    if rest := [c.name for c in others if c is not dated[0] and len(c.present())]:
+    if rest := [column for column in others if column is not dated[0] and len(column.present())]:
         table.notes.append(f"Left out, as they are no months: {quoted(rest)}.")
-    return table.rearranged(columns, rows.repeat(12)), replace(options, time=time.name)
+    table.rearrange([time, Column("value", values[rows].ravel()), *labels], rows.repeat(12))
+    table.settle(time=time.name)
 
 
-def _month_columns(table: Table, options: ReadOptions) -> list[Column]:
+def _month_columns(table: Table) -> list[Column]:
     """January to December, or none."""
     for number_of in (month_number, _numbered_month):
         found = [(number, column) for column in table.columns if (number := number_of(column.name))]
@@ -75,7 +71,7 @@ def _month_columns(table: Table, options: ReadOptions) -> list[Column]:
     if any(column.is_named for column in rest) or table.position_word == "row":
         table.notes.append("If the twelve columns beside the years are months, name them Jan to Dec.")
         return []
-    return rest if options.time is None else []
+    return rest if table.options.time is None else []
 
 
 def _numbered_month(name: str) -> int | None:
