@@ -7,13 +7,14 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from dsrbench.errors import InputError, unknown
-from dsrbench.reading.cells import to_column
 from dsrbench.reading.clues import has_time_name
+from dsrbench.reading.memory import table_of
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.statements import find_statements
-from dsrbench.reading.table import Column, Table, check_orientation, check_size, names_of, quoted
+from dsrbench.reading.table import Table, check_orientation, check_size, quoted
 
 Arrays = dict[str, np.ndarray]
 _NUMBERED = re.compile(r"\{\d+\}|_?\d+$|(?:(?<=trial)|(?<=sweep)|(?<=run))_?\d+(?=\.)", re.I)
@@ -35,17 +36,24 @@ class Stored(NamedTuple):
         return math.prod(self.shape)
 
 
-def tabulate(stored: dict[str, Stored], options: ReadOptions) -> Table:
-    names = _choose(stored, options)
+def tabulate(stored: dict[str, Stored], options: ReadOptions, unread: str = "") -> Table:
+    """`unread` tells of what else the file holds."""
+    usable = {
+        name: array
+        for name, array in stored.items()
+        if (array.dtype.kind in "biufcMm" or array.dtype.names) and array.size > (1 if name else 0)
+    }
+    if not usable:
+        raise InputError(f"the file holds no array of numbers. {unread}".strip())
+    names = _choose(usable, options)
     check_size(sum(stored[n].size * stored[n].dtype.itemsize for n in names), sum(stored[n].size for n in names))
-    chosen = {name: np.asarray(stored[name].load()) for name in names}
-    trials = [_columns(trial, options) for group in _group(chosen) for trial in _unstack(group, options)]
-    if len(set(map(names_of, trials))) > 1:
+    # pandas knows only the machine's own order of bytes.
+    chosen = {name: (raw := stored[name].load()).astype(raw.dtype.newbyteorder("=")) for name in names}
+    trials = [_frame(trial, options) for group in _group(chosen) for trial in _unstack(group, options)]
+    if len({tuple(trial) for trial in trials}) > 1:
         raise _ambiguous(chosen)
-    lengths = [len(trial[0].content) for trial in trials]
-    columns = [Column.joined(list(pieces)) for pieces in zip(*trials, strict=True)]
-    positions = np.concatenate([np.arange(1, length + 1) for length in lengths])
-    table = Table(columns, positions, options, trial_ids=np.repeat(np.arange(len(trials)), lengths))
+    table = table_of(trials, options, stored=True)
+    table.notes += [unread] if unread else []
     if left_out := [name for name, array in stored.items() if name not in chosen and array.size > 1]:
         table.notes.append(f"Variables left out: {quoted(left_out)}.")
     if len(trials) > 1:
@@ -76,20 +84,13 @@ def named_by(keys: Sequence[str], names: list[str]) -> list[str]:
     for key in keys:
         pattern = re.escape(key if key in names else key.strip("/").replace("/", ".")) + "([.{].*)?"
         members = [name for name in names if re.fullmatch(pattern, name)]
-        chosen += members or [name for name in names if re.fullmatch(rf".*\.{pattern}", name)]
-        if not (members or any(re.fullmatch(rf".*\.{pattern}", name) for name in chosen)):
+        if not (members := members or [name for name in names if re.fullmatch(rf".*\.{pattern}", name)]):
             raise unknown("variable", key, filter(None, names))
+        chosen += members
     return list(dict.fromkeys(chosen))
 
 
-def _choose(arrays: dict[str, Stored], options: ReadOptions) -> list[str]:
-    usable = {
-        name: array
-        for name, array in arrays.items()
-        if (array.dtype.kind in "biufcMm" or array.dtype.names) and array.size > (1 if name else 0)
-    }
-    if not usable:
-        raise InputError("the file holds no array of numbers.")
+def _choose(usable: dict[str, Stored], options: ReadOptions) -> list[str]:
     # Columns of a .npz file are often its variables.
     chosen = named_by(options.variable or (options.wanted if set(options.wanted) <= set(usable) else ()), [*usable])
     if not chosen:
@@ -174,26 +175,21 @@ def _by_clock(arrays: Arrays, options: ReadOptions) -> list[Arrays]:
     return list(devices.values()) if all(len(device) > 1 for device in devices.values()) else []
 
 
-def _columns(arrays: Arrays, options: ReadOptions) -> list[Column]:
+def _frame(arrays: Arrays, options: ReadOptions) -> pd.DataFrame:
     clocks = [array.size for name, array in arrays.items() if is_time(name, array.dtype, options)]
     if len(clocks) > 1 and (devices := _by_clock(arrays, options)):
         # As a text file would have them: each clock before its channels, with empty cells below the shorter ones.
-        columns = [column for device in devices for column in _columns(device, options)]
-        return [Column.joined([c, Column("", np.full(max(clocks) - len(c.content), np.nan))]) for c in columns]
+        frames = [_frame(device, options) for device in devices]
+        return pd.concat([frame.convert_dtypes(convert_floating=False) for frame in frames], axis=1)
     oriented = {name: _oriented(array, clocks[0] if clocks else None, options) for name, array in arrays.items()}
     n_matrices = sum(array.ndim == 2 for array in oriented.values())
     if len({len(array) for array in oriented.values()}) > 1 or (n_matrices > 1 and not options.variable):
         raise _ambiguous(arrays)
-    vectors: list[tuple[str, np.ndarray]] = []
+    parts = []
     for name, array in oriented.items():
         name = "" if re.fullmatch(r"arr(_\d+)?", name) else name.rpartition(".")[2]
-        if array.dtype.names:
-            if array.ndim > 1 or any(array[field].ndim > 1 for field in array.dtype.names):
-                raise InputError("each field of a structured array must be one column.")
-            vectors += [(field, array[field]) for field in array.dtype.names]
-        elif array.ndim == 1:
-            vectors.append((name, array))
-        else:
-            stem = name if len(oriented) > 1 else ""
-            vectors += [(stem and f"{stem}{index + 1}", vector) for index, vector in enumerate(array.T)]
-    return [to_column(name, vector, options) for name, vector in vectors]
+        if array.dtype.names and (array.ndim > 1 or any(array[field].ndim > 1 for field in array.dtype.names)):
+            raise InputError("each field of a structured array must be one column.")
+        numbered = [f"{name}{k + 1}" if name and len(oriented) > 1 else "" for k in range(array[0].size)]
+        parts.append(pd.DataFrame(array, columns=array.dtype.names or ([name] if array.ndim == 1 else numbered)))
+    return pd.concat(parts, axis=1) if len(parts) > 1 else parts[0]

@@ -1,4 +1,4 @@
-"""From the text in cells, and from the vectors of numpy, to columns of numbers, dates or labels."""
+"""From the text in cells to columns of numbers, dates or labels."""
 
 import re
 from collections.abc import Iterable
@@ -56,7 +56,7 @@ def without_marked(values: np.ndarray, options: ReadOptions) -> np.ndarray:
     return np.where(absent, np.nan, values.astype(np.float64))
 
 
-def _with_all_digits(column: Column, numerals: Iterable[object]) -> Column:
+def with_all_digits(column: Column, numerals: Iterable[object]) -> Column:
     """Numbers as large as stamps since 1970 lose their last digits as floats, so the first is subtracted exactly."""
     is_known = np.isfinite(column.numbers())
     if is_known.any() and column.present().min() > 1e9:
@@ -64,18 +64,6 @@ def _with_all_digits(column: Column, numerals: Iterable[object]) -> Column:
         column.origin, column.elapsed = Fraction(exact[0]), np.full(len(is_known), np.nan)
         column.elapsed[is_known] = [float(number - exact[0]) for number in exact]
     return column
-
-
-def to_column(name: str, vector: np.ndarray, options: ReadOptions) -> Column:
-    kind = vector.dtype.kind
-    if kind in "Mm":
-        return Column.of_dates(name, vector)
-    if kind == "c":
-        return Column(name, vector.real, problem=("each row", "is complex. Save the real and imaginary parts apart."))
-    if kind in "biuf":
-        column = Column(name, without_marked(vector, options))
-        return column if kind == "f" else _with_all_digits(column, vector)
-    return Column(name, None, vector.astype(str).astype(object))
 
 
 def decimal_mark(sample: list[str]) -> str | None:
@@ -90,7 +78,7 @@ def parse_column(name: str, texts: list[str], table: Table, file_decimal: str | 
     if (options.decimal or file_decimal) != ",":
         with suppress(ValueError):
             if "_" not in "".join(texts):  # Python would read the label 1_2 as 12
-                return _with_all_digits(Column(name, without_marked(np.array(texts, dtype=np.float64), options)), texts)
+                return with_all_digits(Column(name, without_marked(np.array(texts, dtype=np.float64), options)), texts)
 
     cells = np.array(["" if is_missing(text, options) else text for text in texts], dtype=object)
     present = np.flatnonzero(cells != "")
@@ -124,7 +112,7 @@ def parse_column(name: str, texts: list[str], table: Table, file_decimal: str | 
         column.values = without_marked(numbers, options)
         if not is_settled and (rows := [row for row in present.tolist() if doubtful in cells[row]]):
             return complain(rows[0], "may be a fraction or thousands. Pass --decimal , or --decimal .")
-        _with_all_digits(column, (cell.translate(_TO_PYTHON[decimal]) for cell in cells))
+        with_all_digits(column, (cell.translate(_TO_PYTHON[decimal]) for cell in cells))
         present = present[np.isnan(numbers[present])]
         complaint = (
             f"is not a number with the decimal mark '{decimal}'. Correct it, name it with --missing, "

@@ -13,10 +13,12 @@ import pandas as pd
 
 from dsrbench.errors import InputError
 from dsrbench.reading import memory, sampling
+from dsrbench.reading.clues import ordered_share
 from dsrbench.reading.loading import load_table
 from dsrbench.reading.options import ReadOptions, is_none
+from dsrbench.reading.pacing import paced
 from dsrbench.reading.recording import MAX_GAP, Recording, from_table, naming
-from dsrbench.reading.table import MAX_VALUES, Table, names_of, quoted
+from dsrbench.reading.table import MAX_VALUES, Table, index_by_name, names_of, quoted
 from dsrbench.reading.time_column import find_time
 
 _STAND_IN = re.compile(r"[xu]?\d+")  # the names of columns that have none
@@ -113,16 +115,6 @@ def _has_names(names: Sequence[str], table: Table | None = None) -> bool:
     return any(not _STAND_IN.fullmatch(name) or (name in spelt and not name.isdecimal()) for name in names)
 
 
-def _by_name(names: list[str], wanted: list[str]) -> list[int]:
-    """Empty unless all are there. An apostrophe is how a name is kept from becoming a spreadsheet's formula."""
-    for spelling in (str, lambda name: name.strip().lstrip("'").casefold()):
-        spelt = list(map(spelling, names))
-        if all(spelt.count(spelling(name)) == 1 for name in wanted):
-            places = [spelt.index(spelling(name)) for name in wanted]
-            return places if len(set(places)) == len(places) else []
-    return []
-
-
 def _selected(
     recording: Recording, wanted: list[str], table: Table | None, are_inputs: bool, by_name: bool
 ) -> list[Samples]:
@@ -130,8 +122,8 @@ def _selected(
     own = recording.input_columns if are_inputs and (recording.input_columns or by_name) else recording.columns
     has_names = _has_names(own, table)
     is_bare = table is not None and table.is_plain and not has_names
-    places = [] if is_bare else _by_name(names, wanted)
-    if not places:
+    places = [index for name in wanted if (index := index_by_name(name, names)) is not None]
+    if is_bare or len(set(places)) < len(wanted):
         # Beside a recording without names, x3 for x2 would be a mistake.
         if has_names and (_has_names(wanted) or any(map(_STAND_IN.fullmatch, own))) or not own:
             absent = [name for name in wanted if name not in names]
@@ -164,9 +156,10 @@ def read_times(source: Any, options: ReadOptions | None = None) -> Samples:
             source = pd.Series(source).reset_index(drop=True).to_frame(memory.TIME)
             options = replace(options, missing=())
         table = _open(source, replace(options, time=None if is_none(options.time) else options.time))
-        if len(filled := [column for column in table.columns if len(column.present())]) == 1:
+        filled = [column for column in table.columns if len(column.present())]
+        if len(filled) == 1 and (not table.stated_steps or ordered_share(filled[0].present()) == 1):
             table.settle(time=filled[0].name)
-        if (time := find_time(table)[0]) is None:
+        if (time := paced(table, find_time(table)[0], table.options)[0]) is None:
             raise InputError(f"none of {quoted(table.columns)} looks like time. Name one 'time', or save it alone.")
         times = time.since()
         if not np.isfinite(times).any():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dsrbench.errors import InputError
-from dsrbench.reading.cells import parse_column, to_column
+from dsrbench.reading.cells import parse_column, with_all_digits, without_marked
 from dsrbench.reading.clues import has_time_name
 from dsrbench.reading.dates import is_date_or_clock
 from dsrbench.reading.layouts.trials import subdivided
@@ -29,11 +29,13 @@ def table_of(source: Any, options: ReadOptions, times: Any = None, inputs: Any =
     if not isinstance(source[0] if _holds_trials(source) else source, pd.DataFrame):
         table.is_plain = True
         table.settle(time=options.time or "none", columns=options.columns or names)
-    if (times is not None or options.time is None) and (clocks := _clocks(frames, times)):
-        table.settle(time=_add(table, pd.concat(clocks).to_frame(TIME))[0])
-        if times is None and (level := _time_level(whole.index)):  # the levels before it tell trials apart
-            groups = whole.groupby(level=list(range(level)), sort=False, dropna=False)
-            table.trial_ids = subdivided(table.trial_ids, groups.ngroup().to_numpy())
+    if times is not None:
+        table.settle(time=_add(table, _given_clock(times, lengths).to_frame(TIME))[0])
+    elif options.time is None and all(_time_level(frame.index) is not None for frame in frames):
+        level = _time_level(whole.index) or 0
+        table.settle(time=_add(table, whole.index.get_level_values(level).to_frame(name=TIME))[0])
+        labels = (whole.index.get_level_values(k).factorize(use_na_sentinel=False)[0] for k in range(level))
+        table.trial_ids = subdivided(table.trial_ids, *labels)  # the levels before the time tell trials apart
     if inputs is not None:
         given = _frames(inputs, ReadOptions(transpose=False), "u")
         if [len(part) for part in given] != lengths:
@@ -46,7 +48,8 @@ def _in_step(inputs: pd.DataFrame, table: Table) -> pd.DataFrame:
     """Inputs that carry the times of `table` are put in the order of its rows, and lose their column of times."""
     names = [name for name in inputs if has_time_name(str(name)) and inputs.shape[1] > 1]
     clocks = [(inputs[name], inputs.drop(columns=name)) for name in names]
-    clocks += [(clock, inputs) for clock in _clocks([inputs], None)]
+    if (level := _time_level(inputs.index)) is not None:
+        clocks.append((inputs.index.get_level_values(level).to_series(), inputs))
     if clocks and (time := find_time(table)[0]):
         rows = np.lexsort((time.since(), table.trial_ids))
         for stamps, others in clocks:
@@ -64,27 +67,27 @@ def _add(table: Table, frame: pd.DataFrame, parse_all: bool = False) -> tuple[st
 
 
 def _column(name: str, series: pd.Series, table: Table, parse_all: bool = False) -> Column:
-    """Python's objects are parsed as the cells of a file would be, unless they are labels."""
-    column = to_column(name, _to_numpy(series), table.options)
-    if column.values is not None:
-        return column
-    texts, present = [str(cell).strip() for cell in series], series.dropna()
-    is_labelled = any(isinstance(cell, str) for cell in present)
+    series = series.infer_objects()
+    if isinstance(series.dtype, pd.PeriodDtype):
+        series = series.dt.to_timestamp()
+    if isinstance(series.dtype, pd.DatetimeTZDtype):
+        series = series.dt.tz_convert(None)
+    if series.dtype.kind in "Mm":
+        return Column.of_dates(name, series.to_numpy())
+    if series.dtype.kind == "c":
+        return Column(name, np.real(series), problem=("each row", "complex numbers. Save their two parts apart."))
+    if series.dtype.kind in "biuf":
+        values = series.to_numpy(f"f{series.dtype.itemsize}" if series.dtype.kind == "f" else float, na_value=np.nan)
+        column = Column(name, without_marked(values, table.options))
+        return column if series.dtype.kind == "f" else with_all_digits(column, series)
+    # Python's objects are parsed as the cells of a file would be, unless they are labels.
+    texts = [(cell.decode("latin-1") if isinstance(cell, bytes) else str(cell)).strip() for cell in series]
+    present = series.dropna()
+    is_labelled = any(isinstance(cell, str | bytes) for cell in present)
     is_clock = len(set(texts)) > 1 and (has_time_name(name) or any(map(is_date_or_clock, present.head(1).astype(str))))
-    is_parsed = parse_all or is_clock or name in table.options.columns or not is_labelled
-    return parse_column(name, texts, table) if is_parsed else column
-
-
-def _to_numpy(column: pd.Series) -> np.ndarray:
-    """Without the types that pandas adds to numpy's."""
-    column = column.infer_objects()
-    if isinstance(column.dtype, pd.DatetimeTZDtype):
-        return column.dt.tz_convert(None).to_numpy()
-    if isinstance(column.dtype, pd.PeriodDtype):
-        return column.dt.to_timestamp().to_numpy()
-    if column.dtype.kind in "iu" and not column.hasnans:
-        return column.to_numpy(f"{column.dtype.kind}8")
-    return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "biuf" else column.to_numpy()
+    if parse_all or is_clock or name in table.options.columns or not is_labelled:
+        return parse_column(name, texts, table)
+    return Column(name, None, np.array(texts, dtype=object))
 
 
 def _holds_trials(source: Any) -> bool:
@@ -118,26 +121,22 @@ def _frame(trial: Any, options: ReadOptions, stem: str) -> pd.DataFrame:
     return trial
 
 
-def _clocks(frames: list[pd.DataFrame], times: Any) -> list[pd.Series]:
-    """For each frame the given times; or else its index, if all of them tell the time."""
-    if times is None:
-        indexes = [frame.index.get_level_values(_time_level(frame.index)) for frame in frames]
-        return [index.to_series() for index in indexes] if all(map(_tells_time, indexes)) else []
-    clocks = list(times) if len(times) and np.ndim(next(iter(times))) else [times] * len(frames)
-    if len(clocks) != len(frames):
-        raise InputError(f"there are {len(frames)} trials, but times for {len(clocks)}.")
-    for frame, clock in zip(frames, clocks, strict=True):
-        if np.shape(clock) != (len(frame),):
-            raise InputError(f"times must have the shape ({len(frame)},), one for each row; got {np.shape(clock)}.")
-    return [pd.Series(clock) for clock in clocks]
+def _given_clock(times: Any, lengths: list[int]) -> pd.Series:
+    """The times of all rows, from those of each trial or from one vector for all."""
+    clocks = list(times) if len(times) and np.ndim(next(iter(times))) else [times] * len(lengths)
+    if len(clocks) != len(lengths):
+        raise InputError(f"there are {len(lengths)} trials, but times for {len(clocks)}.")
+    for length, clock in zip(lengths, clocks, strict=True):
+        if np.shape(clock) != (length,):
+            raise InputError(f"times must have the shape ({length},), one for each row; got {np.shape(clock)}.")
+    return pd.concat(map(pd.Series, clocks))
 
 
-def _time_level(index: pd.Index) -> int:
-    """The level with the most stamps among those that tell the time, or else 0."""
-    levels = [index.get_level_values(level) for level in range(index.nlevels)]
-    return int(np.argmax([_tells_time(level) and level.nunique() for level in levels]))
-
-
-def _tells_time(index: pd.Index) -> bool:
-    is_dated = isinstance(index, pd.PeriodIndex) or is_date_or_clock(str(index[0]))
-    return is_dated or index.dtype.kind in "Mmf" or has_time_name(str(index.name))
+def _time_level(index: pd.Index) -> int | None:
+    """Of the levels that tell the time, the one with the most stamps."""
+    sizes = {}
+    for number, level in enumerate(map(index.get_level_values, range(index.nlevels))):
+        is_dated = isinstance(level, pd.PeriodIndex) or is_date_or_clock(str(level[0]))
+        if is_dated or level.dtype.kind in "Mmf" or has_time_name(str(level.name)):
+            sizes[number] = level.nunique()
+    return max(sizes, key=sizes.__getitem__, default=None)

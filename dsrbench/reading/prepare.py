@@ -24,45 +24,35 @@ def to_dataset(recording: Recording, options: ReadOptions, held_out: float) -> D
         raise InputError(f"The held-out share must be at least 0 and below 1; got {held_out}.")
     with naming(recording.path):
         recording, notes = _with_training_step(recording, held_out), list(recording.notes)
-        origin, step = float(recording.times[0]), recording.time_step
         trials = _unbroken(recording, notes)
         lengths = [len(trial) for trial in trials]
         _check_enough(recording, trials, held_out)
         trials, reference = _hold_out(trials, held_out, notes)
-        offset, scale = _moments(trials, recording.columns)
-        of_inputs = _input_units(trials, recording.input_columns)
-        *trials, reference = [
-            Series(
-                t.times,
-                (t.values - offset) / scale,
-                of_inputs.scaled(t.inputs) if of_inputs and t.inputs is not None else None,
-            )
-            for t in [*trials, reference]
-        ]
+        units = _units(trials, recording)
+        *trials, reference = [_scaled(series, units) for series in [*trials, reference]]
         for name, column in zip(recording.columns, reference.values.T, strict=True):
             if np.isnan(column).all():
                 notes.append(f"Column '{name}' has no value in the part that is scored, so its mean stands in.")
 
         facts: dict[str, object] = {"n_observed": len(recording.columns), "reading": habits(recording)}
-        names = list(recording.columns)
+        names = units.columns
         dimension, lag = embedding.choose(trials, reference, lengths, options)
         if dimension > 1:
             check_size(n_values=sum(lengths) * len(names) * dimension // embedding.SCALAR_DIMENSION)
             trials, reference = embedding.embed_all(trials, reference, dimension, lag, lengths, notes)
             names += [f"{name}(t+{lag * j})" for j in range(1, dimension) for name in recording.columns]
-            facts["embedding_lag"] = lag
+            units.offset, units.scale, facts["embedding_lag"] = units.offset * dimension, units.scale * dimension, lag
             notes.append(
                 f"Delay-embedded in {len(names)} dimensions with a lag of {lag} step{'s' * (lag > 1)}; "
                 "--embed-dim and --embed-lag change that."
             )
-        elif len(names) == 1 and not options.embed_dim and not of_inputs:
+        elif len(names) == 1 and not options.embed_dim and not units.inputs:
             notes.append("The trials are too short for a delay embedding.")
         elif options.embed_lag:
             notes.append("--embed-lag has no effect without an --embed-dim above 1.")
 
     if not all(trial.is_regular for trial in [*trials, reference]):
-        notes.append(f"The sampling is irregular; one step is {step:.6g} in the file's time.")
-    units = Units(names, offset.tolist() * dimension, scale.tolist() * dimension, step, origin, of_inputs)
+        notes.append(f"The sampling is irregular; one step is {units.time_step:.6g} in the file's time.")
     facts |= {"spectrum_smoothing": time_scales.spectrum_smoothing(len(reference)), "notes": notes}
     # The floor is true data too: the end of the longest training trial, if that is as long as the reference.
     longest = max(trials, key=len)
@@ -122,28 +112,23 @@ def _hold_out(trials: list[Series], share: float, notes: list[str]) -> tuple[lis
     return [*trials[:index], *([head] if cut else []), *trials[index + 1 :]], tail
 
 
-def _input_units(trials: list[Series], names: list[str]) -> Units | None:
-    if not names:
-        return None
-    inputs = np.concatenate([trial.inputs for trial in trials if trial.inputs is not None])
-    return Units.z_score(inputs, names)
+def _scaled(series: Series, units: Units) -> Series:
+    inputs = units.inputs.scaled(series.inputs) if units.inputs and series.inputs is not None else None
+    return Series(series.times, units.scaled(series.values), inputs)
 
 
-def _moments(trials: list[Series], columns: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    values = np.concatenate([trial.values for trial in trials])
-    if (is_empty := np.isnan(values).all(axis=0)).any():
-        name = columns[is_empty.argmax()]
-        raise InputError(f"column '{name}' has no value in the training data. Leave it out with --columns.")
+def _units(trials: list[Series], recording: Recording) -> Units:
+    values, columns = np.concatenate([trial.values for trial in trials]), list(recording.columns)
+    for name, column in zip(columns, values.T, strict=True):
+        if len(seen := np.unique(column[~np.isnan(column)])) < 2:
+            fault = f"is constant ({seen[0]:g})" if len(seen) else "has no value"
+            raise InputError(f"column '{name}' {fault} in the training data. Leave it out with --columns.")
     mean, std = (np.nanmean, np.nanstd) if np.isnan(values).any() else (np.mean, np.std)
     with np.errstate(over="ignore", invalid="ignore"):
         offset, scale = mean(values, axis=0), std(values, axis=0)
-    for name, column, spread in zip(columns, values.T, scale, strict=True):
-        column = column[~np.isnan(column)]
-        if column.min() == column.max() or spread == 0:
-            raise InputError(
-                f"column '{name}' is constant ({column[0]:g}) in the training data. Leave it out with --columns."
-            )
-        if not np.isfinite(spread):
-            extreme = column[np.abs(column).argmax()]
-            raise InputError(f"column '{name}' holds {extreme}, too large to scale. Name it with --missing.")
-    return offset, scale
+    for k in np.flatnonzero(~np.isfinite(scale) | (scale == 0)):
+        extreme = values[np.nanargmax(np.abs(values[:, k])), k]
+        raise InputError(f"column '{columns[k]}' holds {extreme}, too large or small to scale. Name it with --missing.")
+    inputs = [trial.inputs for trial in trials if trial.inputs is not None]
+    of_inputs = Units.z_score(np.concatenate(inputs), recording.input_columns) if inputs else None
+    return Units(columns, offset.tolist(), scale.tolist(), recording.time_step, float(recording.times[0]), of_inputs)

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 from dsrbench.errors import InputError
 from dsrbench.reading.cells import is_value
 from dsrbench.reading.options import ReadOptions
+from dsrbench.reading.table import check_size
 
 WHITESPACE = " "
 NO_DELIMITER = "\n"
@@ -60,19 +61,30 @@ def split(text: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
 
 
-def usual_width(rows: list[list[str]]) -> int:
+def to_rows(lines: list[Line], options: ReadOptions, delimiter: str | None) -> tuple[list[list[str]], int, str]:
+    """The cells of each line, their usual number, and the delimiter, which is found unless it is given."""
+    if not lines:
+        raise InputError("the file holds no data.")
+    delimiter = delimiter or _find_delimiter(lines, options)
+    if not (width := _usual_width([split(line.text, delimiter) for line in spread(lines)])):
+        raise InputError(f"no numbers were found. Line {lines[-1].number} reads '{lines[-1].text[:60]}'.")
+    check_size(n_values=width * (len(lines) - 1))
+    return [split(line.text, delimiter) for line in lines], width, delimiter
+
+
+def _usual_width(rows: list[list[str]]) -> int:
     """The most common length among the rows that hold a value."""
     widths = Counter(len(row) for row in reversed(rows) if any(map(is_value, row[:50])))
     return widths.most_common(1)[0][0] if widths else 0
 
 
-def find_delimiter(lines: list[Line], options: ReadOptions) -> str:
+def _find_delimiter(lines: list[Line], options: ReadOptions) -> str:
     """The delimiter under which most digits end up in readable cells, in rows of one width."""
     sample = [line.text[:2000] for line in spread(lines[len(lines) // 3 :])]  # below any settings
 
     def merit(delimiter: str) -> float:
         rows = [split(text, delimiter) for text in sample]
-        width = usual_width(rows)
+        width = _usual_width(rows)
         if width < 2 and delimiter != NO_DELIMITER:
             return -1
         return sum(

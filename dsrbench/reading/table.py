@@ -61,21 +61,6 @@ class Column:
             column.elapsed = ((seconds - seconds[first]) * 1e9 + (nanoseconds - nanoseconds[first])) / 1e9
         return column
 
-    @classmethod
-    def joined(cls, pieces: list["Column"]) -> "Column":
-        """One below another."""
-        first, problem = pieces[0], next((piece.problem for piece in pieces if piece.problem), None)
-        contents = np.concatenate([piece.content for piece in pieces])
-        if first.values is None:
-            return replace(first, cells=contents, problem=problem)
-        is_exact = not problem and any(piece.elapsed is not None for piece in pieces)
-        elapsed = np.concatenate([piece.since(first.origin) for piece in pieces]) if is_exact else None
-        return replace(first, values=contents, cells=None, problem=problem, elapsed=elapsed)
-
-    @property
-    def content(self) -> np.ndarray:
-        return np.asarray(self.cells if self.values is None else self.values)
-
     def take(self, rows: np.ndarray) -> "Column":
         values, cells, elapsed = (x if x is None else x[rows] for x in (self.values, self.cells, self.elapsed))
         return replace(self, values=values, cells=cells, elapsed=elapsed)
@@ -171,17 +156,7 @@ class Table:
         return f"{self.position_word} {self.positions[row]}"
 
     def find(self, key: str | int) -> Column:
-        """The column of that name, or else of that number."""
-        text = str(key).strip()
-        for spelling in (str, str.casefold):
-            matches = [column for column in self.columns if spelling(column.name.strip()) == spelling(text)]
-            if len(matches) == 1:
-                return matches[0]
-        if not text.isdecimal():
-            raise unknown("column", text, names_of(self.columns))
-        if not 1 <= int(text) <= len(self.columns):
-            raise InputError(f"there is no column {text}: they count from 1 to {len(self.columns)}.")
-        return self.columns[int(text) - 1]
+        return self.columns[index_of(key, names_of(self.columns), "column")]
 
     def find_all(self, keys: Sequence[str]) -> list[Column]:
         """Each column once. Names such as 'depth, m', which the commas of an option have cut apart, are mended."""
@@ -199,6 +174,25 @@ class Table:
             return self.find_all(keys)
         except InputError:
             return []
+
+
+def index_by_name(name: str, names: Sequence[str]) -> int | None:
+    """Case counts only where it must. An apostrophe is how a name is kept from becoming a spreadsheet's formula."""
+    for spelling in (str, lambda text: text.strip().lstrip("'").casefold()):
+        if (spelt := list(map(spelling, names))).count(spelling(name)) == 1:
+            return spelt.index(spelling(name))
+    return None
+
+
+def index_of(key: str | int, names: Sequence[str], what: str) -> int:
+    """Of that name, or else of that number."""
+    if (index := index_by_name(text := str(key).strip(), names)) is not None:
+        return index
+    if not text.isdecimal():
+        raise unknown(what, text, names)
+    if not 1 <= int(text) <= len(names):
+        raise InputError(f"there is no {what} {text}: they count from 1 to {len(names)}.")
+    return int(text) - 1
 
 
 def names_of(columns: Iterable[Column]) -> tuple[str, ...]:

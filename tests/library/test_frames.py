@@ -49,3 +49,7 @@ def test_an_index_of_two_levels_tells_the_trial_and_the_time():
     frame = pd.DataFrame({"x": VALUES, "cell": np.repeat(["b", "a"], 10), "t": np.tile(np.arange(10)[::-1], 2)})
     trials = dsrbench.read(frame.set_index(["cell", "t"])).trials
     assert [trial.values[::-1, 0].tolist() for trial in trials] == VALUES.reshape(2, 10).tolist()
+
+
+def test_a_mark_matches_in_single_precision():
+    assert dsrbench.read(pd.DataFrame({"x": np.float32([1, -8.88, 3])}), missing="-8.88").times.tolist() == [0, 2]

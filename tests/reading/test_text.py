@@ -211,6 +211,7 @@ def test_time_points_come_from_a_column_or_a_table(load):
     assert load("0\n0.5\n2\n", read_times).times.tolist() == [0, 0.5, 2]
     assert load("1970-01-02\n1970-01-03\n", read_times).times.tolist() == [86400, 172800]
     assert load(CLEAN, read_times).times.tolist() == TIMES.tolist()
+    assert load("# fs = 4 Hz\n" + FRAME[["x"]].to_csv(index=False), read_times).times.tolist() == TIMES.tolist()
 
 
 def test_flags_and_configuration_give_the_same_options():

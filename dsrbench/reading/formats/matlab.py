@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from dsrbench.errors import InputError
 from dsrbench.reading.arrays import Stored, is_time, tabulate
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.table import Table, check_size
@@ -61,10 +60,4 @@ def tabulate_without(objects: dict[str, str], arrays: dict[str, Stored], options
     """`objects` has the class of each MATLAB object, such as a string or a table. They cannot be read."""
     listing = ", ".join(f"'{name}' ({kind})" for name, kind in list(objects.items())[:12])
     advice = "To use one, save it as numbers (table2array, posixtime) or with writetable."
-    notes = [f"MATLAB objects cannot be read and are left out: {listing}. {advice}"] if objects else []
-    try:
-        table = tabulate(arrays, options)
-    except InputError as error:
-        raise InputError(" ".join([str(error), *notes])) from None
-    table.notes += notes
-    return table
+    return tabulate(arrays, options, listing and f"MATLAB objects cannot be read and are left out: {listing}. {advice}")

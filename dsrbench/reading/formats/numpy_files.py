@@ -8,7 +8,6 @@ from typing import IO
 
 import numpy as np
 
-from dsrbench.errors import InputError
 from dsrbench.reading.arrays import Stored, tabulate
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.table import Table
@@ -38,9 +37,5 @@ def _stored(opened: Callable[[], IO[bytes]]) -> Stored:
 
 def _without_pickles(arrays: dict[str, Stored], options: ReadOptions) -> Table:
     plain = {name: array for name, array in arrays.items() if not array.dtype.hasobject}
-    if len(plain) < len(arrays) and not any(array.size > 1 for array in plain.values()):
-        raise InputError(
-            "it holds pickled Python objects, which are never loaded. Save arrays of numbers; "
-            "for trials of different lengths use numpy.savez(file, trial1=..., trial2=...)."
-        )
-    return tabulate(plain, options)
+    advice = "What is pickled is never loaded; save trials with numpy.savez(file, trial1=..., trial2=...)."
+    return tabulate(plain, options, advice if len(plain) < len(arrays) else "")

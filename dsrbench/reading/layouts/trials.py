@@ -64,7 +64,7 @@ def stack_sweeps(table: Table) -> None:
     numbers, rows = np.indices((len(sweeps), len(table.positions))).reshape(2, -1)
     columns = [column.take(rows) for column in shared]
     for name in next(iter(sweeps.values())):
-        columns.append(replace(Column.joined([sweep[name] for sweep in sweeps.values()]), name=name))
+        columns.append(Column(name, np.concatenate([sweep[name].numbers() for sweep in sweeps.values()])))
     table.rearrange(columns, rows)
     table.trial_ids = numbers
     table.notes.append(f"The columns hold {len(sweeps)} trials side by side; --trial none keeps them as channels.")
