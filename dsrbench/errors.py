@@ -1,7 +1,9 @@
 """Errors whose message is meant for the user."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -22,6 +24,15 @@ def unknown(what: str, name: object, valid: Iterable[object]) -> InputError:
     nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.4)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     return InputError(f"Unknown {what} '{name}'.{hint} Valid: {', '.join(names) or 'none'}.")
+
+
+@contextlib.contextmanager
+def without_traceback() -> Iterator[None]:
+    """End the program with the message alone, where the user can mend the cause."""
+    try:
+        yield
+    except (InputError, OSError) as error:
+        sys.exit(f"error: {error}")
 
 
 def cause(error: BaseException) -> str:

@@ -16,7 +16,7 @@ os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 from dsrbench import storage
 from dsrbench.data.dataset import Dataset
-from dsrbench.errors import InputError
+from dsrbench.errors import without_traceback
 from dsrbench.library import record
 from dsrbench.locks import held
 from dsrbench.supervision import METRIC_SECONDS, Outcome, supervise
@@ -142,10 +142,8 @@ def _clear_the_way(task: Task) -> None:
             path.unlink(missing_ok=True)
 
 
-def _run(task: Task) -> None:
-    _clear_the_way(task)
-    if task["kind"] in ("compile", "render"):  # our own code, whose failure is the workflow's
-        return (compile_kernels if task["kind"] == "compile" else render)(task)
+def _run_plugins(task: Task) -> None:
+    """Unlike a failure of our own code, theirs is not the workflow's."""
     has_data = "data" not in task or storage.read_json(Path(task["data"]).with_suffix(".json"))["status"] == "ok"
     if has_data and (outcome := _run_supervised(task)).status != "ok":
         _record_fault(task, outcome)
@@ -155,19 +153,17 @@ def _run(task: Task) -> None:
             storage.write_arrays(path, {"training_key": ""})
         else:
             storage.write_json(path, {"status": "error", "message": "", "training_status": "error", "metrics": {}})
-    return None
 
 
+@without_traceback()
 def main(argument: str) -> None:
     task = json.loads(argument)
     output = _output(task)
     lock = output.with_name(record.LOCK if task["kind"] in ("train", "score") else f".{output.name}{record.LOCK}")
-    try:
-        # Two workflows in one folder take turns. Unlike Snakemake's lock, this one ends with its process.
-        with held(lock, patience=2 * min(task["timeout"], 86_400) + 600):
-            _run(task)
-    except (InputError, OSError) as error:
-        sys.exit(f"error: {error}")
+    # Two workflows in one folder take turns. Unlike Snakemake's lock, this one ends with its process.
+    with held(lock, patience=2 * min(task["timeout"], 86_400) + 600):
+        _clear_the_way(task)
+        {"compile": compile_kernels, "render": render}.get(task["kind"], _run_plugins)(task)
 
 
 if __name__ == "__main__":

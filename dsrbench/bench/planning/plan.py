@@ -1,5 +1,6 @@
 """All jobs of one scale. Building a plan runs no plugin and imports neither torch nor numba."""
 
+from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cache
@@ -123,7 +124,9 @@ class Plan:
         references = [name for name in self.config["references"] if name not in in_rows]
         code = self._scoring_code(experiment.metrics) | {name: self._code("method", name) for name in references}
         task = {"data": str(data.outputs[1]), "metrics": experiment.metrics, "references": references}
-        key, output = self.keys.digest(data.key, code), f"data/{experiment.name}.floor.json"
+        methods = (self._find("method", name).declared for name in references)
+        engine = dict(ChainMap(*(experiment.engine(method, {}) for method in methods)))
+        key, output = self.keys.digest(data.key, code, engine=engine), f"data/{experiment.name}.floor.json"
         self._add("floor", experiment.name, key, [output], task, [data], seconds=5.0, priority=1)
 
     def _add_row(self, experiment: Experiment, row: Row, data: Job | None) -> Config:

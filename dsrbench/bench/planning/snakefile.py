@@ -25,7 +25,7 @@ from dsrbench.bench.planning.job import Job
 from dsrbench.bench.planning.plan import JOBS, Plan
 from dsrbench.bench.planning.report_files import report_files
 from dsrbench.config import load_config
-from dsrbench.errors import InputError
+from dsrbench.errors import InputError, without_traceback
 from dsrbench.locations import BUNDLED, PACKAGE, give_snakemake_a_cache
 from dsrbench.plugins.revisions import digest
 
@@ -38,15 +38,6 @@ SAFETY = 4  # a job asks a cluster for this many times its estimate
 DAY = 86_400.0
 DEFAULT_RATE = 100, 1  # Snakemake's: jobs, seconds
 Lookup = Callable[..., Any]
-
-
-@contextlib.contextmanager
-def _without_traceback() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        raise SystemExit(1) from None
 
 
 def _spelt_for_snakemake(folder: Path) -> str:
@@ -68,7 +59,7 @@ class Targets:
     def __init__(self, overrides: Mapping[str, Any], workflow: Any) -> None:
         self.workflow = workflow
         give_snakemake_a_cache()
-        with _without_traceback():
+        with without_traceback():
             self.config = load_config(overrides)
         scales = [name for name, scale in self.config["scales"].items() if name != "compare" or "folder" in scale]
         self.folders = {name: _spelt_for_snakemake(scale_folder(self.config, name)) for name in scales}
@@ -84,7 +75,7 @@ class Targets:
         self._announced: set[str] = set()
         logger.addFilter(_is_news)
 
-    @_without_traceback()
+    @without_traceback()
     def _open(self, folder: str) -> dict[str, Job]:
         """A cluster's nodes do not plan again: they follow the plan that was stored before any job was sent."""
         if self.workflow.is_main_process:
@@ -111,7 +102,7 @@ class Targets:
             _note_foreign_profile()
         return plan
 
-    @_without_traceback()
+    @without_traceback()
     def _job(self, kind: str, wildcards: Any) -> Job:
         identity = f"{kind} {'/'.join(wildcards[name] for name in NAMING if wildcards.get(name))}"
         if (job := self.jobs(wildcards["folder"]).get(identity)) is None:
@@ -193,7 +184,7 @@ class Targets:
         for name in report_files(self.config, scale, experiments):
             yield f"{self.folders[scale]}/{name}", headings.get(Path(name).suffix)
 
-    @_without_traceback()
+    @without_traceback()
     def conclude(self) -> None:
         named = {Path(target).resolve() for target in self.workflow.dag_settings.targets}
         for folder, plan in self._plans.items():

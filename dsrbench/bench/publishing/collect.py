@@ -10,7 +10,7 @@ from pathlib import Path
 from dsrbench import storage
 from dsrbench.bench.evidence.ledger import PUBLISHED, Ledger
 from dsrbench.bench.evidence.results import CANDIDATES, Results, collected_candidates
-from dsrbench.errors import InputError
+from dsrbench.errors import InputError, without_traceback
 from dsrbench.library import record
 from dsrbench.library.data import MANIFEST
 
@@ -65,8 +65,6 @@ def collect(folder: Path) -> Path:
 
 
 if __name__ == "__main__":
-    try:
+    with without_traceback():
         for argument in sys.argv[1:]:
             print(f"Published: {collect(Path(argument))}")
-    except InputError as error:
-        sys.exit(f"error: {error}")

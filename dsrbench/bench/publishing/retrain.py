@@ -1,11 +1,9 @@
 """Train runs again from their records, and compare: `python -m dsrbench.bench.publishing.retrain RUN...`."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 
-from dsrbench.bench.planning.rows import SEARCH_SEED
-from dsrbench.errors import InputError
+from dsrbench.errors import InputError, without_traceback
 from dsrbench.library import migration, record, runs
 from dsrbench.library.data import dataset_of_run
 from dsrbench.plugins import loader
@@ -19,8 +17,7 @@ def retrain(folder: Path) -> Record:
     stored = record.read(folder)
     if (dataset := dataset_of_run(folder)) is None:
         raise InputError(f"{folder} is not in its place among a workflow's results, so its data are unknown.")
-    if stored["seed"] == SEARCH_SEED and dataset.validation:
-        dataset = replace(dataset, reference=dataset.validation)
+    dataset = dataset.for_tuning() if folder.name.startswith("search") else dataset
     metrics = [name for name in stored["metrics"] if name in loader.available("metric")]
     run = runs.describe_run(stored["method"], dataset, stored["settings"], stored["seed"])
     return runs.train_and_score(run, dataset, metrics)
@@ -51,7 +48,5 @@ def main(folders: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    try:
+    with without_traceback():
         main(sys.argv[1:])
-    except InputError as error:
-        sys.exit(f"error: {error}")

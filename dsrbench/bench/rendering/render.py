@@ -15,7 +15,7 @@ from dsrbench.bench.planning.report_files import CONTENTS
 from dsrbench.bench.rendering.plots import SUBSCRIPTED, Picture, new_figure
 from dsrbench.bench.rendering.sections import Item, Section
 from dsrbench.bench.rendering.tables import Cell, Table, to_csv
-from dsrbench.errors import InputError
+from dsrbench.errors import without_traceback
 from dsrbench.library import record
 from dsrbench.locations import BUNDLED
 from dsrbench.plugins.loader import import_file
@@ -83,16 +83,14 @@ def render_report(folder: Path, key: str = "") -> None:
     ledger.export(files, key)
 
 
+@without_traceback()
 def main(results: str) -> None:
     folders = sorted(path.parent for path in Path(results).glob(f"*/{MANIFEST}") if is_ours(path))
     if not folders:
         sys.exit(f"error: There are no stored runs in {results}. Run a target first, such as `quick`.")
-    try:
-        for folder in folders:
-            render_report(folder)
-            print(f"Report: {folder / 'report.html'}", file=sys.stderr)
-    except InputError as error:
-        sys.exit(f"error: {error}")
+    for folder in folders:
+        render_report(folder)
+        print(f"Report: {folder / 'report.html'}", file=sys.stderr)
 
 
 if __name__ == "__main__":
