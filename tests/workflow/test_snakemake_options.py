@@ -88,6 +88,13 @@ def test_forcing_the_scores_trains_nothing(space):
     )
 
 
+def test_stale_jobs_run_although_a_done_one_lies_between_them_and_another(space):
+    space.write("results/quick/kernels/lanes.json", '{"format_version": 2, "status": "ok", "key": "of other kernels"}')
+    printed = _printed(space.quick("--dry-run", "--config", "add_metrics=mse"))
+    assert all(job in printed for job in ("compile lanes", "score lif/plrnn/seed0", "render quick"))
+    assert "train lif/plrnn/seed0" not in printed
+
+
 def test_neither_the_age_of_files_nor_snakemakes_notes_decide_a_training(space):
     shutil.rmtree(space.folder / ".snakemake")
     os.utime(space.folder / RUN / "weights.npz", (1, 1))

@@ -4,7 +4,7 @@
 # Analyse trained models.
 use rule compile as study with:
     input:
-        targets.inputs("study", of=["data", "compile", "score"]),
+        targets.inputs("study"),
     output:
         update("{folder}/studies/{study}.json"),
     log:
@@ -16,7 +16,7 @@ use rule compile as study with:
 # It reserves every core, so that nothing runs beside it, and uses one.
 use rule study as timed_study with:
     input:
-        targets.inputs("timed_study", of=["data", "compile", "score"]),
+        targets.inputs("timed_study"),
     log:
         "{folder}/logs/timed_study/{study}.log",
     wildcard_constraints:

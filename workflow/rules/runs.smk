@@ -38,7 +38,7 @@ use rule compile as data with:
 # Score a second true trajectory, and the references such as white noise, like models.
 use rule compile as floor with:
     input:
-        targets.inputs("floor", of=["data"]),
+        targets.inputs("floor"),
     output:
         update("{folder}/data/{experiment}.floor.json"),
     log:
@@ -50,7 +50,7 @@ use rule compile as floor with:
 # Fit one method with one seed. A killed job resumes, and a run that is replaced is kept under earlier/.
 use rule compile as train with:
     input:
-        targets.inputs("train", of=["data", "compile", "score"]),
+        targets.inputs("train"),
     output:
         update("{folder}/runs/{experiment}/{row}/{seed}/weights.npz"),
     log:
@@ -62,7 +62,7 @@ use rule compile as train with:
 # Roll one model out, apply the metrics, and complete its record.
 use rule compile as score with:
     input:
-        targets.inputs("score", of=["data", "train"]),
+        targets.inputs("score"),
     output:
         update("{folder}/runs/{experiment}/{row}/{seed}/run.json"),
     log:

@@ -10,7 +10,7 @@ import math
 import re
 import shlex
 import sys
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -109,16 +109,17 @@ class Targets:
             raise InputError(f"The plan of {wildcards['folder']} has no job '{identity}'. Is it left out, or misspelt?")
         return job
 
-    def _needed(self, folder: str, job: Job, kinds: Container[str]) -> list[str]:
-        needs = (self.jobs(folder)[identity] for identity in job.needs)
-        return [path for need in needs if need.kind in kinds for path in need.outputs_in(folder)]
+    def _needed(self, folder: str, job: Job) -> list[str]:
+        """Snakemake overlooks a forced job if a done one lies between it and one that runs. So it names those too."""
+        jobs = self.jobs(folder)
+        indirect = sorted(_ancestors(jobs, job) - set(job.needs)) if job.is_pending else []
+        stored = [path for identity in indirect for path in jobs[identity].outputs_in(folder) if Path(path).exists()]
+        return [path for identity in job.needs for path in jobs[identity].outputs_in(folder)] + stored
 
-    def inputs(self, kind: str, of: list[str]) -> Lookup:
-        """The outputs of the jobs `of` these kinds that one of this `kind` needs."""
-
+    def inputs(self, kind: str) -> Lookup:
         def lookup(wildcards: Any) -> list[str]:
             job = self._job(kind, wildcards)
-            return _as_inputs(job, self._needed(wildcards["folder"], job, of))
+            return _as_inputs(job, self._needed(wildcards["folder"], job))
 
         return lookup
 
@@ -128,8 +129,7 @@ class Targets:
 
     def results(self, folder: str) -> Lookup:
         """The inputs of the report, which follows any change."""
-        kinds = "data", "floor", "score", "study", "timed_study"
-        return lambda _: self._needed(folder, self.jobs(folder)["render "], kinds)
+        return lambda _: self._needed(folder, self.jobs(folder)["render "])
 
     def everything(self, folder: str) -> Lookup:
         """The inputs of a scale's target. Snakemake asks only for the chosen one's, and a cluster job for none."""
@@ -190,6 +190,10 @@ class Targets:
         for folder, plan in self._plans.items():
             jobs = [job for job in plan.jobs.values() if any(path.resolve() in named for path in job.outputs)]
             progress.conclude(plan, jobs + [plan.report] * (folder in self._announced))
+
+
+def _ancestors(jobs: dict[str, Job], job: Job) -> set[str]:
+    return set(job.needs).union(*(_ancestors(jobs, jobs[identity]) for identity in job.needs))
 
 
 def _as_inputs(job: Job, paths: list[str]) -> list[str]:
