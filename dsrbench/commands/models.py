@@ -80,10 +80,8 @@ def _print_sweep(model: Model, levels: np.ndarray, arguments: Namespace) -> None
     else:
         print(table.to_string(index=False, na_rep="", float_format="{:.6g}".format))
     if arguments.plot:
-        figure, along = (
-            Figure(figsize=(7, 4.5), layout="constrained"),
-            model.input_columns[np.ptp(levels, axis=0).argmax()],
-        )
+        figure = Figure(figsize=(7, 4.5), layout="constrained")
+        along = model.input_columns[np.ptp(levels, axis=0).argmax()]
         draw_bifurcations(figure.subplots(), table, along, model.columns[0])
         figure.savefig(arguments.plot, dpi=140)
 

@@ -155,18 +155,11 @@ class Recording:
         n_samples = sum(map(len, self.trials))
         complete = f", {self.n_samples} of them complete" if self.n_samples < n_samples else ""
         table = pd.DataFrame({"values": summary["n_values"]} | self.statistics)
-        return "\n".join(
-            [
-                f"{self.path}: {n_samples} samples{trials}{complete}",
-                f"Time: {source}; {summary['time_start']:.12g} to {summary['time_end']:.12g}{unit}; "
-                f"{spacing} {summary['time_step']:.6g}{unit}",
-                *([f"Inputs: {quoted(self.input_columns)}"] if self.input_columns else []),
-                "",
-                table.to_string(float_format="{:.6g}".format),
-                *([""] if self.notes else []),
-                *self.notes,
-            ]
-        )
+        span = f"{summary['time_start']:.12g} to {summary['time_end']:.12g}{unit}"
+        head = f"{self.path}: {n_samples} samples{trials}{complete}\n"
+        head += f"Time: {source}; {span}; {spacing} {self.time_step:.6g}{unit}"
+        head += f"\nInputs: {quoted(self.input_columns)}" if self.input_columns else ""
+        return "\n\n".join([head, table.to_string(float_format="{:.6g}".format), "\n".join(self.notes)]).rstrip()
 
 
 def read(path: Path | str, options: ReadOptions | None = None) -> Recording:

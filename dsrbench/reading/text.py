@@ -66,12 +66,11 @@ def read_lines(texts: list[str], options: ReadOptions, delimiter: str | None = N
     layout = Layout(rows, numbers, width, delimiter, options)
     start, names = layout.find_names(comments, vendor.is_stacked)
     names = list(map(_tidy, names))
+    sources = [name for key, source, *_ in beside if key == "Source" for name in ("time", source)]
     if legend:
         names = legend if len(legend) == width else [""] * width
-    elif not any(names):  # an oscilloscope has a time and a channel for each 'Source' among its settings
-        given = [name for key, source, *_ in beside if key == "Source" for name in ("time", source)]
-        if len(given) == len(layout.value_columns):
-            names = [given.pop(0) if index in layout.value_columns else "" for index in range(len(names))]
+    elif not any(names) and len(sources) == len(layout.value_columns):  # an oscilloscope without a header
+        names = [sources.pop(0) if index in layout.value_columns else "" for index in range(len(names))]
     rows, numbers = layout.body(start, len(names))
     table = Table([], np.array(numbers), options, word)
     sample = [cell for row in spread(rows) for cell in row]
