@@ -6,15 +6,17 @@ OMP_NUM_THREADS=1 taskset -c 0 python benchmarks/compiled.py [CELL ...]
 import importlib.util
 import sys
 import time
+import timeit
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
+from timing import quartiles
 from torch import Tensor, nn
 
-from dsrbench import Series, StepMethod, Units, VectorFieldMethod, builtin
+from dsrbench import Series, StepMethod, Units, VectorFieldMethod
 from dsrbench.training.windows import Batch, Windows
 
 SIZE, N_OUT, INTERVAL, LENGTH = 20, 3, 16, 200
@@ -29,16 +31,6 @@ class Residual(nn.Sequential):
 class Gru(nn.GRUCell):
     def forward(self, z: Tensor) -> Tensor:  # type: ignore[override]
         return super().forward(z, z)
-
-
-class Shallow(nn.Module):
-    def __init__(self) -> None:
-        super().__init__()
-        self.A = nn.Parameter(torch.full((N_OUT,), 0.5))
-        self.network = nn.Sequential(nn.Linear(N_OUT, 50), nn.ReLU(), nn.Linear(50, N_OUT))
-
-    def forward(self, z: Tensor) -> Tensor:
-        return self.A * z + self.network(z)
 
 
 def layers(*widths: int) -> list[Any]:
@@ -98,10 +90,7 @@ def in_jax(name: str, method: Any, batch: Batch) -> Callable[[], tuple[float, np
 
 
 def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
-    started = time.process_time()
-    for _ in range(repeats):
-        work()
-    return (time.process_time() - started) / repeats
+    return timeit.timeit(work, timer=time.process_time, number=repeats) / repeats
 
 
 def measure(name: str, batch: Batch) -> None:
@@ -119,29 +108,15 @@ def measure(name: str, batch: Batch) -> None:
     repeats = {way: 2 if way == "eager" or "wide" in name else 50 for way in ways}
     rounds = np.array([[seconds(run, repeats[way]) for way, run in ways.items()] for _ in range(N_ROUNDS)])
     # The speed of a shared machine drifts, so ratios are taken within each round.
-    first, quartiles = np.median(rounds[:, 0]), np.percentile(rounds / rounds[:, :1], [50, 25, 75], axis=0).T
-    ratios = ", ".join(
-        "{} {:.1f} ({:.1f}-{:.1f}) times".format(way, *row)
-        for way, row in zip(ways, quartiles, strict=True)
-        if way != "compiled"
-    )
+    first, ratios = np.median(rounds[:, 0]), dict(zip(ways, rounds.T / rounds[:, 0], strict=True))
+    others = ", ".join(f"{way} {quartiles(ratios[way])} times" for way in ways if way != "compiled")
     start, times = batch.values[:1, :1], np.arange(2000.0)[None]
     free = [min(seconds(partial(m.generate, start, times)) for _ in range(2)) for m in (ours, eager)]
     print(
-        f"{name}: an epoch takes {50 * first:.3f} s; {ratios} as long; eager generation {free[1] / free[0]:.1f} times. "
+        f"{name}: an epoch takes {50 * first:.3f} s; {others} as long; eager generation {free[1] / free[0]:.1f} times. "
         f"Compiling takes {compiling:.1f} s, and the gradients differ by {error:.0e}.",
         flush=True,
     )
-
-
-def hand_written(batch: Batch) -> None:
-    """The bundled shPLRNN, whose adjoint is written by hand, against the same map as a plugin."""
-    by_hand = builtin("shplrnn")
-    traced: Any = type("Own", (StepMethod,), {"build": lambda _: Shallow()})
-    methods = [p(p.resolve({"latent_dim": N_OUT}), Units.unscaled(list("xyz")), 0) for p in (by_hand, traced)]
-    rounds = [[seconds(partial(method.loss_and_gradient, batch), 50) for method in methods] for _ in range(5)]
-    first, second = np.median(rounds, axis=0)
-    print(f"shplrnn: an epoch takes {50 * first:.3f} s, and {second / first:.1f} times as long if it is traced.")
 
 
 if __name__ == "__main__":
@@ -150,4 +125,3 @@ if __name__ == "__main__":
     windows = next(Windows([waves], LENGTH, 16, 0.05).epoch(0, 0, 1))
     for cell_name in sys.argv[1:] or CELLS:
         measure(cell_name, windows)
-    hand_written(windows)

@@ -6,23 +6,20 @@ OMP_NUM_THREADS=1 python benchmarks/memory.py [SAMPLES ...]
 import resource
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from typing import TypeVar
 
 import numpy as np
+from timing import Result, timed
 
 import dsrbench
-
-Result = TypeVar("Result")
 
 
 def measure(n_samples: int) -> None:
     def reported(what: str, work: Callable[[], Result]) -> Result:
-        started, result = time.process_time(), work()
+        result, seconds = timed(work)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-        print(f"{n_samples:>9} {what:12} {time.process_time() - started:7.1f} {peak:14.2f}", flush=True)
+        print(f"{n_samples:>9} {what:12} {seconds:7.1f} {peak:14.2f}", flush=True)
         return result
 
     signal = np.random.default_rng(0).normal(np.sin(0.02 * np.arange(n_samples)), 0.01)
