@@ -26,21 +26,13 @@ def sweep(fields: Sequence[Field], continuous: bool, z0: np.ndarray) -> list[lis
     Cycles are sought from `z0` (M,), and then from the neighbours' cycles, to follow a branch through bistability.
     """
     flows = [Flow(*field) for field in fields]
-    found = [
-        [
-            InvariantSet("fixed point", point.stable, np.nan, point.state[None])
-            for point in fixed_points(flow, continuous)
-        ]
-        for flow in flows
-    ]
     cycles = [list(limit_cycles(flow, z0, DURATION)) if continuous else [] for flow in flows]
     neighbours = [(k, k - 1) for k in range(1, len(flows))]
     for k, other in neighbours + [(earlier, later) for later, earlier in reversed(neighbours)]:
         if cycles[other] and cycles[other][0].stable and not any(cycle.stable for cycle in cycles[k]):
             cycles[k] = list(limit_cycles(flows[k], cycles[other][0].state, DURATION)) or cycles[k]
-    for own, its_cycles in zip(found, cycles, strict=True):
-        own += [
-            InvariantSet("cycle", c.stable, c.period, c.orbit(np.linspace(0, c.period, ORBIT_POINTS)))
-            for c in its_cycles
-        ]
-    return found
+    return [
+        [InvariantSet("fixed point", p.stable, np.nan, p.state[None]) for p in fixed_points(flow, continuous)]
+        + [InvariantSet("cycle", c.stable, c.period, c.orbit(np.linspace(0, c.period, ORBIT_POINTS))) for c in own]
+        for flow, own in zip(flows, cycles, strict=True)
+    ]

@@ -6,6 +6,7 @@ and the last where the first began. For given times this is linear in y, so y is
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,72 +39,64 @@ class Evaluation(NamedTuple):
     states: np.ndarray  # (r + 1, M): the best start, then the end of each flight
 
 
-class CycleEquations:
-    def __init__(self, model: Flow, route: Route) -> None:
-        self._generators, self._units, self._size = (generators(model, route.regions), route.units, len(model.A))
-        self._free = np.delete(np.arange(self._size), route.units[-1])
-        self._last: tuple[bytes, Evaluation] | None = None
+def evaluate(matrices: np.ndarray, units: np.ndarray, flight_times: np.ndarray) -> Evaluation:
+    """The equations of a route, whose regions have the generators `matrices` (r, M + 1, M + 1)."""
+    size, n_flights = matrices.shape[1] - 1, len(units)
+    free, steps = np.flatnonzero(np.arange(size) != units[-1]), propagators(matrices, flight_times)
+    reach = steps.copy()  # from the start to the end of each flight
+    for k in range(1, n_flights):
+        reach[k] = steps[k].dot(reach[k - 1])
+    rows = np.vstack([reach[np.arange(n_flights), units], (reach[-1] - np.eye(size + 1))[free]])
+    if not np.abs(reach).max() < 1e50:  # the optimiser answers NaN with a shorter step
+        shapes = (len(rows), (len(rows), n_flights), (n_flights + 1, size))
+        return Evaluation(*(np.full(shape, np.nan) for shape in shapes))
+    linear, inverse = rows[:, free], np.linalg.pinv(rows[:, free])
+    start = np.eye(size + 1)[size]
+    start[free] = -inverse @ rows[:, size]
+    residual, ends = rows @ start, reach @ start
 
-    def __call__(self, flight_times: np.ndarray) -> Evaluation:
-        # The optimiser asks for the residual and the Jacobian at the same point, one after the other.
-        if self._last is None or self._last[0] != flight_times.tobytes():
-            self._last = flight_times.tobytes(), self._evaluate(flight_times)
-        return self._last[1]
+    # A longer flight k moves its end along the velocity, and later flights carry that on.
+    velocities = (matrices @ ends[..., None])[..., 0]
+    shifts, by_time = np.zeros((size + 1, n_flights)), np.empty((len(rows), n_flights))
+    for k in range(n_flights):
+        shifts = steps[k].dot(shifts)
+        shifts[:, k] = velocities[k]
+        by_time[k] = shifts[units[k]]
+    by_time[n_flights:] = shifts[free]
 
-    def _evaluate(self, flight_times: np.ndarray) -> Evaluation:
-        size, free, units, n_flights = self._size, self._free, self._units, len(self._units)
-        steps = propagators(self._generators, flight_times)
-        reach = steps.copy()  # from the start to the end of each flight
-        for k in range(1, n_flights):
-            reach[k] = steps[k].dot(reach[k - 1])
-        rows = np.vstack([reach[np.arange(n_flights), units], (reach[-1] - np.eye(size + 1))[free]])
-        if not np.abs(reach).max() < 1e50:  # the optimiser answers NaN with a shorter step
-            shapes = (len(rows), (len(rows), n_flights), (n_flights + 1, size))
-            return Evaluation(*(np.full(shape, np.nan) for shape in shapes))
-        linear, inverse = rows[:, free], np.linalg.pinv(rows[:, free])
-        start = np.eye(size + 1)[size]
-        start[free] = -inverse @ rows[:, size]
-        residual, ends = rows @ start, reach @ start
-
-        # A longer flight k moves its end along the velocity, and later flights carry that on.
-        velocities = (self._generators @ ends[..., None])[..., 0]
-        shifts, by_time = np.zeros((size + 1, n_flights)), np.empty((len(rows), n_flights))
-        for k in range(n_flights):
-            shifts = steps[k].dot(shifts)
-            shifts[:, k] = velocities[k]
-            by_time[k] = shifts[units[k]]
-        by_time[n_flights:] = shifts[free]
-
-        # It also turns the space that y spans: the second term of Golub and Pereyra, by an adjoint sweep.
-        adjoint, adjoints = np.zeros(size + 1), np.empty((n_flights, 1, size + 1))
-        adjoint[free] = residual[n_flights:]
-        for k in reversed(range(n_flights)):
-            adjoint[units[k]] += residual[k]
-            adjoints[k, 0] = adjoint
-            adjoint = adjoint.dot(steps[k])
-        turning = (adjoints @ self._generators @ reach)[:, 0, free]
-        jacobian = by_time - linear @ (inverse @ by_time) - (turning @ inverse).T
-        return Evaluation(residual, jacobian, np.vstack([start, ends])[:, :size])
+    # It also turns the space that y spans: the second term of Golub and Pereyra, by an adjoint sweep.
+    adjoint, adjoints = np.zeros(size + 1), np.empty((n_flights, 1, size + 1))
+    adjoint[free] = residual[n_flights:]
+    for k in reversed(range(n_flights)):
+        adjoint[units[k]] += residual[k]
+        adjoints[k, 0] = adjoint
+        adjoint = adjoint.dot(steps[k])
+    turning = (adjoints @ matrices @ reach)[:, 0, free]
+    jacobian = by_time - linear @ (inverse @ by_time) - (turning @ inverse).T
+    return Evaluation(residual, jacobian, np.vstack([start, ends])[:, :size])
 
 
 def solve_route(model: Flow, guess: Route, effort: Effort) -> tuple[Route, np.ndarray] | None:
     """The route with the best flight times, and its states (r + 1, M). They need not be an orbit."""
-    equations, scale = CycleEquations(model, guess), guess.flight_times.mean()
+    matrices, scale = generators(model, guess.regions), guess.flight_times.mean()
+
+    @lru_cache(1)  # the optimiser asks for the residual and the Jacobian at the same point, one after the other
+    def equations(*step: float) -> Evaluation:
+        """A step from the guess is in units of the mean flight, so the first trust region has radius 1."""
+        return evaluate(matrices, guess.units, guess.flight_times + scale * np.array(step))
+
     with np.errstate(all="ignore"):
-        first = equations(guess.flight_times)
-        size = np.abs(first.states).max()
+        size = np.abs(equations(*(no_step := np.zeros(len(guess.units)))).states).max()
         if not (size > 0 and scale > 0):
             return None
-        # Steps from the guess, in units of the mean flight: the first trust region has radius 1.
         fit = least_squares(
-            lambda step: equations(guess.flight_times + scale * step).residual / size,
-            np.zeros(len(guess.units)),
-            lambda step: equations(guess.flight_times + scale * step).jacobian * (scale / size),
+            lambda step: equations(*step).residual / size,
+            no_step,
+            lambda step: equations(*step).jacobian * (scale / size),
             ftol=1e-3,
             xtol=1e-12,
             gtol=1e-15,
             max_nfev=MOST_EVALUATIONS,
         )
         effort.spent += fit.nfev * (len(guess.units) + 10) * (len(model.A) ** 2 + 500)
-        flight_times = guess.flight_times + scale * fit.x
-        return guess._replace(flight_times=flight_times), equations(flight_times).states
+        return guess._replace(flight_times=guess.flight_times + scale * fit.x), equations(*fit.x).states

@@ -39,9 +39,7 @@ class Flow:
         from dsrbench.solvers.exact.integrator import ExactIntegrator
 
         field = checked_field(self.A, self.W, self.h, self.n_relu)
-        z0, times = finite_array("z0", z0), checked_times(times)
-        if z0.shape != self.A.shape:
-            raise InputError(f"z0 must have shape {self.A.shape}; got {z0.shape}.")
+        z0, times = finite_array("z0", z0, self.A.shape), checked_times(times)
         if times.ndim != 1:
             raise InputError(f"times must have shape (T,); got {times.shape}.")
         if max_steps < 1:
@@ -53,7 +51,7 @@ class Flow:
         return Solution(states, switches[:, 0], units, status, message, integrator.counts["series_steps"])
 
 
-def finite_array(name: str, value: Any) -> np.ndarray:
+def finite_array(name: str, value: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
     try:
         if np.iscomplexobj(value):
             raise TypeError("it is complex")
@@ -62,16 +60,16 @@ def finite_array(name: str, value: Any) -> np.ndarray:
         raise InputError(f"{name} must be an array of real numbers ({error}).") from error
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, but holds NaN or infinity.")
+    if shape not in (None, array.shape):
+        raise InputError(f"{name} must have shape {shape}; got {array.shape}.")
     return array
 
 
 def checked_field(A: ArrayLike, W: ArrayLike, h: ArrayLike, n_relu: int) -> Field:
-    A, W, h = finite_array("A", A), finite_array("W", W), finite_array("h", h)
+    A = finite_array("A", A)
     if A.ndim != 1 or A.size == 0:
         raise InputError(f"A is the diagonal and must have shape (M,); got {A.shape}.")
-    for name, array, shape in (("W", W, 2 * A.shape), ("h", h, A.shape)):
-        if array.shape != shape:
-            raise InputError(f"{name} must have shape {shape}, to match A; got {array.shape}.")
+    W, h = finite_array("W", W, 2 * A.shape), finite_array("h", h, A.shape)
     if not isinstance(n_relu, int | np.integer) or not 0 <= n_relu <= len(A):
         raise InputError(f"n_relu must be a whole number from 0 to {len(A)}; got {n_relu!r}.")
     return Field(A, W, h, int(n_relu))

@@ -26,9 +26,7 @@ class Itinerary:
 
 
 def checked_start(model: Flow, z0: ArrayLike, duration: float) -> tuple[np.ndarray, float]:
-    z0, span = finite_array("z0", z0), finite_array("duration", duration)
-    if z0.shape != model.A.shape:
-        raise InputError(f"z0 must have shape {model.A.shape}; got {z0.shape}.")
+    z0, span = finite_array("z0", z0, model.A.shape), finite_array("duration", duration)
     if span.ndim or span <= 0:
         raise InputError(f"duration must be a number above 0; got {duration!r}.")
     return z0, float(span)

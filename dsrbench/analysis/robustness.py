@@ -32,38 +32,28 @@ def detection_rates(
         raise InputError("sigmas must be a list of numbers that are not negative.")
     if not isinstance(tries, int | np.integer) or tries < 1:
         raise InputError(f"tries must be a whole number of at least 1; got {tries!r}.")
-    spoilt = _from_crossings(model, cycle) if kind == "crossings" else _from_flight_times(cycle)
+    spoilt = _from_crossings(model, cycle) if kind == "crossings" else lambda noise: cycle.flight_times * np.exp(noise)
 
-    def succeeds(flight_times: np.ndarray) -> bool:
-        found = close_route(model, cycle.route._replace(flight_times=flight_times), Effort(), reroutings=0)
+    def succeeds(noise: np.ndarray) -> bool:
+        found = close_route(model, cycle.route._replace(flight_times=spoilt(noise)), Effort(), reroutings=0)
         return found is not None and same_cycle(cycle, found)
 
-    rates = []
-    for sigma in sigmas:
-        random = np.random.default_rng(seed)  # the same draws at each level make a smoother curve
-        with np.errstate(over="ignore"):
-            rates.append(np.mean([succeeds(spoilt(sigma, random)) for _ in range(tries)]))
-    return np.array(rates)
+    # The same draws at each level make a smoother curve.
+    draws = np.random.default_rng(seed).standard_normal((tries, *getattr(cycle, kind).shape))
+    with np.errstate(over="ignore"):
+        return np.array([np.mean([succeeds(sigma * draw) for draw in draws]) for sigma in sigmas])
 
 
-Spoiler = Callable[[float, np.random.Generator], np.ndarray]  # gives flight times (r,)
-
-
-def _from_flight_times(cycle: LimitCycle) -> Spoiler:
-    times = cycle.flight_times
-    return lambda sigma, random: times * np.exp(sigma * random.standard_normal(len(times)))
-
-
-def _from_crossings(model: Flow, cycle: LimitCycle) -> Spoiler:
-    """Each flight lasts until the flow of its region comes nearest to the next crossing."""
+def _from_crossings(model: Flow, cycle: LimitCycle) -> Callable[[np.ndarray], np.ndarray]:
+    """Flight times (r,) from noise (r, M): each lasts until the flow of its region is nearest to the next crossing."""
     free = np.arange(len(model.A)) != np.roll(cycle.route.units, 1)[:, None]  # (r, M)
     scale = np.sqrt(np.mean(cycle.crossings[free] ** 2))
     grid = cycle.period * np.geomspace(1e-4, 1, 300)
     with np.errstate(all="ignore"):
         steps = propagators(generators(model, cycle.route.regions)[:, None], grid)[..., :-1, :]  # (r, G, M, M+1)
 
-    def spoilt(sigma: float, random: np.random.Generator) -> np.ndarray:
-        crossings = cycle.crossings + sigma * scale * free * random.standard_normal(free.shape)
+    def spoilt(noise: np.ndarray) -> np.ndarray:
+        crossings = cycle.crossings + scale * free * noise
         paths = (steps @ lifted(crossings)[:, None, :, None])[..., 0]
         misses = np.linalg.norm(paths - np.roll(crossings, -1, axis=0)[:, None], axis=-1)
         return grid[np.nan_to_num(misses, nan=np.inf).argmin(axis=1)]

@@ -1,13 +1,16 @@
 """Limit cycles, response curves and Lyapunov spectra."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 from dsrbench import CPLRNN, Diverged
-from dsrbench.analysis.cycle_equations import CycleEquations, Effort, Route, solve_route
+from dsrbench.analysis.cycle_equations import Effort, Route, evaluate, solve_route
 from dsrbench.analysis.cycles import close_route, same_cycle
 from dsrbench.analysis.lyapunov import kaplan_yorke_dimension, map_exponents
+from dsrbench.analysis.regions import generators
 from dsrbench.analysis.robustness import detection_rates
 from dsrbench.errors import InputError
 
@@ -123,7 +126,7 @@ def test_units_may_switch_at_the_same_moment(cycle):
 
 def test_the_jacobian_of_the_projected_equations_matches_differences(chaotic_cycles):
     route = chaotic_cycles[1].route
-    equations, times = CycleEquations(jerk(0.6), route), route.flight_times * 1.1
+    equations, times = partial(evaluate, generators(jerk(0.6), route.regions), route.units), route.flight_times * 1.1
     steps = 1e-6 * np.eye(len(times))
     differences = [(equations(times + step).residual - equations(times - step).residual) / 2e-6 for step in steps]
     np.testing.assert_allclose(equations(times).jacobian, np.transpose(differences), atol=1e-7)

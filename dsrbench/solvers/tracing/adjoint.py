@@ -8,22 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dsrbench.solvers.lanes.machine import Op
+from dsrbench.solvers.tracing.operations import equal, less, where
 from dsrbench.solvers.tracing.values import ZERO, Value, apply, needed_for, product
 
 # For each operand, its share of the gradient g of the result y, from (g, y, *operands).
 SHARES: dict[object, tuple[Callable[..., Value] | None, ...]] = {
     Op.MULTIPLY_ADD: (lambda g, y, a, b, c: g * b, lambda g, y, a, b, c: g * a, lambda g, y, a, b, c: g),
-    Op.SELECT: (
-        None,
-        lambda g, y, a, b, c: apply(Op.SELECT, a, g, 0),
-        lambda g, y, a, b, c: apply(Op.SELECT, a, 0, g),
-    ),
+    Op.SELECT: (None, lambda g, y, a, b, c: where(a, g, 0), lambda g, y, a, b, c: where(a, 0, g)),
     Op.DIVIDE: (lambda g, y, a, b: g / b, lambda g, y, a, b: -g * (y / b)),
     Op.POWER: (
-        lambda g, y, a, b: apply(Op.SELECT, apply(Op.EQUAL, b, 0), 0, g * b * apply(Op.POWER, a, b - 1)),
-        lambda g, y, a, b: apply(
-            Op.SELECT, apply(Op.EQUAL, a, 0) * (1 - apply(Op.LESS, b, 0)), 0, g * y * apply(Op.LOG, a)
-        ),
+        lambda g, y, a, b: where(equal(b, 0), 0, g * b * apply(Op.POWER, a, b - 1)),
+        lambda g, y, a, b: where(equal(a, 0) * (1 - less(b, 0)), 0, g * y * apply(Op.LOG, a)),
     ),
     Op.TANH: (lambda g, y, a: apply(Op.TANH_BACK, g, y),),
     Op.SIGMOID: (lambda g, y, a: apply(Op.SIGMOID_BACK, g, y),),

@@ -22,6 +22,7 @@ MOVING: dict[str, tuple[int, ...]] = {
     **dict.fromkeys(("copy", "diagonal_scatter", "select_scatter", "slice_scatter"), (0, 1)),
     "index_put": (0, 2),
 }
+NATIVE = ("sqrt", "exp", "expm1", "log", "log1p", "sin", "cos", "atan", "erf", "tanh", "sigmoid")  # to the machine
 
 where, less, equal = (partial(apply, op) for op in (Op.SELECT, Op.LESS, Op.EQUAL))
 exp, log1p, sqrt = (partial(apply, op) for op in (Op.EXP, Op.LOG1P, Op.SQRT))
@@ -147,10 +148,6 @@ def _glu(x: Values, dim: int = -1) -> Values:
     return signal * sigmoid(gate)
 
 
-def _weight_times(a: Values, b: Values, bias: Values, beta: float = 1, alpha: float = 1) -> Values:
-    return alpha * (a @ b) + beta * bias
-
-
 # Arguments are as in ATen. One that is not listed here, such as `rounding_mode`, makes the operation unsupported.
 COMPUTING: dict[str, Callable[..., Values]] = {
     "add": lambda a, b, alpha=1: a + alpha * b,
@@ -164,13 +161,8 @@ COMPUTING: dict[str, Callable[..., Values]] = {
     "addcdiv": lambda x, a, b, value=1: x + value * a / b,
     "lerp": lambda a, b, weight: a + weight * (b - a),
     "pow": _power,
-    "sqrt": sqrt,
     "rsqrt": lambda x: 1 / sqrt(x),
-    **{
-        name: partial(apply, Op[name.upper()]) for name in ("exp", "expm1", "log", "log1p", "sin", "cos", "atan", "erf")
-    },
-    "tanh": tanh,
-    "sigmoid": sigmoid,
+    **{name: partial(apply, Op[name.upper()]) for name in NATIVE},
     "relu": lambda x: where(x, x, 0),
     "leaky_relu": lambda x, negative_slope=0.01: where(x, x, negative_slope * x),
     "_prelu_kernel": lambda x, slope: where(x, x, slope * x),
@@ -223,7 +215,7 @@ COMPUTING: dict[str, Callable[..., Values]] = {
     "fill": lambda x, value: np.broadcast_to(value, x.shape),
     "zero": lambda x: np.zeros(x.shape),
     **dict.fromkeys(("mm", "bmm", "mv", "dot"), lambda a, b: a @ b),
-    **dict.fromkeys(("addmm", "baddbmm", "addmv"), lambda bias, a, b, **factors: _weight_times(a, b, bias, **factors)),
+    **dict.fromkeys(("addmm", "baddbmm", "addmv"), lambda x, a, b, beta=1, alpha=1: alpha * (a @ b) + beta * x),
 }
 # For each of these, the arguments that are multiplied as matrices.
 MATRIX_ARGUMENTS = dict.fromkeys(("mm", "bmm", "mv"), (0, 1)) | dict.fromkeys(("addmm", "baddbmm", "addmv"), (1, 2))

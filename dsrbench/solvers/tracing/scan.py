@@ -115,17 +115,14 @@ class LaneScan:
         )
 
     def __call__(self, state: Tensor, *inputs: Tensor) -> Tensor:
-        return _Differentiable.apply(
-            self, torch.is_grad_enabled(), state, torch.cat(inputs, 2), *self.constants.leaves()
-        )
+        leaves = self.constants.leaves()
+        return _Differentiable.apply(self, torch.is_grad_enabled(), state, torch.cat(inputs, 2), *leaves)
 
     def run(self, weights: np.ndarray, state: np.ndarray, inputs: np.ndarray, tapes: list | None) -> np.ndarray:
         """Adds to `tapes`, for each vector's worth of samples, a tape (rows, T, lanes)."""
         (n_samples, n_steps, n_in), n_out = inputs.shape, len(self._outputs)
-        assembled, outputs = (
-            self.free if tapes is None else self.taped.forward,
-            np.empty((n_samples, n_steps, n_out), "f4"),
-        )
+        assembled = self.free if tapes is None else self.taped.forward
+        outputs = np.empty((n_samples, n_steps, n_out), "f4")
         for rows in _groups(n_samples):
             # Spare lanes repeat samples: on other numbers they could blow up and spoil the sums.
             lanes = rows if rows.stop <= n_samples else np.resize(np.arange(n_samples)[rows], LANES)
@@ -178,9 +175,8 @@ class _Differentiable(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, scan: LaneScan, tapes: bool, state: Tensor, inputs: Tensor, *leaves: Tensor) -> Tensor:
         context.scan, context.weights, context.tapes = scan, scan.constants.flat(leaves), [] if tapes else None
-        return torch.from_numpy(
-            scan.run(context.weights, state.detach().numpy(), inputs.detach().numpy(), context.tapes)
-        )
+        outputs = scan.run(context.weights, state.detach().numpy(), inputs.detach().numpy(), context.tapes)
+        return torch.from_numpy(outputs)
 
     @staticmethod
     def backward(context: Any, cotangent: Tensor) -> tuple[Tensor | None, ...]:
