@@ -1,17 +1,19 @@
-"""Driven systems: the cost of inputs, and a neuron's firing rate.
+"""Driven systems: the cost of inputs, a neuron's firing rate, and many channels.
 
-OMP_NUM_THREADS=1 python benchmarks/driven.py cost|neuron [KEY=VALUE ...]
+OMP_NUM_THREADS=1 python benchmarks/driven.py cost|neuron|channels [KEY=VALUE ...]
 """
 
 import sys
+import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.integrate import odeint
-from timing import published
+from timing import published, timed
 
 import dsrbench
 from dsrbench import Series, Units
@@ -80,6 +82,17 @@ def neuron(**settings: Any) -> None:
     print(f"The firing rates differ by {errors.mean():.2f} Hz on average, and {errors.max():.2f} at most.")
 
 
+def channels() -> None:
+    """Of a whole fit with a fixed number of batches."""
+    base, random = load_system("lorenz63", {}).reference.values, np.random.default_rng(0)
+    for n_samples, n_channels in ((10_000, 64), (10_000, 64), (100_000, 64), (10_000, 640)):  # the first warms up
+        x = random.normal(base[:n_samples] @ random.normal(size=(3, n_channels)), 0.1)
+        tracemalloc.start()
+        _, seconds = timed(partial(dsrbench.fit, "plrnn", x, epochs=10))
+        print(f"{x.shape}: {seconds:.1f} s, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
+        tracemalloc.stop()
+
+
 if __name__ == "__main__":
-    jobs: dict[str, Callable[..., None]] = {"cost": cost, "neuron": neuron}
+    jobs: dict[str, Callable[..., None]] = {"cost": cost, "neuron": neuron, "channels": channels}
     jobs[sys.argv[1]](**dict(argument.split("=") for argument in sys.argv[2:]))
