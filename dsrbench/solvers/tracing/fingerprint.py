@@ -33,7 +33,7 @@ def fingerprint(module: nn.Module) -> tuple[list[Any], list[bytes]]:
             marks[place] = id(item), item.requires_grad
         elif (key := id(item)) in seen:
             marks[place] = [seen[key][0]]
-        elif read := _reader(kind):
+        elif read := _reader(kind):  # type: ignore[arg-type]
             seen[key] = place, item  # held, so that no other gets its id
             marks += read(item)
             marks[place] = len(marks)
