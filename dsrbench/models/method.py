@@ -133,13 +133,16 @@ class TrainedMethod(Method):
     abstract = True
     defaults = recipe.defaults_of(recipe.Batching, recipe.Teaching, recipe.Optimizing, recipe.Stopping)
     choices, minimum = recipe.CHOICES, recipe.MINIMUM
+    _settings_of_recipe: Settings | None = None
     last_training: Trainer | None = None  # from which later stages choose the weights
     search = [{"lr": lr, "forcing_interval": interval} for lr in (3e-3, 1e-2, 3e-2) for interval in (4, 16)]
 
     @property
     def recipe(self) -> recipe.Recipe:
         """The settings of training, typed. While forcing is annealed, it has the present interval."""
-        return recipe.Recipe.of(self.settings)
+        if self.settings != self._settings_of_recipe:  # it is asked for on every batch
+            self._recipe, self._settings_of_recipe = recipe.Recipe.of(self.settings), dict(self.settings)
+        return self._recipe
 
     @classmethod
     def bytes_needed(cls, settings: Settings, n_channels: int) -> float:

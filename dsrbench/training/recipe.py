@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from functools import lru_cache
 from typing import Any, Literal, get_args
 
 
@@ -71,7 +70,8 @@ class Recipe:
     @staticmethod
     def of(settings: Mapping[str, Any]) -> "Recipe":
         """A plugin's own setting may share the name of a field. If it is of another kind, it is not that field."""
-        return _recipe(tuple(value if _fits(name, value := settings.get(name)) else None for name in _FIELDS))
+        given = {name: settings[name] for name in _FIELDS if _fits(name, settings.get(name))}
+        return Recipe(*(part(**{name: given[name] for name in defaults_of(part) if name in given}) for part in PARTS))
 
     @property
     def n_warm_up(self) -> int:
@@ -95,9 +95,3 @@ def _fits(name: str, value: Any) -> bool:
     if name in CHOICES:
         return value in CHOICES[name]
     return isinstance(value, bool if _FIELDS[name].type is bool else int | float)
-
-
-@lru_cache(maxsize=64)  # it is asked for on every batch
-def _recipe(values: tuple[Any, ...]) -> Recipe:
-    given = {name: value for name, value in zip(_FIELDS, values, strict=True) if value is not None}
-    return Recipe(*(part(**{name: given[name] for name in defaults_of(part) if name in given}) for part in PARTS))
