@@ -8,15 +8,10 @@ from dsrbench import Dataset, Series, System, Units
 class Ecg(System):
     label = "ECG"
     files = {
-        "ECG_pecuzal_5d_train.npy": {
-            "url": "https://raw.githubusercontent.com/DurstewitzLab/GTF-shPLRNN/"
-            "b6172ce816f1910e54c30776ff49e52b5489430a/ICML2023_datasets/ECG/ECG_pecuzal_5d_train.npy",
-            "sha256": "b79deb8b054486360233bb4cefdb154dc5f6b0a55b1a713cd76378606d936185",
-        },
-        "ECG_pecuzal_5d_test.npy": {
-            "url": "https://raw.githubusercontent.com/DurstewitzLab/GTF-shPLRNN/"
-            "b6172ce816f1910e54c30776ff49e52b5489430a/ICML2023_datasets/ECG/ECG_pecuzal_5d_test.npy",
-            "sha256": "7c17fe9b9e90d0610f817a53e73ec8389b30763ce36985cfcadc1459dd89c654",
+        "https://raw.githubusercontent.com/DurstewitzLab/GTF-shPLRNN/"
+        "b6172ce816f1910e54c30776ff49e52b5489430a/ICML2023_datasets/ECG/": {
+            "ECG_pecuzal_5d_train.npy": "b79deb8b054486360233bb4cefdb154dc5f6b0a55b1a713cd76378606d936185",
+            "ECG_pecuzal_5d_test.npy": "7c17fe9b9e90d0610f817a53e73ec8389b30763ce36985cfcadc1459dd89c654",
         },
     }
     metrics = ["d_stsp", "d_stsp_hess", "d_h_hess", "pe_20"]

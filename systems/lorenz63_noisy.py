@@ -8,15 +8,10 @@ from dsrbench import Dataset, Series, System, Units
 class NoisyLorenz(System):
     label = "Lorenz-63 with noise"
     files = {
-        "lorenz63_on0.05_train.npy": {
-            "url": "https://raw.githubusercontent.com/DurstewitzLab/GTF-shPLRNN/"
-            "b6172ce816f1910e54c30776ff49e52b5489430a/ICML2023_datasets/Lorenz63/lorenz63_on0.05_train.npy",
-            "sha256": "2246dfc44bf3a02090cdb5264dd836c18143e5bac4297807f4c62e153a39c1eb",
-        },
-        "lorenz63_test.npy": {
-            "url": "https://raw.githubusercontent.com/DurstewitzLab/GTF-shPLRNN/"
-            "b6172ce816f1910e54c30776ff49e52b5489430a/ICML2023_datasets/Lorenz63/lorenz63_test.npy",
-            "sha256": "21be3a05a58724c4c1bbdf419ac644c45e6a9fbbf4093108a70fd80f93d7b7e3",
+        "https://raw.githubusercontent.com/DurstewitzLab/GTF-shPLRNN/"
+        "b6172ce816f1910e54c30776ff49e52b5489430a/ICML2023_datasets/Lorenz63/": {
+            "lorenz63_on0.05_train.npy": "2246dfc44bf3a02090cdb5264dd836c18143e5bac4297807f4c62e153a39c1eb",
+            "lorenz63_test.npy": "21be3a05a58724c4c1bbdf419ac644c45e6a9fbbf4093108a70fd80f93d7b7e3",
         },
     }
     metrics = ["d_stsp", "d_stsp_hess", "d_h_hess", "pe_20"]
