@@ -8,20 +8,25 @@ soap: 1  # under optimizer=soap
 forcing: 1  # latent models: first states, forcing, losses, warm-up and read-outs
 solvers: 1  # the kernels and their gradients
 compiler: 1  # torch methods: the tracing of their modules
-selection: 1  # under keep=closest: the choice of weights, and process noise
+selection: 2  # under keep=closest: the choice of weights, and process noise
+choice: 1  # on users' own data: the held-out criterion, the recipes, and the linear model behind them
 
-reading: 5  # from a user's file to the series that methods train on
+reading: 6  # from a user's file to the series that methods train on
 # Under a new derived_settings, a run whose settings come out the same keeps its weights. To retrain, change a setting.
 derived_settings: 3  # those that follow from a series
 scoring: 2  # roll-outs, forecasts and references
 
 methods/analogue: 1
+methods/auto: 1
 methods/cplrnn: 1
 methods/cplrnn_series: 1
 methods/gru: 1
+methods/kalman_plrnn: 1
 methods/latent_ode: 1
+methods/linear: 1
 methods/lstm: 1
 methods/mean: 1
+methods/narx: 1
 methods/neural_cde: 1
 methods/node_euler: 1
 methods/node_rk4: 1
@@ -65,6 +70,7 @@ metrics/pe_20: 1
 metrics/rmse: 1
 metrics/rmse_arrow: 1
 metrics/rmse_arrow_inside: 1
+metrics/simulation_error: 1
 metrics/vpt: 1
 metrics/vpt_paper: 1
 

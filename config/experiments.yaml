@@ -91,15 +91,16 @@ experiments:
     relative_cost: 0.07
 
 # Methods that learn no dynamics. They stand unranked in every table, and a value must beat the first to be bold.
-references: &references [white_noise, phase_surrogate, analogue, mean, persistence]
+references: [white_noise, phase_surrogate, analogue, mean, persistence]
 
 # What `dsrbench score` gives beside the metrics below, for comparison with published numbers.
 paper_metrics: [d_stsp_paper]
 
 # For `add_systems`, `dsrbench compare` and `dsrbench train` on a file.
 own_data:
-  methods: [cplrnn_series, plrnn, node_tsit5, sindy]
-  baselines: *references
+  methods: [auto, cplrnn_series, plrnn, node_tsit5, sindy]
+  baselines: [linear, white_noise, phase_surrogate, analogue, mean, persistence]
+  driven_metrics: [simulation_error]  # they come first for data with inputs
   metrics: [d_stsp, d_h, vpt, mae, mae_20]
   held_out: 0.2
   settings: {epochs: 300, lr: 1.0e-2, lr_end: 1.0e-4, noise: 0.0, clip_norm: 10}

@@ -14,6 +14,8 @@ experiments:
     title: Regular
     suite: extended
     system: dysts
+    # Autonomous, bounded flows, chosen for dimension and stiffness and by no method's score. Left out are those that load
+    # too slowly (Lorenz96, Hopfield, MacArthur) or whose floor D_stsp is above 3 (HyperCai, HyperQi, HyperWang, HyperXu).
     for_each: &flows
       name:
         [

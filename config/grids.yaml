@@ -1,4 +1,4 @@
-# The paper's whole grids. Settings that vary together share one key. docs/baselines.md explains each setting.
+# The paper's whole grids. Settings that vary together share one key. docs/baselines.md says how we read them.
 grids:
   latent_ode:
     lr: [0.001, 0.0001]

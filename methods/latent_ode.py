@@ -94,7 +94,11 @@ class Networks(nn.Module):
 
 
 class LatentOde(TorchMethod):
-    """observed_share: the share of the context that the encoder is shown.
+    """latent_dim, encoder_dim: the state sizes of the generative ODE and of the encoder.
+    ode_width, gru_width: the hidden widths of both ODEs, and of the GRU's networks.
+    ode_depth, encoder_depth: the hidden layers of the two ODEs.
+    observation_sd: of the Gaussian likelihood.
+    observed_share: the share of the context that the encoder is shown.
     step: of the Runge-Kutta solver, in ticks.
     effort: scales the number of batches; `epochs` times `batches_per_epoch` is only its upper limit.
     """

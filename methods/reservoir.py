@@ -30,7 +30,7 @@ class EchoStateNetwork(Method):
     requires = ["reservoirpy"]
     irregular = "interpolate"
     takes_inputs = True
-    context = 100
+    context = 100  # a shorter history is padded, which costs accuracy
     defaults = {
         "units": 500,
         "spectral_radius": 0.6,

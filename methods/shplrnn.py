@@ -39,7 +39,7 @@ class ShallowPlrnn(LatentMethod):
 
     label = "shPLRNN (GTF)"
     irregular = "interpolate"
-    takes_inputs = takes_gaps = takes_any_history = takes_pushes = True
+    takes_inputs = takes_gaps = takes_any_history = takes_pushes = takes_lags = True
     defaults = {"alpha": 0.15, "hidden_dim": 50, "latent_dim": 0, "clipped": False}
     minimum = {"alpha": 0, "hidden_dim": 1, "latent_dim": 0}
     search = [
@@ -66,7 +66,7 @@ class ShallowPlrnn(LatentMethod):
                 "h2": random.uniform(-1, 1, width) / np.sqrt(size),
                 "L": random.uniform(-1, 1, (size - self.n_read, self.n_read)) * np.sqrt(6 / size),
             }
-            | ({"C": 0.01 * random.standard_normal((size, self.n_inputs))} if self.n_inputs else {})
+            | ({"C": 0.01 * random.standard_normal((size, self.n_drives))} if self.n_inputs else {})
         )
         self.layers = tuple(self.weights[name] for name in LAYER_NAMES)
         self._hidden = Hidden(_lane_zeros(width), _lane_zeros(width), self.settings["clipped"])
@@ -102,7 +102,7 @@ class ShallowPlrnn(LatentMethod):
         scored = np.concatenate([errors[first_scored:].transpose(2, 0, 1) for _, errors in tapes])[: len(batch.values)]
         loss, cotangent = loss_of(scored, batch.values[:, first_scored:], self.recipe.loss.robust_loss)
 
-        d_lift, d_coupling = np.zeros_like(self.weights["L"]), np.zeros((self.n_units, self.n_inputs), np.float32)
+        d_lift, d_coupling = np.zeros_like(self.weights["L"]), np.zeros((self.n_units, self.n_drives), np.float32)
         for gradient in self._gradients:
             gradient.fill(0)
         for rows, u, (states, errors) in zip(groups, inputs, tapes, strict=True):

@@ -39,20 +39,28 @@ def to_train():
     return {job.name for job in Plan(load_config(), "quick").pending().values() if job.kind == "train"}
 
 
-def test_its_runs_are_current(space):
-    assert to_train() == set()
+@pytest.fixture
+def former_engine(monkeypatch):
+    """As if recipes and weights were still chosen as they were then."""
+    monkeypatch.setitem(revisions.DECLARED, "selection", 1)
+    monkeypatch.setitem(revisions.DECLARED, "choice", 0)
+
+
+def test_its_runs_are_current_unless_held_out_data_now_choose_their_recipe(space):
+    assert to_train() == {"cell/plrnn/seed0", "cell/sindy/seed0", "cell/tanh_rnn/seed0"}
 
 
 @pytest.mark.slow
-def test_its_results_folder_is_scored_again_and_nothing_is_retrained(space):
+def test_its_results_folder_is_scored_again_and_no_run_is_lost(space):
     before, weights = space.runs(), space.weight_times()
-    assert "0 of 6 runs to do" in space.quick().stderr
-    after = space.runs()
-    assert weights.items() <= space.weight_times().items()
+    stored = {path.read_bytes() for path in space.results.rglob("weights.npz")}
+    assert "3 of 6 runs to do" in space.quick().stderr
+    assert stored <= {path.read_bytes() for path in space.results.rglob("weights.npz")}
+    assert {item for item in weights.items() if "lif" in str(item[0])} <= space.weight_times().items()
+    before, after = (runs[runs.experiment == "lif"] for runs in (before, space.runs()))
     unchanged = ["experiment", "method", "status", "training_seconds", "d_h", "mae"]
     pd.testing.assert_frame_equal(after[unchanged], before[unchanged], rtol=1e-3)
-    on_lif = before.experiment == "lif"
-    np.testing.assert_allclose(after.d_stsp_paper[on_lif], before.d_stsp[on_lif], rtol=1e-3)
+    np.testing.assert_allclose(after.d_stsp_paper, before.d_stsp, rtol=1e-3)
     assert "release 0.1.0" not in (space.results / "report.html").read_text()
 
 
@@ -84,7 +92,7 @@ def test_the_examples_of_the_later_manual_give_the_numbers_that_they_gave(later,
     assert found["metrics"]["amplitude_error"] == pytest.approx(stored["metrics"]["amplitude_error"], rel=1e-3)
 
 
-def test_a_later_results_folder_is_current_before_and_after_its_keys_are_renewed(later):
+def test_a_later_results_folder_is_current_before_and_after_its_keys_are_renewed(later, former_engine):
     weights, old_key = later.weight_times(), later.record("cell/sindy/seed0")["plan_key"]
     assert to_train() == set() and len(list(Results(later.results).all_runs())) == 6
     (plan := Plan(load_config(), "quick")).refuse_foreign()
@@ -95,12 +103,12 @@ def test_a_later_results_folder_is_current_before_and_after_its_keys_are_renewed
     Plan(load_config(), "quick").refuse_foreign()
 
 
-def test_a_stored_run_is_stale_once_its_plugin_is_edited(later):
+def test_a_stored_run_is_stale_once_its_plugin_is_edited(later, former_engine):
     later.write("methods/tanh_rnn.py", Path("methods/tanh_rnn.py").read_text().replace("0.9", "0.8"))
     assert to_train() == {"cell/tanh_rnn/seed0", "van_der_pol/tanh_rnn/seed0"}
 
 
-def test_a_stored_run_is_stale_once_the_engine_that_made_it_has_changed(later, monkeypatch):
+def test_a_stored_run_is_stale_once_the_engine_that_made_it_has_changed(later, former_engine, monkeypatch):
     monkeypatch.setitem(revisions.DECLARED, "compiler", 99)
     assert to_train() == {"cell/tanh_rnn/seed0", "van_der_pol/tanh_rnn/seed0"}
     monkeypatch.setitem(revisions.DECLARED, "selection", 99)

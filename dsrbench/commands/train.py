@@ -8,6 +8,7 @@ import numpy as np
 from dsrbench.commands.printing import note_noise, print_metrics
 from dsrbench.config import load_config
 from dsrbench.errors import InputError, cause
+from dsrbench.fitting.summary import summary
 from dsrbench.library import folders, record, runs
 from dsrbench.library.data import is_system, open_data, read, split_settings
 from dsrbench.locks import held
@@ -25,16 +26,18 @@ def train_command(arguments: Namespace) -> None:
     earlier = folders.finished(folder)
     if earlier.get("training_status") == "ok" and not folders.is_same_run(earlier, run) and not arguments.overwrite:
         raise InputError(f"{folder} holds another finished run. Choose another --out, or add --overwrite.")
-    for line in (*dataset.facts.get("notes", []), " ".join(f"{k}={v}" for k, v in run["settings"].items())):
-        print(line, file=sys.stderr)
+    for note in dataset.facts.get("notes", []):
+        print(note, file=sys.stderr)
     with held(folder / record.LOCK, patience=0):
         try:
-            runs.train_into(folder, run, dataset, {"system": system})
+            runs.train_into(folder, run, dataset, {"system": system}, validates=True)
         except Exception as error:
             if not isinstance(error, InputError | OSError):  # a plugin's fault is recorded, and shown in full
                 record.write_failure(folder, "error", cause(error), run | {"system": system})
             raise
         result = runs.score_into(folder, dataset, metrics)
+    print(*(f"{key}={value}" for key, value in result["settings"].items()), file=sys.stderr)
+    print(told := summary(result), end="\n" * bool(told))
     print(f"status {result['status']}. {result['message']}".strip())
     note_noise(result, "drives this model's long free runs; --set process_noise=false trains one without")
     print_metrics(result["metrics"] | dict.fromkeys(result.get("not_finite", []), np.nan))

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -140,6 +141,13 @@ class Units:
     def n_inputs(self) -> int:
         return len(self.inputs.columns) if self.inputs else 0
 
+    def delays(self, n_observed: int) -> np.ndarray:
+        """That of each block of `n_observed` columns. Their names, such as `V(t+12)`, are what a run stores."""
+        return np.array([0, *(int(re.findall(r"\d+", name)[-1]) for name in self.columns[n_observed::n_observed])])
+
+    def first(self, n_columns: int) -> "Units":
+        return replace(self, **{name: getattr(self, name)[:n_columns] for name in ("columns", "offset", "scale")})
+
     def scaled(self, values: np.ndarray) -> np.ndarray:
         """A column whose scale is 0 tells nothing, and becomes 0."""
         return (values - np.array(self.offset)) / np.where(self.scale, self.scale, np.inf)
@@ -216,6 +224,29 @@ class Dataset:
     @property
     def is_regular(self) -> bool:
         return all(trial.is_regular for trial in self.trials)
+
+    @property
+    def n_observed(self) -> int:
+        """The columns that are measured channels. The others are their delay coordinates."""
+        return self.facts.get("n_observed", len(self.units.columns))
+
+    @property
+    def delays(self) -> np.ndarray:
+        return self.units.delays(self.n_observed)
+
+    def measured_trials(self) -> list[Series]:
+        """Without the delay coordinates, but with the last samples, which only those hold."""
+        if len(self.delays) == 1:
+            return self.trials
+        trials = []
+        for trial in self.trials:
+            n_known = len(trial) * len(self.delays) if trial.is_regular else len(trial)
+            times = (trial.times + self.delays[:, None]).ravel()[:n_known]
+            values = np.vstack(np.hsplit(trial.values, len(self.delays)))[:n_known]
+            rows = np.unique(times.round(6), return_index=True)[1]
+            rows = rows[~np.isnan(values[rows]).all(axis=1)]
+            trials.append(Series(times[rows], values[rows]))
+        return trials
 
     @property
     def is_scored_in_sample(self) -> bool:

@@ -87,13 +87,13 @@ class Unlikeness:
         power = np.square(amplitudes).sum(axis=(1, 2), dtype=float)
         return np.sqrt(power / np.maximum(power.sum(axis=1, keepdims=True), np.finfo(float).tiny))
 
-    def __call__(self, runs: np.ndarray) -> float:
-        """For finite `runs` (R, T, N) at step 1, with T at least `segment`."""
+    def __call__(self, runs: np.ndarray, is_measured: bool = False) -> float:
+        """For finite `runs` (R, T, N) at step 1, with T at least `segment`. If `is_measured`, they have their noise."""
         runs = self._on_axes(runs)
         if runs.shape not in self._noises:
             white = np.random.default_rng(0).standard_normal(runs.shape)
             self._noises[runs.shape] = (self.noise_levels[:, None, None] * white).astype(np.float32)
-        divergence = self._of_observed(runs + self._noises[runs.shape])
+        divergence = self._of_observed(runs if is_measured else runs + self._noises[runs.shape])
         return divergence if np.isfinite(divergence) else np.inf  # the power of a huge run overflows
 
     def _of_observed(self, runs: np.ndarray) -> float:

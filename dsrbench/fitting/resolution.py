@@ -15,9 +15,9 @@ from dsrbench.storage import Record
 
 
 class Resolution(NamedTuple):
-    """`origins` has for each setting "default", "data", "data set", "method" or "given", from weak to strong."""
+    """The `origins` of the settings are "default", "data", "held-out data", "data set", "method" and "given"."""
 
-    recipe: str  # "paper", or "derived" from the data
+    recipe: str  # "paper", "derived" from the data, yet to be "chosen" on held-out data, or the name of the chosen one
     settings: Settings
     origins: dict[str, str]
 
@@ -29,7 +29,8 @@ def resolve(plugin: type[Method], dataset: Dataset, given: Settings) -> Resoluti
     on_grid = plugin.irregular == "interpolate"
     suggested = dataset.training | (dataset.training_on_grid if on_grid else {})
     recipe = suggested.pop("recipe", "paper")
-    derived = derived_settings(dataset.trials, on_grid, plugin.is_forced) if recipe == "derived" else {}
+    derived = derived_settings(dataset.trials, on_grid, plugin.is_forced) if recipe != "paper" else {}
+    suggested = {key: value for key, value in suggested.items() if (key, value) not in derived.items()}
     layers = plugin.settings_by_origin(given, **{"data": derived, "data set": suggested})
     origins = {key: origin for origin, layer in layers.items() for key in layer}
     settings = {key: layers[origin][key] for key, origin in origins.items()}

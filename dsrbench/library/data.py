@@ -58,7 +58,7 @@ def prepare(recording: "Recording", held_out: float, own_settings: Settings) -> 
     from dsrbench.reading.prepare import to_dataset
 
     dataset = to_dataset(recording, recording.options, held_out)
-    dataset.training = {"recipe": "derived"} | own_settings
+    dataset.training = {"recipe": "chosen"} | own_settings
     return dataset
 
 
@@ -126,6 +126,8 @@ def open_data(
     if of_system:
         raise InputError("Settings of the form system.KEY apply to a system, not to a file or an array.")
     if isinstance(data, Dataset):
-        return data, "data", own["metrics"] + config["add_metrics"]
-    recording = read(data, **beside)
-    return prepare(recording, held_out, own["settings"]), recording.path.name, own["metrics"] + config["add_metrics"]
+        dataset, name = data, "data"
+    else:
+        recording = read(data, **beside)
+        dataset, name = prepare(recording, held_out, own["settings"]), recording.path.name
+    return dataset, name, own["driven_metrics"] * bool(dataset.units.inputs) + own["metrics"] + config["add_metrics"]

@@ -46,19 +46,33 @@ class Dynamics:
         return pd.DataFrame(rows, columns=[*names, "kind", "stable", "period", "low", "high"])
 
     def _field(self, inputs: Any) -> Field:
-        if inputs is None:
-            if units := self.translator.input_units:
-                raise InputError(f"This model is driven by {', '.join(units.columns)}. Give constant `inputs`.")
-            return self.method.field
-        if isinstance(inputs, dict | pd.Series):
-            inputs = pd.DataFrame([dict(inputs)])
-        levels = self.translator.levels(inputs if isinstance(inputs, pd.DataFrame) else [np.ravel(inputs).tolist()])
-        if len(levels) > 1:
-            raise InputError(f"Constant inputs are one row; got {len(levels)}. `bifurcations` takes several.")
-        return self._field_at(levels[0])
+        level = _constant(self.translator, inputs)
+        return self.method.field if level is None else self.method.field_at(level)
 
     def _field_at(self, level: np.ndarray) -> Field:
         return self.method.field_at(self.translator.required_input_units().scaled(level))
 
     def _observed(self, states: np.ndarray) -> np.ndarray:
         return self.translator.natural(self.method.read_out(states))
+
+
+def own_summary(method: Method, translator: Translator, inputs: Any, start: np.ndarray) -> dict[str, Any]:
+    """That of a method that analyses itself."""
+    summary = method.analyze_dynamics(start[: method.n_channels], _constant(translator, inputs))
+    for found in (*summary["fixed_points"], *summary["limit_cycles"]):
+        found["observed"] = translator.natural(np.array([found["observed"]]))[0].tolist()
+    return summary | {"time_step": translator.clock.step}
+
+
+def _constant(translator: Translator, inputs: Any) -> np.ndarray | None:
+    """One row (K,) of inputs, scaled."""
+    if inputs is None:
+        if units := translator.input_units:
+            raise InputError(f"This model is driven by {', '.join(units.columns)}. Give constant `inputs`.")
+        return None
+    if isinstance(inputs, dict | pd.Series):
+        inputs = pd.DataFrame([dict(inputs)])
+    levels = translator.levels(inputs if isinstance(inputs, pd.DataFrame) else [np.ravel(inputs).tolist()])
+    if len(levels) > 1:
+        raise InputError(f"Constant inputs are one row; got {len(levels)}. `bifurcations` takes several.")
+    return translator.required_input_units().scaled(levels[0])

@@ -1,5 +1,6 @@
 """Fit a model, or load one."""
 
+import sys
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from dsrbench.config import load_config
 from dsrbench.data.dataset import Series, Units
 from dsrbench.errors import Diverged, InputError
 from dsrbench.fitting import run as fitting
+from dsrbench.fitting.summary import summary
 from dsrbench.library import folders
 from dsrbench.library.data import open_data, split_settings, whole_number
 from dsrbench.library.model import Model
@@ -32,11 +34,14 @@ def fit(
     name, (given, of_system) = loader.method_name(method), split_settings(settings)
     given, seed = loader.find("method", name).checked(given), whole_number("seed", seed, 0)
     dataset, system, metrics = open_data(data, {"times": times, "inputs": inputs}, of_system, load_config())
-    fitted, found = fitting.train({"system": system} | describe_run(name, dataset, given, seed), dataset)
+    fitted, found = fitting.train(
+        {"system": system} | describe_run(name, dataset, given, seed), dataset, validates=True
+    )
     if found["status"] != "ok":
         raise Diverged(f"Training diverged: {found['message']}. A lower `lr` may help.")
     if not _can_forecast(fitted, dataset.reference):
         raise Diverged("Training gave a model whose forecasts are not finite. A lower `lr` may help.")
+    print(told := summary(found), end="\n" * bool(told), file=sys.stderr)
     return Model(fitted, found, rollout.stored_start(fitted, dataset.reference), dataset, metrics)
 
 

@@ -10,7 +10,7 @@ from dsrbench.data.dataset import Series, Units
 from dsrbench.errors import InputError
 from dsrbench.library import migration, record
 from dsrbench.library.record import EARLIER, REPLACING
-from dsrbench.models.method import Method
+from dsrbench.models.method import Method, made_for
 from dsrbench.plugins import loader
 from dsrbench.storage import Record
 
@@ -34,8 +34,9 @@ def finished(folder: Path) -> Record:
 def is_same_run(found: Record, run: Record) -> bool:
     if any(found.get(key) != run[key] for key in ("method", "seed", "data_hash")):
         return False
-    found = migration.upgraded_record(found)
-    return all(found[key] == storage.plain(run[key]) for key in ("code", "revisions", "settings"))
+    found = migration.upgraded_record(found | {"settings": found.get("choice", {}).get("asked", found["settings"])})
+    is_same_engine = all(found["revisions"].get(part, 1) == revision for part, revision in run["revisions"].items())
+    return is_same_engine and all(found[key] == storage.plain(run[key]) for key in ("code", "settings"))
 
 
 def recover(folder: Path, run: Record) -> Record:
@@ -108,9 +109,10 @@ def load(folder: Path, name: str | None = None) -> Method:
     found = read(folder)
     if found["training_status"] != "ok":
         raise InputError(f"{folder} has no model: its training ended as '{found['status']}'. {found['message']}")
-    found = migration.upgraded_record(found | {"method": name or found["method"]})
-    method_class = loader.find("method", found["method"]).load()
-    method = method_class(found["settings"], Units.from_json(found["units"]), found["seed"])
+    chosen = found.get("choice", {}).get("method", found["method"])
+    found = migration.upgraded_record(found | {"method": name if name and chosen == found["method"] else chosen})
+    method_class, units = loader.find("method", found["method"]).load(), Units.from_json(found["units"])
+    method = made_for(method_class, found["settings"], units, found["n_observed"], found["seed"])
     method.from_arrays(_read_state(folder, found))
     return method
 

@@ -16,8 +16,8 @@ from dsrbench.plugins import loader, revisions
 from dsrbench.plugins.loader import PluginFile
 from dsrbench.storage import Record
 
-# The revisions of the engine that made format 1, where they were not 1.
-ENGINE = {"derived_settings": 3}
+# The revisions of the engine that made format 1, where they were not 1. It had no choice by held-out data.
+ENGINE = {"derived_settings": 3, "choice": 0}
 # The first release's names for bundled code.
 VERSIONS = {
     "methods/cplrnn@1": "6196df9183c47f7e", "methods/cplrnn_series@1": "e9562ef0743c6ee6",
@@ -53,7 +53,7 @@ EVERY_METHOD = "0714a72e2eb30d5a 6541949022180810 6a9d23cb63ddad30 80dbb95f82e69
 LATER_SETTINGS = {
     "optimizer": "radam", "compile": "auto", "clipped": False, "forcing_annealing": 0.0, "keep": "last",
     "state_warm_up": 0, "lr_curve": "exponential", "first_weights": "paper", "stable_relus": False, "clip_ratio": 0.0,
-    "robust_loss": False, "damped_share": 0.0, "process_noise": False,
+    "robust_loss": False, "damped_share": 0.0, "process_noise": False, "input_lags": [1], "memoryless": False,
 }  # fmt: skip
 FIRST_REPORT = ["report.html", "runs.csv", "tables/*", "figures/*"]  # the first release's plan did not name its files
 FIRST_SCORING = (
@@ -125,7 +125,10 @@ def upgraded_record(found: Record) -> Record:
     """As the run would be described today. A setting that its method has gained since is at its default."""
     plugin = loader.find("method", found["method"])
     settings = storage.plain(plugin.declared.inherited("defaults")) | found["settings"]
-    engine = {name: found.get("revisions", {}).get(name, 1) for name in revisions.of_engine(plugin.declared, settings)}
+    engine = dict.fromkeys(revisions.of_engine(plugin.declared, settings), 1) | found.get("revisions", {})
+    # Revision 1 went on to search for still closer weights, so its run remains an answer to the command that made it.
+    if engine.get("selection") == 1:
+        engine["selection"] = 2
     code = revisions.of_plugin(plugin) if found.get("code") == _former_version(plugin) else found.get("code")
     return found | {"settings": settings, "revisions": engine, "code": code}
 
@@ -143,7 +146,14 @@ def former_training_key(run: Record) -> str | None:
     named = {name: value for name, value in run["settings"].items() if (name, value) not in LATER_SETTINGS.items()}
     code = _former_version(loader.find("method", run["method"]))
     key = revisions.digest(run["method"], code, named, run["seed"], run["data_hash"])
-    return key if _is_former_engine(run["revisions"]) else None
+    around_training = {"choice": 0, "selection": 1}
+    return key if _is_former_engine(run["revisions"] | around_training) else None
+
+
+def as_it_was_begun(folder: Path, run: Record) -> Record:
+    """A checkpoint of format 1 goes on with its settings, which no held-out data chose."""
+    is_begun = record.checkpoint(folder, former_training_key(run)).exists() and run["recipe"]["name"] == "chosen"
+    return run | {"recipe": run["recipe"] | {"name": "derived"}} if is_begun else run
 
 
 def former_defaults(folder: Path, run: Record, stored: Record) -> Record:

@@ -11,7 +11,7 @@ from dsrbench.data.dataset import Dataset, Series
 from dsrbench.errors import InputError
 from dsrbench.library import record, runs
 from dsrbench.library.data import dataset_of_run, whole_number
-from dsrbench.library.translation import Translator
+from dsrbench.library.translation import Translator, Trial
 from dsrbench.models.method import Method
 from dsrbench.reading.matching import Samples
 from dsrbench.scoring import estimates, rollout
@@ -96,10 +96,32 @@ class Model:
 
         A driven model needs `inputs` (C + n, K), for the history's C rows and for the forecast, or inputs with times.
         """
-        trial, *others = self.translator.trials("history", history, inputs, n := whole_number("n", n, 1))
+        trial = self._history(history, n, inputs)
+        return self.translator.natural(estimates.forecast(self._free_method, trial.series, n, trial.inputs))
+
+    def sample(self, history: Any, n: int, draws: int = 100, inputs: Any = None, seed: int = 0) -> np.ndarray:
+        """Possible futures (draws, n, N) of `history`, as they would be measured. All else is as for `forecast`."""
+        trial, random = self._history(history, n, inputs), np.random.default_rng(whole_number("seed", seed, 0))
+        paths = estimates.futures(
+            self._free_method, trial.series, n, trial.inputs, whole_number("draws", draws, 1), random
+        )
+        return self.translator.natural(paths.reshape(draws * n, -1)).reshape(draws, n, -1)
+
+    def _history(self, history: Any, n: int, inputs: Any) -> Trial:
+        trial, *others = self.translator.trials("history", history, inputs, whole_number("n", n, 1))
         if others:
             raise InputError(f"A history is one trial, but this one has {len(others) + 1}.")
-        return self.translator.natural(estimates.forecast(self._free_method, trial.series, n, trial.inputs))
+        return trial
+
+    @property
+    def validation(self) -> "DataFrame":
+        """The held-out scores of the model's trial and of the references, in standard deviations. Lower is better.
+
+        It is empty where nothing was held out.
+        """
+        from pandas import DataFrame
+
+        return DataFrame.from_dict(self.record.get("choice", {}).get("validation", {}), orient="index", dtype=float)
 
     def reconstruct(self, values: Any, inputs: Any = None) -> np.ndarray:
         """The model's estimate (T, N) of the signal behind `values`, which may have noise and NaN.
@@ -165,6 +187,10 @@ class Model:
 
         A driven model is analysed at constant `inputs` (K,).
         """
+        from dsrbench.library.dynamics import own_summary
+
+        if self._method.analyze_dynamics:
+            return own_summary(self._method, self.translator, inputs, self._start.values[0])
         return self._dynamics.summary(inputs, self.z0)
 
     def bifurcations(self, inputs: Any) -> "DataFrame":

@@ -26,7 +26,10 @@ def describe_run(name: str, dataset: Dataset, given: Settings, seed: int, folder
     """What identifies a run. Equal keys mean equal weights. `folder` is where it is to be trained, if anywhere."""
     plugin, data_hash = loader.find("method", name), dataset.training_hash()
     resolved, defaults = resolve(plugin.declared, dataset, given), plugin.declared.inherited("defaults")
-    code, engine = revisions.of_plugin(plugin), revisions.of_engine(plugin.declared, resolved.settings)
+    code, engine = (
+        revisions.of_plugin(plugin),
+        revisions.of_engine(plugin.declared, resolved.settings, resolved.recipe == "chosen"),
+    )
     # Without those at their defaults, the key outlasts the coming of a new setting.
     chosen = {key: value for key, value in resolved.settings.items() if value != defaults[key]}
     run = {
@@ -49,7 +52,9 @@ def _checkpoint(folder: Path, run: Record) -> Path:
     return former if former.exists() else record.checkpoint(folder, run["training_key"])
 
 
-def train_into(folder: Path, run: Record, dataset: Dataset, labels: Record, again: bool = False) -> Record:
+def train_into(
+    folder: Path, run: Record, dataset: Dataset, labels: Record, again: bool = False, validates: bool = False
+) -> Record:
     """Train `run`, from `describe_run`, unless it is there already and not wanted `again`. `labels` join its record."""
     record.refuse_foreign(folder)
     storage.refuse_foreign([_checkpoint(folder, run)])
@@ -57,7 +62,9 @@ def train_into(folder: Path, run: Record, dataset: Dataset, labels: Record, agai
     if not again and (found := folders.recover(folder, run)):
         record.write(folder, found | labels)
         return found | labels
-    method, found = fitting.train(labels | run, dataset, _checkpoint(folder, run))
+    method, found = fitting.train(
+        labels | migration.as_it_was_begun(folder, run), dataset, _checkpoint(folder, run), validates
+    )
     folders.store(folder, found, method, rollout.stored_start(method, dataset.reference))
     return found
 

@@ -1,5 +1,6 @@
 """Models that are a first state, a transition and a read-out, and are trained by teacher forcing."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,15 +18,21 @@ from dsrbench.training.forcing import Forcing
 class LatentMethod(TrainedMethod):
     """A subclass writes `transition`. The first `n_read` units of the state are the data's channels, or, if
     `latent_dim` is smaller than their number, half of the units are read out linearly.
+
+    input_lags: the step to a sample is driven by the inputs so many samples before it. At 0 they act at once.
     """
 
     abstract = True
-    defaults = recipe.defaults_of(recipe.Loss)
-    takes_inputs = takes_gaps = takes_any_history = takes_pushes = is_forced = True
+    defaults = recipe.defaults_of(recipe.Loss) | {"input_lags": [1]}
+    takes_inputs = takes_gaps = takes_any_history = takes_pushes = takes_lags = is_forced = True
     _wide: read_out.WideReadOut | None = None
 
     def __init__(self, settings: Settings, units: Units, seed: int) -> None:
-        self.context = max(self.context, recipe.Recipe.of(settings).n_warm_up + 1)
+        if not (lags := settings["input_lags"]) or not all(str(lag).strip().isdecimal() for lag in lags):
+            raise InputError(f"Setting input_lags must be whole numbers of at least 0, such as 0,1; got {lags}.")
+        self.input_lags = list(map(int, lags)) if units.inputs else [1]
+        self.n_drives = units.n_inputs * len(self.input_lags)
+        self.context = max(self.context, recipe.Recipe.of(settings).n_warm_up + max(1, *self.input_lags))
         super().__init__(settings, units, seed)
 
     @classmethod
@@ -52,7 +59,8 @@ class LatentMethod(TrainedMethod):
     def transition(self, state: Any, times: Any, forcing: Forcing, inputs: Any) -> Any:
         """The units that are read (B, T, n_read) at `times` (B, T), from `state` (B, M) at the first of them.
 
-        `inputs` (B, T, K) add `C u` to the change of the state. In a model without any they are pushes (B, T, n_read).
+        `inputs` (B, T, n_drives) add `C u` to the change of the state. In a model without any, they are pushes on the
+        units that are read.
         """
         raise NotImplementedError
 
@@ -69,10 +77,22 @@ class LatentMethod(TrainedMethod):
         if self.n_read < self.n_channels:
             self._wide = read_out.WideReadOut.of(trials, self.n_read)
             trials = list(map(self._wide.in_units, trials))
-        super().fit(trials)
+        self._start()
+        super().fit(
+            [replace(t, inputs=t.inputs if t.inputs is None else self._drives(t.times, t.inputs)) for t in trials]
+        )
+
+    def _start(self) -> None:
+        """Set those first weights that need the read-out."""
+
+    def _drives(self, times: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        """(T, n_drives) from `inputs` (T, K). Like them each row lasts until the next sample, so solvers stay exact."""
+        following = np.arange(1, len(times) + 1).clip(max=len(times) - 1)
+        rows = [np.searchsorted(times, times - lag + 1 + 1e-9) - 1 if lag else following for lag in self.input_lags]
+        return np.hstack([inputs[earlier.clip(0)] for earlier in rows])
 
     def _input_matrix(self) -> np.ndarray:
-        """(n_units, K): the weights C, or for a model without inputs what puts pushes on the read-out."""
+        """(n_units, n_drives): the weights C, or for a model without inputs what puts pushes on the read-out."""
         return self.weights["C"] if self.n_inputs else np.eye(self.n_units, self.n_read, dtype=np.float32)
 
     def _window_forcing(self, values: np.ndarray) -> Forcing:
@@ -93,6 +113,8 @@ class LatentMethod(TrainedMethod):
         pushes: np.ndarray | None = None,
     ) -> np.ndarray:  # fmt: skip
         """With a warm-up, the run starts that many samples back, and a shorter history is held at its start."""
+        if inputs is not None and self.input_lags != [1]:
+            inputs = np.array([self._drives(*row) for row in zip(times, inputs, strict=True)])
         if pushes is not None:
             inputs = self._wide.change_of_units(pushes) if self._wide else pushes
         units, n_shown = self.to_units(observed), self.recipe.n_warm_up + 1

@@ -5,12 +5,15 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from dsrbench.data.dataset import Series, Units
+from dsrbench.data.dataset import Dataset, Series, Units
 from dsrbench.models import process_noise
 from dsrbench.models.declaration import Plugin, Settings
 from dsrbench.training import recipe
 from dsrbench.training.trainer import Trainer
 from dsrbench.training.windows import Batch
+
+HANDLERS = {"fit", "generate", "loss", "loss_and_gradient", "predict", "advance"}
+STOCHASTIC, ERRORS = "free_run.is_drawn", "held_out.errors"
 
 
 class Method(Plugin):
@@ -27,10 +30,19 @@ class Method(Plugin):
     takes_any_history: `generate` also makes use of more samples than `context`.
     takes_pushes: `generate` has the keyword `pushes` (B, T, N), and adds each row to the change of the values up to
         the next sample. A trained method can then be given process noise.
+    wants_delays: a single channel comes with its delay coordinates. Otherwise the method gets it as it was measured.
+    stochastic: a free run is drawn by `sample_futures`. If it is not declared, the data decide.
     search: the candidates of the fair tuning: six dictionaries of settings.
 
     Take all randomness from `self.seed`. Raise `Diverged` where fitting fails numerically.
     Whatever JSON data is put into `self.statistics` goes into the run record.
+
+    A method may also have these:
+
+    sample_futures(observed, times, inputs, random): like `generate`, but one possible future of each row as it would
+        be measured, drawn with the numpy generator `random`.
+    smooth_series(series): its estimate (T, N) of the signal behind a series with noise and gaps.
+    analyze_dynamics(start, inputs): its fixed points and so on, as `Model.analyze` gives them, in scaled units.
     """
 
     abstract = True
@@ -42,25 +54,47 @@ class Method(Plugin):
     takes_gaps: ClassVar[bool] = False
     takes_any_history: ClassVar[bool] = False
     takes_pushes: ClassVar[bool] = False
+    takes_lags: ClassVar[bool] = False
     is_forced: ClassVar[bool] = False
     search: ClassVar[list[Settings]] = []
+    wants_delays: ClassVar[bool] = True
+    contenders: ClassVar[list[str]] = []  # the methods among which held-out data choose in this one's place
+    stochastic: bool = False
+    sample_futures: Any = None
+    smooth_series: Any = None
+    analyze_dynamics: Any = None
+    # What the engine adds.
+    delays: Any = (0,)  # of the blocks of its columns
+    scored_delays: Any = (0,)  # of the data set's
     fitted_noise: process_noise.ProcessNoise | None = None
+    held_out_errors: np.ndarray | None = None  # (S, H, N): of forecasts
 
     def __init_subclass__(cls) -> None:
         """Whoever replaces the code that handles inputs, gaps or pushes must say that theirs does too."""
         own = vars(cls)
-        if (
-            own.keys() & {"fit", "generate", "loss", "loss_and_gradient", "predict", "advance"}
-            and "abstract" not in own
-        ):
+        if own.keys() & HANDLERS and "abstract" not in own:
             cls.takes_inputs, cls.takes_gaps = (own.get(name, False) for name in ("takes_inputs", "takes_gaps"))
             cls.takes_any_history = own.get("takes_any_history", cls.takes_any_history and cls.takes_gaps)
+            cls.takes_lags = own.get("takes_lags", False)
             cls.takes_pushes = own.get("takes_pushes", cls.takes_pushes and cls.takes_inputs and "generate" not in own)
 
     @classmethod
     def bytes_needed(cls, settings: Settings, n_channels: int) -> float:
         """Roughly the memory that fitting takes beside the data, so that too large a setting is refused at once."""
         return 0
+
+    @classmethod
+    def recipes_to_try(cls, n_channels: int, n_inputs: int) -> dict[str, Settings]:
+        """Changes to its settings, by name, among which held-out data choose in place of the usual ones."""
+        return {}
+
+    @classmethod
+    def contenders_on(cls, data: Dataset) -> list[str]:
+        return cls.contenders
+
+    @property
+    def may_be_pushed(self) -> bool:
+        return self.takes_pushes and self.settings.get("process_noise") is True
 
     def __init__(self, settings: Settings, units: Units, seed: int) -> None:
         self.settings = settings
@@ -99,28 +133,36 @@ class Method(Plugin):
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """What is stored: the `state`, and what later stages of fitting have added."""
-        return self.state() | (self.fitted_noise.arrays() if self.fitted_noise else {})
+        added = self.fitted_noise.arrays() if self.fitted_noise else {}
+        added |= {STOCHASTIC: np.array(True)} if self.sample_futures and self.stochastic else {}
+        added |= {} if self.held_out_errors is None else {ERRORS: self.held_out_errors}
+        return self.state() | added
 
     def from_arrays(self, arrays: dict[str, np.ndarray]) -> None:
-        self.fitted_noise = process_noise.ProcessNoise.from_arrays(arrays)
-        self.load_state({name: array for name, array in arrays.items() if name not in process_noise.KEYS})
+        self.fitted_noise, self.held_out_errors = process_noise.ProcessNoise.from_arrays(arrays), arrays.get(ERRORS)
+        if STOCHASTIC in arrays:
+            self.stochastic = True
+        added = (*process_noise.KEYS, STOCHASTIC, ERRORS)
+        self.load_state({name: array for name, array in arrays.items() if name not in added})
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy is made as `load` makes a model, since kernels' buffers and compiled programs cannot be copied."""
-        return _rebuilt, (type(self), self.settings, self.units, self.seed, self.to_arrays(), self.statistics)
+        kept = {name: getattr(self, name) for name in ("statistics", "delays", "scored_delays")}
+        return _rebuilt, (type(self), self.settings, self.units, self.seed, self.to_arrays()), kept
 
 
 def _rebuilt(
-    plugin: type[Method],
-    settings: Settings,
-    units: Units,
-    seed: int,
-    arrays: dict[str, np.ndarray],
-    statistics: Settings,
+    plugin: type[Method], settings: Settings, units: Units, seed: int, arrays: dict[str, np.ndarray]
 ) -> Method:
     method = plugin(settings, units, seed)
     method.from_arrays(arrays)
-    method.statistics |= statistics
+    return method
+
+
+def made_for(plugin: type[Method], settings: Settings, units: Units, n_observed: int, seed: int) -> Method:
+    """An untrained method for data in these `units`, whose first `n_observed` columns are no delay coordinates."""
+    method = plugin(settings, units if plugin.wants_delays else units.first(n_observed), seed)
+    method.delays, method.scored_delays = method.units.delays(n_observed), units.delays(n_observed)
     return method
 
 

@@ -160,7 +160,7 @@ class ForcedTorchMethod(LatentMethod, TorchMethod):
         self._lift = torch.nn.Parameter(torch.nn.init.xavier_uniform_(lift) if lift.numel() else lift)
         self.module.register_parameter("initial_state_lift", self._lift)
         if self.n_inputs:
-            coupling = torch.nn.Parameter(0.01 * torch.randn(self.n_units, self.n_inputs))
+            coupling = torch.nn.Parameter(0.01 * torch.randn(self.n_units, self.n_drives))
             self.module.register_parameter("input_coupling", coupling)
 
     def first_state(self, first: "Tensor") -> "Tensor":

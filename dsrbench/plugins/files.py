@@ -10,6 +10,7 @@ import importlib
 import importlib.util
 import os
 import sys
+from functools import cache
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
@@ -52,10 +53,13 @@ def _sources(path: Path) -> dict[Path, bytes]:
         if (file := pending.pop()) not in sources:
             sources[file] = file.read_bytes()
             if not _is_bundled(file):
-                pending += helpers(
-                    file, (name for node in ast.walk(ast.parse(sources[file])) for name in imported_names(node))
-                )
+                pending += helpers(file, _imports(sources[file]))
     return sources
+
+
+@cache
+def _imports(source: bytes) -> list[str]:
+    return [name for node in ast.walk(ast.parse(source)) for name in imported_names(node)]
 
 
 def _is_bundled(path: Path) -> bool:

@@ -17,7 +17,7 @@ from dsrbench.models.declaration import Settings
 from dsrbench.models.latent import LatentMethod
 from dsrbench.models.method import Method, TrainedMethod
 from dsrbench.models.torch_method import TorchMethod
-from dsrbench.plugins.loader import PluginFile
+from dsrbench.plugins.loader import PluginFile, find
 from dsrbench.plugins.module_files import helpers, imported_names
 
 DECLARED = read_yaml(BUNDLED / "revisions.yaml")
@@ -60,14 +60,18 @@ def declared_name(plugin: PluginFile) -> str | None:
 
 def of_plugin(plugin: PluginFile) -> str:
     own = declared(name) if (name := declared_name(plugin)) else source_hash(plugin.path)
-    return digest(own, of_plugin(plugin.parent)) if plugin.parent else own
+    others = [
+        *([plugin.parent] if plugin.parent else []),
+        *(find("method", name) for name in getattr(plugin.declared, "contenders", [])),
+    ]
+    return digest(own, *map(of_plugin, others)) if others else own
 
 
-def of_engine(method: type[Method], settings: Settings) -> dict[str, int]:
-    """The revisions of the shared code that takes part in a run."""
+def of_engine(method: type[Method], settings: Settings, is_chosen: bool = False) -> dict[str, int]:
+    """The revisions of the shared code that takes part in a run. It `is_chosen` if held-out data choose its recipe."""
     parts = [part for part, bases in INHERITED.items() if issubclass(method, bases)]
     parts += [part for part, (name, value) in SWITCHED.items() if "trainer" in parts and settings.get(name) == value]
-    return {part: DECLARED[part] for part in parts}
+    return {part: DECLARED[part] for part in parts + ["choice"] * (is_chosen or bool(method.contenders))}
 
 
 def derives_settings(system: PluginFile) -> bool:

@@ -1,6 +1,6 @@
 """Free runs, forecasts from a history with gaps, and the signal behind noisy values. All is scaled, and in steps."""
 
-import re
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -13,14 +13,26 @@ from dsrbench.scoring import rollout
 
 N_LEADS = 16  # how many earlier samples each vote on a value
 STARTS_AT_ONCE = 2048
-LONGEST_HISTORY, HISTORY_PER_VOTE = 10_000, 100  # samples, for the models that take any number
+LONGEST_HISTORY, HISTORY_PER_DRAW, HISTORY_PER_VOTE = 10_000, 1000, 100  # samples, for the models that take any number
 SMOOTHING_WIDTHS = 0.25 * 1.5 ** np.arange(13)  # samples
 
 
-def _delays(method: Method, n_columns: int) -> np.ndarray:
-    """The delay of each block of the method's columns. Their names, such as `V(t+12)`, are what a run stores."""
-    later = method.units.columns[n_columns::n_columns]
-    return np.array([0, *(int(re.findall(r"\d+", name)[-1]) for name in later)])
+def with_delays(values: np.ndarray, delays: np.ndarray) -> np.ndarray:
+    """The delay coordinates (..., T - span, D * N) of `values` (..., T, N)."""
+    n_rows = values.shape[-2] - delays[-1]
+    return np.concatenate([values[..., delay : delay + n_rows, :] for delay in delays], axis=-1)
+
+
+def continued(
+    method: Method, histories: np.ndarray, n: int, inputs: np.ndarray | None = None, **how: Any
+) -> np.ndarray:
+    """The `n` samples (B, n, N) after `histories` (B, C, N) of the measured channels, under `inputs` (B, C + n, K)."""
+    too_few = max(0, method.delays[-1] + 1 - histories.shape[1])
+    shown = with_delays(np.pad(histories, ((0, 0), (too_few, 0), (0, 0)), "edge"), method.delays)
+    shown = shown if method.takes_any_history else shown[:, -method.context :]
+    times = np.tile(np.arange(float(shown.shape[1] + n)), (len(shown), 1))
+    values = rollout.generate(method, shown, times, None if inputs is None else inputs[:, -times.shape[1] :], **how)
+    return values[:, -n:, -histories.shape[2] :]  # the block that is ahead
 
 
 def _filled(values: np.ndarray) -> np.ndarray:
@@ -32,26 +44,20 @@ class Predictor:
 
     def __init__(self, method: Method, values: np.ndarray, inputs: np.ndarray | None) -> None:
         self.inputs = inputs
-        self.method, self.filled, self.delays = method, _filled(values), _delays(method, values.shape[1])
+        self.method, self.filled, self.delays = method, _filled(values), method.delays
         span = self.delays[-1]
         if len(values) <= span:
             raise InputError(f"The model's delay coordinates need at least {span + 1} samples; got {len(values)}.")
         later, is_complete = np.arange(span, len(values)), np.isfinite(values[span:]).all(axis=1)
         self.starts = later[is_complete] if is_complete.any() else later
 
-    def after(self, starts: np.ndarray, n: int, longest: int = HISTORY_PER_VOTE) -> np.ndarray:
+    def after(self, starts: np.ndarray, n: int, longest: int = HISTORY_PER_VOTE, **how: Any) -> np.ndarray:
         """The `n` samples (S, n, N) after each of the ascending `starts` (S,)."""
-        span, n_columns = self.delays[-1], self.filled.shape[1]
-        n_shown = min(longest if self.method.takes_any_history else self.method.context, starts[-1] - span + 1)
-        rows = (starts[:, None] - span + np.arange(1 - n_shown, 1)).clip(0)
-        shown = self.filled[rows[..., None] + self.delays].reshape(len(starts), n_shown, -1)
-        times = np.tile(np.arange(float(n_shown + n)), (len(starts), 1))
-        inputs = (
-            None
-            if self.inputs is None
-            else self.inputs.take(starts[:, None] + np.arange(1 - n_shown, n + 1), 0, mode="clip")
-        )
-        return rollout.generate(self.method, shown, times, inputs)[:, n_shown:, -n_columns:]  # the block that is ahead
+        wanted = max(self.method.context, longest * self.method.takes_any_history)
+        n_shown = min(wanted + self.delays[-1], starts[-1] + 1)
+        rows = starts[:, None] + np.arange(1 - n_shown, n + 1)
+        inputs = None if self.inputs is None else self.inputs.take(rows, 0, mode="clip")
+        return continued(self.method, self.filled[rows[:, :n_shown].clip(0)], n, inputs, **how)
 
 
 def _on_grid(series: Series, inputs: Series | None, n_later: int = 0) -> tuple[Series, np.ndarray | None]:
@@ -66,7 +72,7 @@ def _on_grid(series: Series, inputs: Series | None, n_later: int = 0) -> tuple[S
 
 def simulate(method: Method, start: Series, steps: np.ndarray, inputs: Series | None = None) -> np.ndarray:
     """A free run at `steps` since the first sample of `start`. `inputs` has its `inputs` on that clock."""
-    start = start[:1] if inputs else start
+    start = Series(start.times, start.values[:, : method.n_channels])[: 1 if inputs else None]
     # A method that warms up is shown its samples at their own times, wherever the others fall.
     seen = start.times - start.times[0]
     stops = np.union1d(steps, inputs.times[inputs.times < steps[-1]]) if inputs else steps
@@ -74,27 +80,57 @@ def simulate(method: Method, start: Series, steps: np.ndarray, inputs: Series | 
     if len(stops) == 1:
         return start.values
     driving = inputs.at(stops).inputs if inputs else None
-    values = rollout.generate(method, start.values[None], stops[None], None if driving is None else driving[None])
+    values = rollout.run_freely(method, start.values[None], stops[None], None if driving is None else driving[None])
     return Series(stops, values[0]).at(steps).values
 
 
 def run_along(method: Method, true: Series, n: int, inputs: Series | None = None) -> Series:
     """`n` samples from the start of `true`: its own until the delays and the warm-up are filled, then a forecast."""
     grid = true.at(true.times[0] + np.arange(n))
-    n_shown = min(_delays(method, true.values.shape[1])[-1] + method.context, n - 1, max(1, len(true) // 2))
-    return Series(grid.times, np.vstack([grid.values[:n_shown], forecast(method, grid[:n_shown], n - n_shown, inputs)]))
+    n_shown = min(method.delays[-1] + method.context, n - 1, max(1, len(true) // 2))
+    random = np.random.default_rng(method.seed) if method.sample_futures and method.stochastic else None
+    later = forecast(method, grid[:n_shown], n - n_shown, inputs, random=random)
+    return Series(grid.times, np.vstack([grid.values[:n_shown], later]))
 
 
-def forecast(method: Method, history: Series, n: int, inputs: Series | None = None) -> np.ndarray:
+def forecast(method: Method, history: Series, n: int, inputs: Series | None = None, **how: Any) -> np.ndarray:
     """The values (n, N) at the next whole steps after `history`. `inputs` has its `inputs` on the same clock."""
     grid, driving = _on_grid(history, inputs, n)
     predictor = Predictor(method, grid.values, driving)
     last = predictor.starts[-1:]
-    return predictor.after(last, len(grid) - 1 - last[0] + n, LONGEST_HISTORY)[0, -n:]
+    return predictor.after(last, len(grid) - 1 - last[0] + n, LONGEST_HISTORY, **how)[0, -n:]
+
+
+def futures(
+    method: Method, history: Series, n: int, inputs: Series | None, n_draws: int, random: np.random.Generator
+) -> np.ndarray:
+    """(n_draws, n, N). A method that draws none gets the errors of its held-out forecasts, stretch by stretch."""
+    grid, driving = _on_grid(history, inputs, n)
+    predictor = Predictor(method, grid.values, driving)
+    if method.sample_futures:
+        starts = np.repeat(predictor.starts[-1], n_draws)
+        return predictor.after(starts, len(grid) - 1 - starts[0] + n, HISTORY_PER_DRAW, random=random)[:, -n:]
+    errors, past = method.held_out_errors, predictor.filled[-HISTORY_PER_DRAW:]
+    if errors is None:
+        raise InputError("This model has not met held-out data, so it knows nothing of its errors. `fit` gives those.")
+    paths, n_known = np.tile(past, (n_draws, 1, 1)), len(grid)
+    while (n_left := len(grid) + n - n_known) > 0:
+        n_next, shown = min(n_left, errors.shape[1]), paths[:, -HISTORY_PER_DRAW:]
+        if n_known == len(grid):
+            ahead = forecast(method, history, n_next, inputs, is_quiet=True)
+        else:
+            rows = slice(n_known - shown.shape[1], n_known + n_next)
+            under = None if driving is None else np.tile(driving[rows], (n_draws, 1, 1))
+            ahead = continued(method, shown, n_next, under, is_quiet=True)
+        paths, n_known = np.hstack([paths, ahead + random.choice(errors, n_draws)[:, :n_next]]), n_known + n_next
+    return paths[:, -n:]
 
 
 def reconstruct(method: Method, series: Series, inputs: Series | None = None) -> np.ndarray:
     """The mean of forecasts from earlier samples, whose noise cancels, plus the smooth part of what they miss."""
+    if method.smooth_series:
+        at_samples = None if inputs is None else inputs.at(series.times).inputs
+        return method.smooth_series(Series(series.times, series.values, at_samples))
     grid, driving = _on_grid(series, inputs)
     predicted = Series(grid.times, _consensus(Predictor(method, grid.values, driving), grid.values))
     predicted = predicted.at(np.union1d(grid.times.round(9), series.times.round(9)))
@@ -142,5 +178,5 @@ def settled_run(evaluation: Evaluation) -> tuple[np.ndarray, np.ndarray]:
     if method is None or reference is None or reference.inputs is not None or method.data_driven:
         return evaluation.reference.values, evaluation.generated.values
     times = np.arange(float(len(reference) + len(reference) // 4))
-    values = rollout.generate(method, rollout.start_of(method, reference).values[None], times[None])
+    values = rollout.run_freely(method, rollout.start_of(method, reference).values[None], times[None])
     return reference.values, values[0, -len(reference) :]

@@ -44,7 +44,7 @@ class Optimizing:
 
 @dataclass(frozen=True)
 class Stopping:
-    epochs: int = _at_least(1, 2000)
+    epochs: int = _at_least(0, 2000)
     keep: Literal["last", "closest"] = "last"  # the weights; the closest are those whose free run is most like the data
     process_noise: bool = False  # whether random pushes may drive a free run, if that brings it clearly closer
 

@@ -4,7 +4,6 @@ import json
 import math
 import sys
 import time
-from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
@@ -24,7 +23,6 @@ MOST_SKIPS_IN_A_ROW = 10
 # Under a longer forcing interval the same weights can overflow on every batch. Smaller ones give a gradient again.
 SKIPS_BEFORE_SHRINKING, SHRINKING = 2, 0.9
 CHECKPOINT_SECONDS = 5.0
-N_PROBES = 4  # batches, on which the losses of nearby weights are compared
 FIRST_NOTED_SHARE, MOST_NOTED = 0.4, 41  # of the epochs, whose weights may be chosen instead of the last
 CURVE_POINTS = 50  # each the mean over a stretch of epochs
 
@@ -58,8 +56,10 @@ class Trainer:
         )
         self.levelling = Levelling(optimizing.clip_ratio) if optimizing.clip_ratio else None
         n_noted = 0 if self.recipe.stopping.keep == "last" else MOST_NOTED
-        self.noted_epochs = np.unique(np.linspace(n_epochs, FIRST_NOTED_SHARE * n_epochs, n_noted).round().clip(1))
-        self.path = np.zeros((len(self.noted_epochs), len(method.parameters)), np.float32)  # the weights after those
+        self.noted_epochs = np.unique(
+            np.linspace(n_epochs, FIRST_NOTED_SHARE * n_epochs, n_noted).round().clip(min(1, n_epochs))
+        )
+        self.path = np.tile(method.parameters, (len(self.noted_epochs), 1))  # the weights after those
         self.losses: list[float] = []  # one per finished epoch
         self.seconds: list[float] = []
         self.skipped = 0
@@ -82,7 +82,7 @@ class Trainer:
                         last_saved = time.monotonic()
         finally:
             method.statistics |= self.summary()
-        if self.optimizer.n_steps == 0:
+        if n_epochs and not self.optimizer.n_steps:
             raise Diverged("every batch failed")
 
     def run_epoch(self) -> None:
@@ -124,19 +124,6 @@ class Trainer:
         self.method.constrain()
         return loss
 
-    @cached_property
-    def _probes(self) -> list[Batch]:
-        return list(self.windows.epoch(self.method.seed, len(self.losses), N_PROBES))
-
-    def present_loss(self) -> float:
-        """That of the method's weights, on batches that stay the same."""
-        self.method.constrain()
-        try:
-            with np.errstate(all="ignore"):
-                return sum(self.method.loss_and_gradient(batch)[0] for batch in self._probes)
-        except Diverged:
-            return math.inf
-
     def summary(self) -> dict[str, Any]:
         summary: dict[str, Any] = {"epochs": len(self.losses), "skipped_batches": self.skipped}
         if self.losses:
@@ -160,6 +147,7 @@ class Trainer:
                 **{f"model.{name}": array for name, array in self.method.state().items()},
                 **self._arrays(),
                 "counters": [self.optimizer.n_steps, self.skipped, self.skipped_in_a_row],
+                "settings": json.dumps(storage.plain(self.method.settings)),
                 "losses": self.losses,
                 "seconds": self.seconds,
                 "statistics": json.dumps(storage.plain(self.method.statistics)),
@@ -172,6 +160,8 @@ class Trainer:
         except storage.DamagedFile as error:
             print(f"{error} Training starts again, and reaches the same weights.", file=sys.stderr)
             return
+        if "settings" in saved and json.loads(str(saved["settings"])) != storage.plain(self.method.settings):
+            return  # on another machine, held-out data may choose another recipe
         self.method.load_state({k.removeprefix("model."): v for k, v in saved.items() if k.startswith("model.")})
         self.method.statistics |= json.loads(str(saved["statistics"]))
         for name, array in self._arrays().items():

@@ -32,7 +32,7 @@ def test_a_file_is_trained_on_and_comes_back_in_its_own_units(space, capsys):
     main(["train", "cplrnn_series", "cell.csv", "--out", "run", *FAST])
     assert "forcing_interval=" in capsys.readouterr().err
     record = json.loads((space.folder / "run/run.json").read_text())
-    assert record["format_version"] == 1 and record["status"] == "ok" and record["seconds_per_epoch"] > 0
+    assert record["format_version"] == 2 and record["status"] == "ok" and record["seconds_per_epoch"] > 0
     assert {"d_stsp", "d_h", "mae", "vpt"} <= record["metrics"].keys()
     assert {"settings", "seed", "data_hash", "versions", "commit", "cpu"} <= record.keys()
 

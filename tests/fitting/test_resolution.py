@@ -15,7 +15,7 @@ BRIEF = {"epochs": 1, "batches_per_epoch": 3, "keep": "last"}
 
 def test_the_record_says_which_recipe_a_run_had_and_where_each_setting_came_from():
     own = dsrbench.fit("cplrnn_series", RING, **BRIEF).record
-    assert own["recipe"]["name"] == "derived" and own["recipe"]["origins"].keys() == own["settings"].keys()
+    assert own["recipe"]["name"] == "usual training" and own["recipe"]["origins"].keys() == own["settings"].keys()
     expected = {"batch_size": "default", "sequence_length": "data", "clip_norm": "method", "epochs": "given"}
     assert expected.items() <= own["recipe"]["origins"].items()
     paper = dsrbench.fit("plrnn", "lif", **BRIEF).record["recipe"]

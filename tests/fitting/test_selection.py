@@ -21,13 +21,12 @@ def made(plugin=PLRNN, **settings):
     return plugin(plugin.resolve(SMALL | settings), Units.unscaled(["x", "y"]), 0)
 
 
-def scripted(free_run, weights, true, loss=None):
+def scripted(free_run, weights, true):
     """The selection among a single weight's values after the late epochs. `free_run` takes it, and the times."""
-    method = SimpleNamespace(parameters=np.zeros(1), context=1, seed=0)
+    method = SimpleNamespace(parameters=np.zeros(1), context=1, seed=0, n_channels=2)
     method.generate = lambda _, times: free_run(method.parameters[0], times)
-    training = SimpleNamespace(path=np.c_[weights], noted_epochs=1 + np.arange(len(weights)), losses=weights)
+    training = SimpleNamespace(path=np.c_[weights], noted_epochs=1 + np.arange(len(weights)))
     training.recipe = Recipe.of({"epochs": max(20, len(weights))})
-    training.present_loss = lambda: loss(method.parameters[0])
     return Selection(method, training, true)
 
 
@@ -63,7 +62,7 @@ def test_a_run_that_selects_and_anneals_resumes_bit_for_bit(tmp_path, monkeypatc
     settings = {"epochs": 8, "keep": "closest", "forcing_annealing": 0.9, "clip_ratio": 3}
 
     def divergence(self, length):
-        """The third epoch is best, so the kept one lies before the interruption. The search can then gain."""
+        """The third epoch is best, so the kept one lies before the interruption."""
         distance = float(np.abs(self.parameters - self.path[0]).sum())
         is_late_epoch = distance > 0 and (self.path == self.parameters).all(axis=1).any()
         return 90 if is_late_epoch else 9 / (1 + 1e3 * distance)
@@ -80,7 +79,6 @@ def test_a_run_that_selects_and_anneals_resumes_bit_for_bit(tmp_path, monkeypatc
     for method in (whole, second):
         keep_closest(method, [CIRCLE])
     assert second.statistics["kept_epoch"] == whole.statistics["kept_epoch"] == 3
-    assert second.statistics["refining_steps"] == whole.statistics["refining_steps"] > 0
     assert np.array_equal(whole.parameters, second.parameters)
 
 
@@ -120,28 +118,3 @@ def test_weights_that_overflow_on_every_batch_shrink_only_under_annealing(anneal
     else:
         with pytest.raises(dsrbench.Diverged, match="in a row"):
             method.fit([CIRCLE])
-
-
-def searched(most_radius, start=0.8):
-    """The radius that the search finds, where the true one is 1 and the loss jumps beyond `most_radius`."""
-
-    def free_run(radius, times):
-        phases = 0.1 * times + np.arange(len(times))[:, None]
-        wobble = 1 + 0.3 * np.sin(0.0137 * times)[..., None]
-        return radius * wobble * np.stack([np.sin(phases), np.cos(phases)], axis=2)
-
-    true = Series.regular(free_run(1, np.arange(20_000.0)[None])[0])
-    weights = [start - 0.1 * (epoch % 2) for epoch in range(8, 21)]
-    selection = scripted(free_run, weights, true, lambda radius: 1 if radius <= most_radius else 11)
-    selection.choose()
-    n_steps = selection.refine()
-    return selection.parameters[0], n_steps
-
-
-def test_the_search_finds_the_attractor_as_far_as_the_loss_allows():
-    assert searched(most_radius=2)[0] == pytest.approx(1, abs=0.03)
-    assert 0.85 < searched(most_radius=0.9)[0] <= 0.9
-
-
-def test_the_search_leaves_weights_that_are_right_within_chance():
-    assert searched(most_radius=2, start=1) == (1, 0)

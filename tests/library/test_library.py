@@ -156,6 +156,7 @@ def test_score_derives_for_one_channel_what_compare_does_in_any_unit():
     assert dsrbench.score(1e-9 * true, 1e-9 * shuffled)["d_stsp"] == pytest.approx(derived["d_stsp"])
 
 
+@pytest.mark.slow
 def test_compare_gives_what_the_command_does_and_survives_a_faulty_method(space):
     class Faulty(dsrbench.Method):
         def fit(self, trials):

@@ -8,6 +8,7 @@ import pytest
 import torch
 import yaml
 from scipy.integrate import odeint
+from scipy.signal import cont2discrete, dlsim
 
 import dsrbench
 from dsrbench import Series, Units
@@ -158,6 +159,29 @@ def test_sindy_is_indifferent_to_units(lorenz, factor, offset, time_step):
     assert offset or method.statistics["n_terms"] == 7
     values, times = stacked([lorenz.reference[:30]])
     np.testing.assert_allclose(method.generate(values[:, :1], times), values, atol=0.05)
+
+
+@pytest.mark.parametrize("n_states", [5, 10])
+def test_sindy_that_chooses_follows_a_driven_chain(n_states):
+    A = -2.2 * np.eye(n_states) + np.eye(n_states, k=1) + np.eye(n_states, k=-1)
+    inputs = np.repeat(np.random.default_rng(0).normal(size=(90, 1)), 20, axis=0)
+    values = dlsim(cont2discrete((A, np.eye(n_states, 1), np.eye(n_states), np.zeros((n_states, 1))), 0.2), inputs)[1]
+    values /= values.std(axis=0)
+    units = Units.unscaled([f"x{k}" for k in range(n_states)])
+    units.inputs = Units.unscaled(["u"])
+    method = fitted("sindy", [Series.regular(values[:900], inputs[:900])], units, degree=0, threshold=-1)
+    generated = method.generate(values[None, 900:901], np.arange(900.0)[None], inputs[None, 900:])[0]
+    assert method.statistics["degree"] == 1
+    np.testing.assert_allclose(generated, values[900:], atol=0.05)
+
+
+def test_sindy_chooses_only_what_is_left_open():
+    states = odeint(lambda s, _: [s[1], (1 - s[0] ** 2) * s[1] - s[0]], [0.1, 0], 0.05 * np.arange(1000))
+    trials = [Series.regular(states)]
+    free = fitted("sindy", trials, Units.unscaled(["x", "y"], 0.05), degree=0, threshold=-1)
+    assert terms_of(free) == [pytest.approx(row, rel=0.01) for row in ({"y": 1}, {"x": -1, "y": 1, "x^2 y": -1})]
+    assert fitted("sindy", trials, degree=2, threshold=-1).statistics["degree"] == 2
+    assert fitted("sindy", trials, degree=0, threshold=0.07).statistics["threshold"] == 0.07
 
 
 def test_sindy_keeps_a_constant_channel_constant():

@@ -13,7 +13,7 @@ import yaml
 
 from dsrbench import Dataset, Evaluation, Method, Series, StepMethod, TrainedMethod, Units, VectorFieldMethod
 from dsrbench.errors import Unavailable
-from dsrbench.fitting import likeness, selection
+from dsrbench.fitting import choice, free_runs, likeness, recipes, selection, validation
 from dsrbench.fitting.defaults import derived_settings
 from dsrbench.models.process_noise import ProcessNoise
 from dsrbench.plugins import loader, revisions
@@ -79,7 +79,13 @@ def trainer_numbers():
 
 def constants(module):
     values = (value for name, value in sorted(vars(module).items()) if name.isupper())
-    return [x for value in values if isinstance(value, int | float | tuple) for x in np.ravel(value)]
+    return [
+        x
+        for value in values
+        if isinstance(value, int | float | tuple)
+        for x in np.ravel(value)
+        if not isinstance(x, str)
+    ]
 
 
 def soap_numbers():
@@ -110,11 +116,17 @@ def solver_numbers():
 
 
 def selection_numbers():
-    """Its search amplifies rounding, so its constants and what it minimises stand for it."""
+    """Its choices amplify rounding, so its constants and what it minimises stand for it."""
     unlikeness = likeness.Unlikeness(WAVE)
     distances = [unlikeness(values[None]) for values in (0.7 * WAVE.values, WAVE.values[::2, ::-1])]
     pushes = ProcessNoise(np.eye(2), 3.0, 1).pushes(1, 4, seed=0)
-    return [*distances, *pushes[0, -1], *constants(selection), *constants(likeness)]
+    return [*distances, *pushes[0, -1], *constants(selection), *constants(likeness), *constants(free_runs)]
+
+
+def choice_numbers():
+    """The criterion of a model that needs no training, and the constants of the choice."""
+    test, model = validation.Validation(Dataset([WAVE], WAVE, UNITS)), trained(loader.builtin("persistence"))
+    return [test.judge(model).criterion, *(x for module in (validation, choice, recipes) for x in constants(module))]
 
 
 def compiler_numbers():
@@ -179,6 +191,7 @@ SHARED = {
     "solvers": (solver_numbers, ["forcing"]),
     "compiler": (compiler_numbers, ["trainer", "forcing", "solvers"]),
     "selection": (selection_numbers, []),
+    "choice": (choice_numbers, ["selection"]),
     "reading": (reading_numbers, []),
     "derived_settings": (derived_numbers, ["forcing", "solvers"]),
 }

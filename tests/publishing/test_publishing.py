@@ -50,6 +50,7 @@ def test_a_published_model_simulates_as_the_original_does(space):
     np.testing.assert_array_equal(np.load(space.folder / "a.npy"), np.load(space.folder / "b.npy"))
 
 
+@pytest.mark.slow
 def test_a_workflow_goes_on_from_published_runs(space):
     published = collect(space.results)
     shutil.rmtree(space.results)

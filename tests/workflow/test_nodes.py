@@ -14,6 +14,7 @@ from dsrbench.bench.planning.snakefile import Targets
 ON_A_NODE = ["--mode", "remote", "--force", "--force-use-threads", "--nolock", "--cores", "1"]
 
 
+@pytest.mark.slow
 def test_a_node_follows_the_stored_plan_whatever_it_would_plan_itself(tmp_path, monkeypatch):
     """The download has failed where the workflow started, but the node has the file, and a newer configuration."""
     monkeypatch.delenv("DSRBENCH_DATA", raising=False)

@@ -30,6 +30,7 @@ FAULTY = """
 """
 
 
+@pytest.mark.slow
 def test_plugins_join_every_table_and_rerun_nothing_else(tmp_path):
     space = Workspace(tmp_path)
     space.configure(seeds=2)
@@ -155,6 +156,7 @@ def test_missing_outside_data_leaves_one_experiment_out(tmp_path, monkeypatch):
     assert "set DSRBENCH_DATA to that folder" in (space.results / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_outside_data_that_go_missing_remove_no_result(tmp_path, monkeypatch):
     np.save(tmp_path / "spikes.npy", np.random.default_rng(0).normal(size=(500, 6)))
     monkeypatch.setenv("DSRBENCH_DATA", str(tmp_path))
@@ -181,6 +183,7 @@ def test_a_misspelling_stops_the_workflow_before_any_job(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["$(touch hacked) & <i>_50%{x}", "=cmd|'a'"])
+@pytest.mark.slow
 def test_names_from_a_file_stay_text(tmp_path, name):
     space = Workspace(tmp_path)
     rows = "".join(f"{k},{np.sin(0.3 * k)},{np.cos(0.3 * k)}\n" for k in range(200))

@@ -50,6 +50,7 @@ properties:
     properties:
       methods: *names
       baselines: *names
+      driven_metrics: *names
       metrics: *names
       held_out: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
       settings: *settings

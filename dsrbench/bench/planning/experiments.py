@@ -66,7 +66,9 @@ class Experiment:
 
     def engine(self, method: type[Method], given: Settings) -> dict[str, int]:
         """The revisions of all shared code that may take part in a run. Its job finds out which really does."""
-        engine = revisions.of_engine(method, method.inherited("defaults") | self._may_suggest | given)
+        engine = revisions.of_engine(
+            method, method.inherited("defaults") | self._may_suggest | given, "file" in self.source
+        )
         return engine | (self.derivation if "trainer" in engine else {})
 
 
@@ -147,7 +149,8 @@ def _added(entry: str | Config, own_data: Config) -> Experiment:
         "options": ReadOptions.from_config(given).to_config(),
         "held_out": own_data["held_out"],
     }
-    return Experiment(slug(title), slug(title), title, source, methods, own_data["metrics"], {}, own_data["settings"])
+    metrics = own_data["driven_metrics"] * bool(given.get("inputs")) + own_data["metrics"]
+    return Experiment(slug(title), slug(title), title, source, methods, metrics, {}, own_data["settings"])
 
 
 def _check_overrides(config: Config, scale: Config, experiments: Iterable[Experiment]) -> None:

@@ -1,0 +1,169 @@
+"""Choose a method's recipe and its number of epochs, or a method too, by held-out data.
+
+Every recipe is trained briefly on the first four fifths of the data. The best of each method is trained for longer, and
+if that helps it gets its whole budget. A candidate that comes later must clearly beat the earlier and simpler ones.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from dsrbench.data.dataset import Dataset
+from dsrbench.errors import Diverged, InputError, Unavailable
+from dsrbench.fitting import stages
+from dsrbench.fitting.recipes import USUAL, Recipes
+from dsrbench.fitting.resolution import Resolution
+from dsrbench.fitting.validation import Validation, Verdict
+from dsrbench.models.declaration import Settings
+from dsrbench.models.method import Method, TrainedMethod
+from dsrbench.models.relu import ReluMethod
+from dsrbench.plugins import loader
+from dsrbench.storage import Record
+from dsrbench.training.progress import choosing
+
+BRIEFEST, BRIEF, LONGER = 0.01, 0.1, 1 / 3  # shares of the epochs
+FEWEST_EPOCHS_TO_CHOOSE = 20  # whoever sets fewer wants a quick look
+N_EARLIER = 3  # noted epochs that may replace the last of a trial
+FAR_WORSE = 0.25  # in the criterion, about a quarter more error
+FAILED_STEP, FAR_BETTER = 0.1, 10  # an error one step ahead, in standard deviations; a factor
+REFERENCES = "linear", "persistence", "mean"
+
+
+@dataclass
+class Candidate:
+    """A method as it came out of one trial."""
+
+    name: str
+    resolved: Resolution
+    method: Method
+    verdict: Verdict
+    may_stop: bool  # whether its number of epochs is open to choice
+    has_gained: bool = False  # from longer training, so that it gets its whole budget
+
+    @property
+    def recipe(self) -> str:
+        return self.resolved.recipe
+
+    @property
+    def epochs(self) -> int | None:
+        return self.resolved.settings["epochs"] if isinstance(self.method, TrainedMethod) else None
+
+    @property
+    def stopping(self) -> Settings:
+        return {"epochs": self.epochs} if self.may_stop and not self.has_gained else {}
+
+    @property
+    def may_stand_in(self) -> bool:
+        """For a fit to all of the data, unless that was to have a number of epochs that is not open to choice."""
+        return self.may_stop or self.epochs is None
+
+    def to_json(self) -> Record:
+        return {"method": self.name, "recipe": self.recipe, "epochs": self.epochs, "criterion": self.verdict.criterion}
+
+
+def _best(candidates: Iterable[Candidate | None]) -> Candidate | None:
+    best = None
+    for candidate in filter(None, candidates):
+        if best is None or candidate.verdict.clearly_beats(best.verdict):
+            best = candidate
+    return best
+
+
+class Choice:
+    def __init__(self, dataset: Dataset, given: Settings, seed: int) -> None:
+        self.validation, self.seed = Validation(dataset), seed
+        self.recipes = Recipes(self.validation.kept, given)
+        self.tried: list[Candidate] = []
+
+    def among(self, names: list[str], wants_validation: bool) -> Candidate | None:
+        """None where there is nothing to choose and no wish to check, or where nothing can be held out or fitted."""
+        if not self.validation.is_possible:
+            return None
+        plugins = {name: loader.find("method", name).load() for name in names}
+        recipes = {name: self._recipes_of(plugin) for name, plugin in plugins.items() if not plugin.data_driven}
+        is_trained = any(self._epochs(plugins[name], USUAL) >= FEWEST_EPOCHS_TO_CHOOSE for name in recipes)
+        if not (wants_validation or len(recipes) > 1 or is_trained):
+            return None
+        with choosing(sum(len(own) + 1 for own in recipes.values())) as self._advance:
+            return _best([self._best_of(name, plugins[name], own) for name, own in recipes.items()])
+
+    def _epochs(self, plugin: type[Method], recipe: str) -> int:
+        return self.recipes.resolved(plugin, recipe).settings["epochs"] if issubclass(plugin, TrainedMethod) else 0
+
+    def _recipes_of(self, plugin: type[Method]) -> list[str]:
+        is_quick_look = issubclass(plugin, TrainedMethod) and self._epochs(plugin, USUAL) < FEWEST_EPOCHS_TO_CHOOSE
+        return [self.recipes.first(plugin)] if is_quick_look else self.recipes.names(plugin)
+
+    def _best_of(self, name: str, plugin: type[Method], recipes: list[str]) -> Candidate | None:
+        # A method's own recipes are few, and it has set the budget that they need.
+        is_brief, firsts = len(recipes) > 1 and not self.recipes.own(plugin), []
+        for recipe in recipes:
+            may_stop = is_brief and self._epochs(plugin, recipe) and self.recipes.is_open(plugin, "epochs")
+            shares = [BRIEFEST, BRIEF] if may_stop else [BRIEF if is_brief else LONGER]
+            trials = filter(None, [self._try(name, plugin, recipe, share) for share in shares])
+            firsts.append(min(trials, key=lambda trial: trial.verdict.criterion, default=None))
+            self._advance(name)
+        # Brief training is no match for a start that needs none, so the best of the others goes on in any case.
+        runner = _best(trial for trial in firsts if trial and trial.epochs)
+        if runner and not is_brief:
+            runner.has_gained = True
+        elif runner and runner.epochs == math.ceil(BRIEF * self._epochs(plugin, runner.recipe)):
+            longer = self._try(name, plugin, runner.recipe, LONGER)
+            if longer and (not longer.may_stop or longer.verdict.criterion < runner.verdict.criterion):
+                runner = replace(longer, has_gained=True)
+        self._advance(name)
+        return _best([*(trial for trial in firsts if trial and not trial.epochs), runner])
+
+    def _try(self, name: str, plugin: type[Method], recipe: str, share: float) -> Candidate | None:
+        """None if it fails or is needless. Should all fail, the fit to all of the data will tell why."""
+        if name not in REFERENCES and any(candidate.verdict.is_exact for candidate in self.tried):
+            return None
+        is_trained = issubclass(plugin, TrainedMethod)
+        brief = {"epochs": math.ceil(share * self._epochs(plugin, recipe))} if is_trained else {}
+        resolved, may_stop = self.recipes.resolved(plugin, recipe, **brief), self.recipes.is_open(plugin, "epochs")
+        try:
+            method = self._fitted(plugin, resolved.settings)
+            self.tried.append(Candidate(name, resolved, method, self._judge(method), is_trained and may_stop))
+        except (Diverged, InputError):
+            return None
+        return self.tried[-1]
+
+    def _fitted(self, plugin: type[Method], settings: Settings) -> Method:
+        kept = self.validation.kept
+        if plugin is loader.builtin("linear") and len(kept.delays) == 1 and settings == plugin.resolve({}):
+            return self.recipes.linear_method  # the recipes need it too
+        method = self.recipes.untrained(plugin, settings, self.seed)
+        stages.fit(method, kept)
+        return method
+
+    def refuse_flow_for_map(self, chosen: Candidate) -> None:
+        """If a flow cannot foresee even one step, while a map can."""
+        is_flow = isinstance(chosen.method, ReluMethod) and chosen.method.continuous
+        if not (is_flow and chosen.may_stop and (own := chosen.verdict.one_step) > FAILED_STEP):
+            return
+        if (rival := self._try("narx", loader.builtin("narx"), USUAL, 1)) and FAR_BETTER * rival.verdict.one_step < own:
+            raise Unavailable(
+                f"These data look like a map, and {chosen.name} is a flow: one step ahead it is off by {own:.2g} "
+                f"standard deviations, and narx by {rival.verdict.one_step:.2g}. Use plrnn, narx or auto, or set "
+                "epochs to train it all the same."
+            )
+
+    def has_gone_wrong(self, method: Method, chosen: Candidate) -> bool:
+        """Whether `method`, which has seen the held-out data, does far worse on them than its trial did."""
+        return self.validation.judge(method).criterion > chosen.verdict.criterion + FAR_WORSE
+
+    def _judge(self, method: Method) -> Verdict:
+        """Under keep=closest, weights that run away give way to those of an earlier epoch, and so they do here."""
+        verdict = self.validation.judge(method)
+        if isinstance(method, TrainedMethod) and method.last_training:
+            for weights in method.last_training.path[-2::-2][:N_EARLIER]:
+                if verdict.unlikeness == math.inf:
+                    method.parameters[:] = weights
+                    verdict = self.validation.judge(method)
+        return verdict
+
+    def table(self, chosen: Candidate) -> Record:
+        """The held-out scores of the chosen candidate and of the references."""
+        known = {candidate.name: candidate for candidate in self.tried if candidate.name in REFERENCES}
+        rows = {name: known.get(name) or self._try(name, loader.builtin(name), USUAL, 1) for name in REFERENCES}
+        return {name: row.verdict.to_json() for name, row in {"model": chosen, **rows}.items() if row}
