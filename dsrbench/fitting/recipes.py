@@ -72,11 +72,17 @@ class Recipes:
         one_step = {"forcing_interval": 1, "sequence_length": length, "state_warm_up": 0, "robust_loss": False}
         if issubclass(plugin, ReluMethod) and not plugin.continuous and plugin.takes_lags:
             one_step |= {"memoryless": True, "sequence_length": 1, "batch_size": 128}
-        return {
+        changes = {
             "squared errors" if is_robust else "a robust loss": {"robust_loss": not is_robust},
             "one-step targets": one_step,
             "added noise": {"noise": 0.1, "lr": 3e-3, "robust_loss": False},
         }
+        # Only clean data leave the size as the limit. With half of the epochs it costs about the same.
+        may_grow = issubclass(plugin, ReluMethod) and all(self.is_open(plugin, key) for key in ("n_relu", "latent_dim"))
+        if may_grow and is_robust and not self.dataset.units.inputs and len(self.dataset.units.columns) <= WIDE:
+            larger = {key: base[key] + base["n_relu"] // 2 for key in ("n_relu", "latent_dim")}
+            changes["more units"] = larger | {"epochs": base["epochs"] // 2}
+        return changes
 
     def _linear_start(self, base: Settings, is_trained: bool) -> Settings:
         """The filter needs a warm-up. Under inputs the rest of a window is a simulation."""
