@@ -97,8 +97,8 @@ def intervals(model: Model, seen: np.ndarray) -> Figures:
     def crps(draws: np.ndarray, true: np.ndarray) -> float:
         return float(np.abs(draws - true[:, None]).mean() - np.abs(np.diff(draws, axis=1)).mean() / 2)
 
-    starts, figures = np.linspace(200, len(seen) - 50, 600).astype(int), []
-    futures = np.array([model.sample(seen[k - 200 : k], 50, seed=k) for k in starts])
+    starts, figures = np.linspace(400, len(seen) - 50, 600).astype(int), []
+    futures = np.array([model.sample(seen[k - 400 : k], 50, seed=k) for k in starts])
     histogram = np.random.default_rng(0).choice(seen, futures.shape[:2])
     for lead in (1, 10, 50):
         draws, true = futures[:, :, lead - 1], seen[starts + lead - 1]
@@ -214,6 +214,7 @@ CASES: dict[str, Case] = {
     "wider_and_shorter": lambda fit: wide_and_short(fit, 1, 120, 150),
     "double_well": lambda fit: hopping(fit, lambda x: x - x**3, 0.5, 3),
     "tilted_well": lambda fit: hopping(fit, lambda x: 2 * np.tanh(2 * x) - 1.8 * x + 0.1, 0.65, 3),
+    "steep_well": lambda fit: hopping(fit, lambda x: 2 * (x - x**3), 0.75, 3),
     "noisy_lorenz": lambda fit: chaotic(fit, lorenz, 0.02, 5000, 0.3, [0, 1, 2], 80, 0.055),
     "lorenz_x_only": lambda fit: chaotic(fit, lorenz, 0.02, 5000, 0.1, [0], 80, 0.026),
     "scarce_lorenz": lambda fit: chaotic(fit, lorenz, 0.02, 500, 0.05, [0, 1, 2], 40, 0.04),

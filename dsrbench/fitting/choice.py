@@ -85,7 +85,12 @@ class Choice:
         if not (wants_validation or len(recipes) > 1 or is_trained):
             return None
         with choosing(sum(len(own) + 1 for own in recipes.values())) as self._advance:
-            return _best([self._best_of(name, plugins[name], own) for name, own in recipes.items()])
+            finalists = list(filter(None, [self._best_of(name, plugins[name], own) for name, own in recipes.items()]))
+        # The first that no other clearly beats, lest a near tie between two later methods go to the last of them.
+        unbeaten = (
+            one for one in finalists if not any(rival.verdict.clearly_beats(one.verdict) for rival in finalists)
+        )
+        return next(unbeaten, None)
 
     def _epochs(self, plugin: type[Method], recipe: str) -> int:
         return self.recipes.resolved(plugin, recipe).settings["epochs"] if issubclass(plugin, TrainedMethod) else 0
