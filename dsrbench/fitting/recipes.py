@@ -11,7 +11,7 @@ from dsrbench.fitting import stages
 from dsrbench.fitting.defaults import WIDE
 from dsrbench.fitting.resolution import Resolution, resolve
 from dsrbench.models.declaration import Settings
-from dsrbench.models.linear_start import lags_of
+from dsrbench.models.linear_start import LinearUnits, lags_of
 from dsrbench.models.method import Method, TrainedMethod
 from dsrbench.models.relu import ReluMethod
 from dsrbench.models.state_space import StateSpace
@@ -19,6 +19,7 @@ from dsrbench.models.state_space import StateSpace
 USUAL, LINEAR = "usual training", "the linear model as it is"
 OPEN_TO_CHOICE = ("default", "data")
 LONGEST_WARM_UP, TRAINED_WARM_UP, TRAINED_STRETCH = 200, 40, 100
+STIFFEST = 30.0  # a norm, per step
 
 
 class Recipes:
@@ -48,9 +49,18 @@ class Recipes:
         """The simpler first. Of those that come to the same settings, the usual one stands for all."""
         names = list(self.own(plugin)) or [USUAL, *self._changes(plugin)]
         if self.is_open(plugin, "first_weights") and issubclass(plugin, ReluMethod) and plugin.takes_lags:
-            names += ["a linear start", *([LINEAR] if self.is_open(plugin, "epochs") else [])]
+            names += [] if plugin.continuous and self._is_stiff() else ["a linear start"]
+            names += [LINEAR] if self.is_open(plugin, "epochs") else []
         distinct = {repr(self.resolved(plugin, name).settings): name for name in reversed(names)}
         return sorted((name for name in names if name in distinct.values()), key=lambda name: name != LINEAR)
+
+    def _is_stiff(self) -> bool:
+        """Whether the linear model as a flow is too dear to train, since a solver's steps shrink as its norm grows."""
+        linear = self.linear
+        if len(linear.C) > WIDE:
+            linear = linear.seen_through(np.linalg.pinv(linear.C), np.zeros(len(linear.A)))
+        units = LinearUnits.of(linear, [1], self.dataset.units.n_inputs, TRAINED_WARM_UP, continuous=True)
+        return not np.abs(units.F).sum(axis=1).max() < STIFFEST
 
     def is_open(self, plugin: type[Method], setting: str) -> bool:
         """What the user, the data set or the method has set stays, unless it is beside the method's own recipes."""
@@ -72,7 +82,7 @@ class Recipes:
         one_step = {"forcing_interval": 1, "sequence_length": length, "state_warm_up": 0, "robust_loss": False}
         if issubclass(plugin, ReluMethod) and not plugin.continuous and plugin.takes_lags:
             one_step |= {"memoryless": True, "sequence_length": 1, "batch_size": 128}
-        changes = {
+        changes: dict[str, Settings] = {
             "squared errors" if is_robust else "a robust loss": {"robust_loss": not is_robust},
             "one-step targets": one_step,
             "added noise": {"noise": 0.1, "lr": 3e-3, "robust_loss": False},

@@ -6,6 +6,7 @@ import torch
 from scipy.signal import lfilter
 
 import dsrbench
+from dsrbench.fitting.recipes import Recipes
 from dsrbench.fitting.validation import Validation
 from dsrbench.library.data import prepare
 
@@ -174,3 +175,9 @@ def test_a_comparison_on_driven_data_leads_with_the_simulation_error_beside_the_
     table = dsrbench.compare(lfilter([0, 1], [1, -0.5], WHITE), ["mean"], seeds=1, inputs=WHITE).set_index("method")
     assert list(table).index("simulation_error") < list(table).index("d_stsp")
     assert table.simulation_error["linear"] < 1e-3 and table.simulation_error["mean"] == pytest.approx(1, abs=0.15)
+
+
+def test_a_flow_is_not_trained_from_a_stiff_linear_model():
+    flow, spikes = dsrbench.builtin("cplrnn_series"), np.exp(8 * np.sin(np.cumsum(0.16 + 0.02 * np.tile(WHITE, 2))))
+    for data, is_offered in ((spikes, False), (dsrbench.read(autoregression(2000, 0), embed_dim=1), True)):
+        assert ("a linear start" in Recipes(prepare(dsrbench.read(data), 0, {}), {}).names(flow)) == is_offered
