@@ -1,10 +1,11 @@
 """The decorators of compiled functions, and their cache.
 
 Numba's own cache goes stale when a called function in another file changes, and takes no lock.
-So the cache folder is keyed by all kernel sources and the CPU, and is locked while in use.
+So a kernel's folder is keyed by the CPU and by the sources that it imports, and is locked while in use.
 """
 
 import hashlib
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -16,7 +17,7 @@ from llvmlite import binding
 from numba.core import event
 from numba.core.errors import NumbaError
 
-from dsrbench.locations import cache_folder
+from dsrbench.locations import PACKAGE, cache_folder
 from dsrbench.locks import held
 
 LONGEST_COMPILATION = 1800.0  # seconds
@@ -35,12 +36,18 @@ inlined: Callable[..., Any] = numba.njit(forceinline=True, **_INNER)
 
 
 @cache
-def kernel_cache() -> Path:
+def _sources(file: Path) -> frozenset[Path]:
+    """The file itself, and those of the solvers that it imports, directly or not."""
+    imports = re.findall(r"^from (dsrbench\.solvers\S*) import (.*)", file.read_text("utf-8"), re.MULTILINE)
+    modules = [f"{parent}{end}" for parent, names in imports for end in ("", *(f".{n}" for n in names.split(", ")))]
+    paths = (PACKAGE.parent / f"{module.replace('.', '/')}.py" for module in modules)
+    return frozenset([file]).union(*(_sources(path) for path in paths if path.is_file()))
+
+
+def kernel_cache(file: Path) -> Path:
     cpu = _config.CPU_NAME or binding.get_host_cpu_name()
     digest = hashlib.sha256(f"{cpu} {CPU_FEATURES} {numba.__version__} {sys.version_info[:2]}".encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        if path.parent.name != "tracing":  # it writes programs for a kernel, and is none
-            digest.update(path.read_bytes())
+    digest.update(b"".join(sorted(path.read_bytes() for path in _sources(file))))
     return cache_folder(f"kernels/{cpu}-{digest.hexdigest()[:16]}")
 
 
@@ -50,7 +57,7 @@ class _Announcement(event.Listener):
     def on_start(self, _event: event.Event) -> None:
         if not _Announcement.made:
             _Announcement.made = True
-            print(f"Compiling solver kernels; they are kept in {kernel_cache()}", file=sys.stderr, flush=True)
+            print(f"Compiling solver kernels; they are kept in {cache_folder('kernels')}", file=sys.stderr, flush=True)
 
     def on_end(self, _event: event.Event) -> None:
         pass
@@ -58,22 +65,23 @@ class _Announcement(event.Listener):
 
 def entry(function: Callable[..., Any]) -> Any:
     """A kernel that Python calls. It is cached together with all that it calls."""
-    users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(kernel_cache())
+    folder = kernel_cache(file := Path(function.__code__.co_filename))
+    users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
     try:
         dispatcher: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     finally:
         _config.CACHE_DIR = users_folder
-    load_or_compile, name = dispatcher.compile, f"{Path(function.__code__.co_filename).stem}.{function.__name__}"
+    load_or_compile, name = dispatcher.compile, f"{file.stem}.{function.__name__}"
 
     def locked(signature: Any) -> Any:
-        lock = held(kernel_cache() / f"{name}.lock", LONGEST_COMPILATION)
+        lock = held(folder / f"{name}.lock", LONGEST_COMPILATION)
         with lock, event.install_listener("numba:compile", _Announcement()):
             try:
                 return load_or_compile(signature)
             except NumbaError:
                 raise
             except Exception:  # a damaged file can fail in any way that unpickling can
-                for path in kernel_cache().glob(f"*/{name}-*"):
+                for path in folder.glob(f"*/{name}-*"):
                     path.unlink(missing_ok=True)
                 return load_or_compile(signature)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dsrbench.locations import cache_folder
 from dsrbench.solvers.integrator import Field, Integrator
 
 FAMILIES = ("exact", "lanes")
@@ -20,8 +21,6 @@ def _compile_machine() -> None:
 
 def compile_family(family: str) -> Path:
     """Each kernel is run once on a tiny problem. Returns the folder of the cache."""
-    from dsrbench.solvers.compiling import kernel_cache
-
     integrators: list[Integrator]
     if family == "exact":
         from dsrbench.solvers.exact.integrator import ExactIntegrator
@@ -36,7 +35,7 @@ def compile_family(family: str) -> Path:
     z0, times, data = np.ones((2, 2)), np.tile(np.arange(3.0), (2, 1)), np.ones((2, 3, 2))
     for integrator in integrators:
         integrator.gradient(integrator.forced(field, z0, times, data, 1))
-    return kernel_cache()
+    return cache_folder("kernels")
 
 
 if __name__ == "__main__":
