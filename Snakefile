@@ -7,7 +7,7 @@ import sys
 
 sys.path.append(workflow.basedir)  # a checkout works without being installed
 
-from dsrbench.bench.planning.snakefile import LOGGED, Targets
+from dsrbench.bench.planning.snakefile import Targets
 
 targets = Targets(config, workflow)
 

@@ -1,4 +1,4 @@
-"""Run other people's code so that a hang or a crash ends in a message. Neither `fork` nor signals are used."""
+"""Run other people's code so that a hang or a crash ends in a message. No signals are used."""
 
 import ctypes
 import multiprocessing
@@ -26,13 +26,16 @@ Task = Callable[[], Any]
 Result = TypeVar("Result")
 
 
-def supervise(task: Task, seconds: float, afterwards: Task | None = None, seconds_afterwards: float = 5) -> Outcome:
+def supervise(
+    task: Task, seconds: float, afterwards: Task | None = None, seconds_afterwards: float = 5, start: str = "spawn"
+) -> Outcome:
     """Run `task` in a new process, which ends with this one. Tasks must be picklable.
 
     `afterwards` runs in the same process if the first succeeds. Its outcome is ignored.
     """
     receiver, sender = multiprocessing.Pipe(duplex=False)
-    child = multiprocessing.get_context("spawn").Process(target=_attempt, args=(task, afterwards, sender))
+    context: Any = multiprocessing.get_context(start)
+    child = context.Process(target=_attempt, args=(task, afterwards, sender))
     child.start()
     sender.close()
     try:

@@ -1,12 +1,11 @@
-"""Carry out one job of a plan: `python -m dsrbench.bench.jobs JSON`.
+"""Carry out one job of a plan.
 
 A plugin's fault is recorded and the job still succeeds, so that the report is made. The next workflow sees the
-record, and tries the job again. Plugins run in a second process, so this one imports little.
+record, and tries the job again. Plugins run in a second process.
 """
 
 import json
 import os
-import sys
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,15 +13,17 @@ from typing import Any
 # Before numpy loads. Snakemake would give a timed study as many threads as it has reserved cores.
 os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
-from dsrbench import storage
+from dsrbench import storage, supervision
+from dsrbench.bench.workers import CAN_FORK
 from dsrbench.data.dataset import Dataset
 from dsrbench.errors import without_traceback
 from dsrbench.library import record
 from dsrbench.locks import held
-from dsrbench.supervision import METRIC_SECONDS, Outcome, supervise
+from dsrbench.supervision import METRIC_SECONDS, Outcome
 
 Task = dict[str, Any]
 OK = Outcome("ok")
+supervise = partial(supervision.supervise, start="fork" if CAN_FORK else "spawn")
 
 
 def _output(task: Task) -> Path:
@@ -112,7 +113,7 @@ def render(task: Task) -> None:
 def _run_supervised(task: Task) -> Outcome:
     seconds = task["timeout"] + _metric_seconds(task) * len(task.get("metrics", []))
     if task["kind"] == "train":
-        # Starting a process can cost more than a short run, so scoring is tried in this one too.
+        # This process has the kernels and the compiled modules at hand, so scoring is tried in it too.
         return supervise(partial(train, task), task["timeout"], partial(score, task), seconds)
     if task["kind"] == "score":
         return supervise(partial(score, task), seconds) if _needs_scores(task) else OK
@@ -164,7 +165,3 @@ def main(argument: str) -> None:
     with held(lock, patience=2 * min(task["timeout"], 86_400) + 600):
         _clear_the_way(task)
         {"compile": compile_kernels, "render": render}.get(task["kind"], _run_plugins)(task)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1])

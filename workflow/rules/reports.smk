@@ -43,12 +43,10 @@ for scale, folder in targets.folders.items():
         localrule: True
         conda:
             "../envs/dsrbench.yaml"
-        params:
-            command=targets.command,
         message:
             f"render {scale}"
-        shell:
-            LOGGED
+        run:
+            targets.carry_out(output, log, conda_env, conda_base_path)
 
 
 rule report:

@@ -15,11 +15,10 @@ rule compile:
         runtime=targets.minutes,
     params:
         job=targets.identity,
-        command=targets.command,
     message:
         "{params.job}"
-    shell:
-        LOGGED
+    run:
+        targets.carry_out(output, log, conda_env, conda_base_path)
 
 
 # Simulate or read one experiment's data set.

@@ -49,7 +49,7 @@ class Job:
 
     @property
     def argument(self) -> str:
-        """What `python -m dsrbench.bench.jobs` takes."""
+        """What `jobs.main` takes."""
         outputs = list(map(str, self.outputs))
         return json.dumps({"kind": self.kind, "key": self.key, "outputs": outputs, "again": self.again, **self.task})
 

@@ -15,10 +15,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from snakemake.exceptions import WorkflowError
 from snakemake.io import ancient
 from snakemake.logging import logger
+from snakemake.shell import shell
 
 from dsrbench import storage
+from dsrbench.bench import workers
 from dsrbench.bench.planning import progress
 from dsrbench.bench.planning.experiments import experiments_of, scale_folder
 from dsrbench.bench.planning.job import Job
@@ -27,10 +30,9 @@ from dsrbench.bench.planning.report_files import report_files
 from dsrbench.config import load_config
 from dsrbench.errors import InputError, without_traceback
 from dsrbench.locations import BUNDLED, PACKAGE, give_snakemake_a_cache
+from dsrbench.plugins import loader
 from dsrbench.plugins.revisions import digest
 
-# The first line marks the log as ours.
-LOGGED = f"(echo '{storage.LOG_HEADING}'; {{params.command}}) > {{log:q}} 2>&1"
 NAMING = "family", "experiment", "row", "seed", "study"  # the wildcards that make up a job's name
 LEAST_MINUTES = {"compile": 10, "data": 10, "study": 60, "timed_study": 60}
 SHORT_SECONDS = 60  # jobs below this are bundled on a cluster
@@ -66,9 +68,9 @@ class Targets:
         self.folder_pattern = "|".join(map(re.escape, self.folders.values()))
         # In an environment that Snakemake has deployed, its own Python runs the jobs.
         is_deployed = any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method)
-        self.python = (
-            f"PYTHONPATH={shlex.quote(str(PACKAGE.parent))} python" if is_deployed else shlex.quote(sys.executable)
-        )
+        deployed = f"PYTHONPATH={shlex.quote(str(PACKAGE.parent))} python"
+        self.python = deployed if is_deployed else shlex.quote(sys.executable)
+        self._preload = cache(self._preload_libraries)
         self.jobs = cache(self._open)
         self._plans: dict[str, Plan] = {}  # by folder
         self._makers: dict[str, Job] = {}  # by their first output
@@ -78,6 +80,8 @@ class Targets:
     @without_traceback()
     def _open(self, folder: str) -> dict[str, Job]:
         """A cluster's nodes do not plan again: they follow the plan that was stored before any job was sent."""
+        if self.workflow.execution_settings:
+            self.workflow.execution_settings.use_threads = True  # or Snakemake would start itself again for each job
         if self.workflow.is_main_process:
             jobs = self._plan(folder).jobs
         else:
@@ -147,8 +151,20 @@ class Targets:
         self.jobs(wildcards["folder"])  # a rule without inputs has not opened its plan yet
         return self._makers[output[0]].identity
 
-    def command(self, wildcards: Any, output: list[str]) -> str:
-        return f"{self.python} -m dsrbench.bench.jobs {shlex.quote(self._makers[output[0]].argument)}"
+    def carry_out(self, output: list[str], log: list[str], conda_env: str | None, conda_base_path: str | None) -> None:
+        job = self._makers[output[0]]
+        if conda_env:
+            command = f"{self.python} -m dsrbench.bench.workers {shlex.join([job.argument, log[0]])}"
+            shell("{command}", command=command, conda_env=conda_env, conda_base_path=conda_base_path)
+            return
+        self._preload()
+        if not workers.succeeds(job.argument, log[0]):
+            raise WorkflowError(f"The job '{job.identity}' failed. Its log tells why.")
+
+    def _preload_libraries(self) -> None:
+        jobs = (self._makers.get(job.output[0]) for job in self.workflow.dag.needrun_jobs() if job.output)
+        methods = {job.task["method"] for job in jobs if job and job.kind == "train"}
+        workers.preload(b"".join(loader.find("method", name).source for name in methods))
 
     def priority(self, wildcards: Any, rulename: str) -> float:
         return self._job(rulename, wildcards).priority
