@@ -1,4 +1,4 @@
-# Beyond the paper: stronger rivals, many systems, and the same search for every method.
+# Beyond the paper: stronger rivals and many systems.
 experiments:
   tuned_lorenz:
     title: Lorenz-63, tuned
@@ -42,10 +42,7 @@ scales:
     suite: extended
     seeds: 3
     experiment_seeds: {tuned_lorenz: 5}
-    search_seeds: 2
-    search_effort: 0.2
     timeout: 3600
-    tune_on: &criteria [d_stsp, d_h]
     # The defaults for clean data of your own.
     settings: &training
       optimizer: soap
@@ -68,22 +65,12 @@ scales:
       shplrnn: {epochs: 280}
       gru: {epochs: 110, latent_dim: 25}
       lstm: {epochs: 90, latent_dim: 25}
-    # The reservoir and SINDy cost far less, and keep the six candidates of their own searches.
-    searches: &searches
-      plrnn: &forced [{}, {forcing_interval: 6}, {lr: 0.03}]
-      cplrnn_series: *forced
-      gru: *forced
-      lstm: *forced
-      shplrnn: [{}, {alpha: 0.05}, {lr: 0.03}]
 
   extended_quick:
     suite: extended
     note: Quick scale, with three short systems and a tiny budget. It shows the tables, not the methods' worth.
     seeds: 1
     sample: 3
-    search_size: 2
     timeout: 600
-    tune_on: *criteria
     system_settings: {n_steps: 5000}
     settings: {<<: *training, epochs: 5}
-    searches: *searches

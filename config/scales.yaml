@@ -1,7 +1,6 @@
 # Each scale is a target of the workflow, with its own folder of results.
 # `grid_size` limits the points that are sampled from a method's grid. `search_size` limits those of an experiment's
-# own grid, and the candidates of tuning; without it, all are run. Each candidate is trained with `search_seeds` seeds,
-# and for the share `search_effort` of the epochs.
+# own grid; without it, all are run.
 # A study runs on the finished runs of its `experiments` and `methods`; `alone` gives it the whole machine.
 scales:
   paper:

@@ -12,6 +12,7 @@ from dsrbench.errors import InputError, unknown
 from dsrbench.locations import BUNDLED
 
 USER_FILE = Path("dsrbench.yaml")
+TUNING_KEYS = "searches", "search_seeds", "search_effort", "tune_on"  # of earlier versions
 Config = dict[str, Any]
 
 
@@ -56,6 +57,11 @@ def _conformed(value: Any, schema: Mapping[str, Any], where: str) -> Any:
         known, others = schema.get("properties", {}), schema.get("additionalProperties", {})
         result = {key: copy.deepcopy(rule["default"]) for key, rule in known.items() if "default" in rule}
         for key, entry in value.items():
+            if key in TUNING_KEYS and others is False:
+                raise InputError(
+                    f"Remove `{key}` from your configuration: the workflow no longer tunes, since methods choose their "
+                    "own settings on held-out data. Set a value in `method_settings`, or compare some with `vary`."
+                )
             if key not in known and others is False:
                 raise unknown(f"configuration key{where and f' under {where}:'}", key, known)
             if entry is not None:

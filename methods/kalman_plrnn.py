@@ -60,14 +60,6 @@ class KalmanPlrnn(TrainedMethod):
         "forcing_annealing": 0.0,
     }
     minimum = {"latent_dim": 0, "hidden_dim": 1, "correction_interval": 1, "smoothness": 0, "widening": 0}
-    search = [
-        {"lr": 1e-2, "smoothness": 1.0},
-        {"lr": 1e-2, "smoothness": 15.0},
-        {"lr": 1e-2, "correction_interval": 8},
-        {"lr": 3e-2, "smoothness": 1.0},
-        {"lr": 3e-2, "smoothness": 15.0},
-        {"lr": 3e-2, "correction_interval": 8},
-    ]
 
     @classmethod
     def recipes_to_try(cls, n_channels: int, n_inputs: int) -> dict[str, Settings]:

@@ -134,14 +134,6 @@ class LatentOde(TorchMethod):
         "step": 0.01,
         "effort": 0,
     }
-    search = [
-        {"lr": 1e-3, "sequence_length": 50},
-        {"lr": 1e-3, "sequence_length": 200},
-        {"lr": 3e-3, "sequence_length": 50},
-        {"lr": 3e-3, "sequence_length": 200},
-        {"lr": 1e-2, "sequence_length": 50},
-        {"lr": 1e-2, "sequence_length": 200},
-    ]
     module: Networks
 
     def build(self) -> Networks:

@@ -86,14 +86,6 @@ class NeuralCde(TorchMethod):
         "clip_norm": 1.0,
     }
     minimum = {"hidden_channels": 1, "n_relu": 0, "effort": 0}
-    search = [
-        {"lr": 1e-3, "sequence_length": 15},
-        {"lr": 1e-3, "sequence_length": 50},
-        {"lr": 3e-3, "sequence_length": 15},
-        {"lr": 3e-3, "sequence_length": 50},
-        {"lr": 1e-2, "sequence_length": 15},
-        {"lr": 1e-2, "sequence_length": 50},
-    ]
     module: Networks
 
     def build(self) -> Networks:

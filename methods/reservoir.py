@@ -49,15 +49,6 @@ class EchoStateNetwork(Method):
         "input_noise": 0,
         "ridge": 1e-15,
     }
-    # Regularisation decides most: clean data wants almost none, noisy or interpolated data a lot.
-    search = [
-        {"input_noise": 1e-5, "ridge": 1e-13},
-        {"input_noise": 1e-3, "ridge": 1e-11},
-        {"input_noise": 1e-2, "ridge": 1e-8},
-        {"input_noise": 0.1, "ridge": 1e-11},
-        {"input_noise": 0.1, "ridge": 1e-4},
-        {"input_noise": 0.1, "ridge": 1e-5, "spectral_radius": 1.2},
-    ]
 
     @classmethod
     def bytes_needed(cls, settings: dict[str, Any], n_channels: int) -> float:

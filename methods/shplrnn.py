@@ -42,14 +42,6 @@ class ShallowPlrnn(LatentMethod):
     takes_inputs = takes_gaps = takes_any_history = takes_pushes = takes_lags = True
     defaults = {"alpha": 0.15, "hidden_dim": 50, "latent_dim": 0, "clipped": False}
     minimum = {"alpha": 0, "hidden_dim": 1, "latent_dim": 0}
-    search = [
-        {"lr": 3e-3, "alpha": 0.05},
-        {"lr": 3e-3, "alpha": 0.15},
-        {"lr": 1e-2, "alpha": 0.05},
-        {"lr": 1e-2, "alpha": 0.15},
-        {"lr": 3e-2, "alpha": 0.05},
-        {"lr": 3e-2, "alpha": 0.15},
-    ]
 
     def setup(self) -> None:
         if self.settings["alpha"] > 1:

@@ -44,14 +44,6 @@ class Sindy(Method):
     takes_inputs = True
     defaults = {"degree": 2, "frequencies": 0, "threshold": 0.03, "difference_order": 4, "smoothing": 0}
     minimum = {"degree": 0, "frequencies": 0, "threshold": -1, "difference_order": 2, "smoothing": 0}
-    search = [
-        {"degree": 2, "threshold": 0.03},
-        {"degree": 2, "threshold": 0.1, "smoothing": 9},
-        {"degree": 3, "threshold": 0.005},
-        {"degree": 3, "threshold": 0.03},
-        {"degree": 3, "threshold": 0.1, "smoothing": 9},
-        {"degree": 5, "threshold": 0.03},
-    ]
 
     @classmethod
     def recipes_to_try(cls, n_channels: int, n_inputs: int) -> dict[str, dict[str, float]]:

@@ -3,7 +3,8 @@
 # Under it stand the `tables` and `figures` that it writes, which become outputs of the workflow. A comparison NAME is
 # the tables NAME and NAME_tests with the figure NAME_seeds, and {} stands for an experiment's name. An entry is for the
 # experiments of its `groups`, or `for` those `alone` in their group, those in `suites`, the `others`, or `all`. It can
-# also ask that one of its `methods` is run, that a `study` is made, or that the scale is `tuned`.
+# also ask that one of its `methods` is run, that a `study` is made, or that the scale's `suite` is `extended` or
+# `outside`, which have no other entries.
 findings: []
 claims:
   - {groups: [lorenz, lif, membrane, heartbeat], tables: [claims]}
@@ -38,17 +39,14 @@ scaling:
 work_precision:
   - {groups: [lorenz], study: work_precision, figures: [work_precision]}
 outside:
-  - {groups: [ecg, eeg, silverbox, cascaded_tanks], tuned: true, tables: ["outside_{}"]}
-  - {groups: [ctf_clean], tuned: true, tables: [outside_ctf]}
+  - {groups: [ecg, eeg, silverbox, cascaded_tanks], suite: outside, tables: ["outside_{}"]}
+  - {groups: [ctf_clean], suite: outside, tables: [outside_ctf]}
 leaderboard:
-  - {for: suites, tuned: true, tables: [leaderboard, extended], figures: [critical_difference, quality_against_time]}
-tuning:
-  - {for: alone, tuned: true, comparisons: ["{}"], figures: ["{}_reconstructions"], tables: [tuning]}
-  - {for: suites, tuned: true, tables: [tuning]}
+  - {for: suites, suite: extended, tables: [leaderboard, extended], figures: [critical_difference, quality_against_time]}
+tuning: []
 other_experiments:
   - {for: others, comparisons: ["results_{}"], figures: ["{}_reconstructions"]}
   - {for: others, methods: [sindy], tables: ["{}_equations"]}
 loss_curves:
   - {for: all, figures: [loss_curves]}
-  - {for: all, tuned: true, figures: [loss_curves]}
 overview: []

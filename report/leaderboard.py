@@ -81,7 +81,7 @@ def suites_of(results: Results) -> tuple[dict[str, list[Experiment]], dict[str, 
     suites = {members[0].group_title: members for members in groups if len(members) > 1}
     rows = [row for members in suites.values() for e in members for row in e.main_rows()]
     labels = {row.method: row.label for row in rows if row.runs and not row.data_driven}
-    return (suites, labels) if results.tuned and len(labels) > 1 else ({}, {})
+    return (suites, labels) if results.suite == "extended" and len(labels) > 1 else ({}, {})
 
 
 def leaders(results: Results) -> Iterator[str]:

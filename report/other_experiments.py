@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 
 from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.planning.experiments import CLOSED_SUITES
 from dsrbench.bench.planning.report_files import WITH_SECTIONS
 from dsrbench.bench.rendering.comparison import Block
 from dsrbench.bench.rendering.sections import Item, Section, compare, equation_items, reconstruction_items
 
 
 def sections(results: Results) -> Iterator[Section]:
-    for experiment in (e for e in results.experiments.values() if not results.tuned and e.group not in WITH_SECTIONS):
+    if results.suite in CLOSED_SUITES:
+        return
+    for experiment in (e for e in results.experiments.values() if e.group not in WITH_SECTIONS):
         unit = "Lyapunov times" if "lyapunov_exponent" in experiment.facts else "steps"
         caption = (
             f"{experiment.title}. Errors are in the scaled units that methods train in, prediction time in {unit}."

@@ -87,6 +87,8 @@ def ctf_table(results: Results) -> Table:
 
 
 def sections(results: Results) -> Iterator[Section]:
-    present = {name for name, experiment in results.experiments.items() if experiment.has_runs and results.tuned}
+    if results.suite != "outside":
+        return
+    present = {name for name, experiment in results.experiments.items() if experiment.has_runs}
     items: list[Item] = [beside_records(results, name) for name in PUBLISHED if name in present]
     yield Section("Beside the published records", items + ([ctf_table(results)] if CTF_SCORES[0][0] in present else []))

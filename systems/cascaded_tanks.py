@@ -26,4 +26,4 @@ class CascadedTanks(System):
         of_input = Units.z_score(u, ["pump (V)"])
         units = replace(Units.z_score(y, ["level (V)"], STEP), inputs=of_input)
         training, test = (Series.regular(units.scaled(a), of_input.scaled(b)) for a, b in ((y, u), (test_y, test_u)))
-        return Dataset([training], test, units, training={"recipe": "derived"}, held_out=0.3)
+        return Dataset([training], test, units, training={"recipe": "derived"})

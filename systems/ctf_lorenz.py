@@ -75,4 +75,4 @@ class CtfLorenz(System):
         others = {"history": self.read(task.history, "train"), "forecast": self.read(task.forecast, "test")}
         others |= {"clean": self.read(task.clean, "test")} if task.clean else {}
         extra = {name: Series.regular(units.scaled(values)) for name, values in others.items()}
-        return Dataset(trials, extra.pop("forecast"), units, training={"recipe": "derived"}, extra=extra, held_out=0.2)
+        return Dataset(trials, extra.pop("forecast"), units, training={"recipe": "derived"}, extra=extra)

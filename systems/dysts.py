@@ -110,7 +110,6 @@ class Dysts(System):
             trials=[Series.regular(units.scaled(observed)).subsample(share, seed=0)],
             floor=another(1),
             reference=another(2),
-            validation=another(3),
             units=units,
             training={"latent_dim": 20, "n_relu": 10, **window},
             training_on_grid={"sequence_length": 200, "forcing_interval": 16},

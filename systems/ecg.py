@@ -19,4 +19,4 @@ class Ecg(System):
     def load(self) -> Dataset:
         training, test = (Series.regular(np.load(self.file(name), allow_pickle=False)) for name in self.files)
         units = Units.unscaled([f"x{k + 1}" for k in range(test.values.shape[1])])
-        return Dataset([training], test, units, floor=training, training={"recipe": "derived"}, held_out=0.2)
+        return Dataset([training], test, units, floor=training, training={"recipe": "derived"})

@@ -19,4 +19,4 @@ class Eeg(System):
     def load(self) -> Dataset:
         series = Series.regular(np.load(self.file("EEG_train.npy"), allow_pickle=False))
         units = Units.unscaled([f"x{k + 1}" for k in range(series.values.shape[1])])
-        return Dataset([series], series, units, training={"recipe": "derived"}, held_out=0.2)
+        return Dataset([series], series, units, training={"recipe": "derived"})

@@ -32,7 +32,7 @@ def simulate(n_steps: int, seed: int) -> np.ndarray:
 
 class Lorenz63(System):
     label = "Lorenz-63"
-    # held_out: score on a trajectory of its own, and offer a third for tuning. The paper does neither.
+    # held_out: score on a trajectory of its own, which the paper does not.
     defaults = {"n_steps": 100_000, "share": 1.0, "held_out": False}
     minimum = {"n_steps": 300}
     metrics = ["d_stsp", "d_stsp_paper", "d_h", "vpt", "vpt_paper", "mae", "mae_20"]
@@ -50,7 +50,6 @@ class Lorenz63(System):
         return Dataset(
             trials=[series.subsample(self.settings["share"], seed=0)],
             reference=another(4) if self.settings["held_out"] else series,
-            validation=another(3) if self.settings["held_out"] else None,
             floor=another(1),
             units=units,
             training={"latent_dim": 20, "n_relu": 10, "forcing_interval": 16, "sequence_length": 200},

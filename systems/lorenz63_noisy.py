@@ -18,4 +18,4 @@ class NoisyLorenz(System):
 
     def load(self) -> Dataset:
         training, test = (Series.regular(np.load(self.file(name), allow_pickle=False)) for name in self.files)
-        return Dataset([training], test, Units.unscaled(["x", "y", "z"]), training={"recipe": "derived"}, held_out=0.2)
+        return Dataset([training], test, Units.unscaled(["x", "y", "z"]), training={"recipe": "derived"})

@@ -30,4 +30,4 @@ class Silverbox(System):
             Series.regular(units.scaled(y[rows]), of_input.scaled(u[rows])) for rows in (TRAINING, MULTISINE, ARROW)
         )
         extra = {"arrow": arrow, "arrow_inside": arrow[:INSIDE]}
-        return Dataset([training], multisine, units, training={"recipe": "derived"}, extra=extra, held_out=0.2)
+        return Dataset([training], multisine, units, training={"recipe": "derived"}, extra=extra)

@@ -50,13 +50,7 @@ def make_data(task: Task) -> None:
     dataset = load_dataset(task["source"], task["own_settings"])
     dataset.save(Path(task["outputs"][1]))
     hashes = {"file_hashes": task["file_hashes"], "training_hash": dataset.training_hash()}
-    hashes |= {"tuning_hash": dataset.for_tuning().training_hash()} if dataset.held_out else {}
     _write(task, {"facts": dataset.facts, **hashes})
-
-
-def _dataset_of_run(task: Task) -> Dataset:
-    dataset = Dataset.load(Path(task["data"]))
-    return dataset.for_tuning() if task["validating"] else dataset
 
 
 def score_floor(task: Task) -> None:
@@ -71,12 +65,10 @@ def score_floor(task: Task) -> None:
 
 
 def train(task: Task) -> None:
-    from dsrbench.bench.tuning import best_candidate
     from dsrbench.library import runs
 
-    dataset = _dataset_of_run(task)
-    settings = best_candidate(task["tuning"]) if task["tuning"] else task["settings"]
-    run = runs.describe_run(task["method"], dataset, settings, task["seed"], _output(task).parent)
+    dataset = Dataset.load(Path(task["data"]))
+    run = runs.describe_run(task["method"], dataset, task["settings"], task["seed"], _output(task).parent)
     runs.train_into(_output(task).parent, run, dataset, task["labels"], task["again"])
 
 
@@ -91,7 +83,7 @@ def score(task: Task) -> None:
     from dsrbench.library import runs
 
     if _needs_scores(task):
-        folder, dataset = _output(task).parent, _dataset_of_run(task)
+        folder, dataset = _output(task).parent, Dataset.load(Path(task["data"]))
         runs.score_into(folder, dataset, task["metrics"], _metric_seconds(task), score_key=task["score_key"])
 
 

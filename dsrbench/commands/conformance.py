@@ -53,8 +53,7 @@ def _forecasts(method: Method, share: float = 1.0) -> np.ndarray:
 
 def declares_valid_settings(plugin: PluginFile) -> None:
     declared = plugin.load()
-    for settings in (declared.inherited("defaults"), *getattr(declared, "search", [])):
-        declared.checked(settings)
+    declared.checked(declared.inherited("defaults"))
 
 
 def generates_the_right_shapes(plugin: PluginFile) -> None:

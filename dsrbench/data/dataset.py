@@ -163,14 +163,12 @@ class Dataset:
     trials: what methods train on. They see nothing else. NaN marks a channel that is missing at a sample.
     reference: what the roll-out is scored against.
     floor: a second true trajectory, scored like a model.
-    validation: replaces `reference` while settings are being tuned.
     training: suggested settings, for every method that has them. With `"recipe": "derived"` among them, the others
-        follow from the trials, as they do for a user's file.
+        follow from the trials; with `"chosen"`, held-out data then improve on those, as for a user's file.
     training_on_grid: further suggestions for methods that get the trials interpolated to step 1.
     facts: JSON data for metrics and figures, such as `lyapunov_exponent` (per step).
     extra: further true series by name, for metrics that need more than the reference.
-    held_out: for a system without `validation`, the share at the end of each trial that tuning does not train on.
-        That of the first trial then serves as validation, and the reported runs train on everything.
+    validation, held_out: have no effect. Methods hold out a part of the trials themselves.
     """
 
     trials: list[Series]
@@ -219,7 +217,7 @@ class Dataset:
         ).tolist()
         self.units = replace(self.units, inputs=replace(units, offset=offset, scale=scale))
         self.trials, self.extra = list(map(silenced, self.trials)), {k: silenced(v) for k, v in self.extra.items()}
-        self.reference, self.floor, self.validation = map(silenced, (self.reference, self.floor, self.validation))
+        self.reference, self.floor = silenced(self.reference), silenced(self.floor)
 
     @property
     def is_regular(self) -> bool:
@@ -255,16 +253,6 @@ class Dataset:
             np.array_equal(self.reference.at(trial.times).values, trial.filled().values) for trial in self.trials
         )
 
-    def for_tuning(self) -> "Dataset":
-        """What a candidate of the tuning is trained and scored on. It holds none of the test data."""
-        trials, validation = self.trials, self.validation
-        if validation is None:
-            if not 0 < self.held_out < 1:
-                raise InputError("Tuning needs a validation series or a held-out share, and this system has neither.")
-            trials = [trial[: round((1 - self.held_out) * len(trial))] for trial in trials]
-            validation = self.trials[0].filled()[len(trials[0]) :]
-        return replace(self, trials=trials, reference=validation, floor=None, extra={})
-
     def training_hash(self) -> str:
         """Identifies all that a method can learn from."""
         digest = hashlib.sha256(json.dumps(self.units.to_json()).encode())
@@ -279,7 +267,6 @@ class Dataset:
             "training": self.training,
             "training_on_grid": self.training_on_grid,
             "facts": self.facts,
-            "held_out": self.held_out,
         }
         arrays: dict[str, Any] = {"description": json.dumps(storage.plain(description))}
         for name, series in self._named_series().items():
@@ -295,12 +282,14 @@ class Dataset:
             name: Series(arrays[f"{name}.times"], arrays[f"{name}.values"], arrays.get(f"{name}.inputs"))
             for name in names
         }
-        trials = [series.pop(f"trial{index}") for index in range(description.pop("n_trials"))]
-        extra = {name.removeprefix(EXTRA): series.pop(name) for name in sorted(names) if name.startswith(EXTRA)}
-        return cls(trials, units=Units.from_json(description.pop("units")), extra=extra, **series, **description)
+        trials = [series[f"trial{index}"] for index in range(description["n_trials"])]
+        extra = {name.removeprefix(EXTRA): series[name] for name in sorted(names) if name.startswith(EXTRA)}
+        units = Units.from_json(description["units"])
+        suggested = {name: description[name] for name in ("training", "training_on_grid", "facts")}
+        return cls(trials, series["reference"], units, series.get("floor"), extra=extra, **suggested)
 
     def _named_series(self) -> dict[str, Series]:
-        others = {"reference": self.reference, "floor": self.floor, "validation": self.validation}
+        others = {"reference": self.reference, "floor": self.floor}
         named = {f"trial{index}": trial for index, trial in enumerate(self.trials)}
         named |= {EXTRA + name: series for name, series in self.extra.items()}
         return named | {name: series for name, series in others.items() if series is not None}

@@ -105,10 +105,9 @@ class Keys:
         return self._former.get(part, part) if isinstance(part, str) else part
 
     def renewed(self, stored: Record) -> Record:
-        """What a job has stored, under the present keys. That includes a table of `records`."""
+        """What a job has stored, under the present keys."""
         keys = {name: stored[name] for name in ("key", "plan_key", "score_key") if name in stored}
-        table = {"records": {n: self.renewed(r) for n, r in stored["records"].items()}} if "records" in stored else {}
-        return stored | {name: self._present.get(key, key) for name, key in keys.items()} | table
+        return stored | {name: self._present.get(key, key) for name, key in keys.items()}
 
     def renew(self, path: Path) -> None:
         if storage.is_ours(path) and (stored := storage.read_json_if_sound(path)) != (renewed := self.renewed(stored)):
@@ -116,6 +115,8 @@ class Keys:
 
 
 def upgraded_manifest(stored: Record) -> Record:
+    tuned_suite = "outside" if stored["scale"].startswith("outside") else "extended"
+    stored = {"suite": tuned_suite if stored.get("tune_on") else "paper"} | stored
     if "files" in stored:
         return stored
     return stored | {"files": [], "references": [], "note": f"{stored['note']} {FIRST_SCORING}".strip()}

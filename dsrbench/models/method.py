@@ -32,7 +32,6 @@ class Method(Plugin):
         the next sample. A trained method can then be given process noise.
     wants_delays: a single channel comes with its delay coordinates. Otherwise the method gets it as it was measured.
     stochastic: a free run is drawn by `sample_futures`. If it is not declared, the data decide.
-    search: the candidates of the fair tuning: six dictionaries of settings.
 
     Take all randomness from `self.seed`. Raise `Diverged` where fitting fails numerically.
     Whatever JSON data is put into `self.statistics` goes into the run record.
@@ -56,7 +55,6 @@ class Method(Plugin):
     takes_pushes: ClassVar[bool] = False
     takes_lags: ClassVar[bool] = False
     is_forced: ClassVar[bool] = False
-    search: ClassVar[list[Settings]] = []
     wants_delays: ClassVar[bool] = True
     contenders: ClassVar[list[str]] = []  # the methods among which held-out data choose in this one's place
     stochastic: bool = False
@@ -177,7 +175,6 @@ class TrainedMethod(Method):
     choices, minimum = recipe.CHOICES, recipe.MINIMUM
     _settings_of_recipe: Settings | None = None
     last_training: Trainer | None = None  # from which later stages choose the weights
-    search = [{"lr": lr, "forcing_interval": interval} for lr in (3e-3, 1e-2, 3e-2) for interval in (4, 16)]
 
     @property
     def recipe(self) -> recipe.Recipe:

@@ -21,6 +21,7 @@ from dsrbench.plugins.loader import PluginFile, find
 from dsrbench.plugins.module_files import helpers, imported_names
 
 DECLARED = read_yaml(BUNDLED / "revisions.yaml")
+RECIPES = "chosen", "derived"  # that a system may ask for; the first includes the second
 # The parts of the engine that a setting switches on, and those that come with a method's base class.
 SWITCHED = {"soap": ("optimizer", "soap"), "selection": ("keep", "closest")}
 INHERITED: dict[str, tuple[type, ...]] = {
@@ -35,7 +36,7 @@ INHERITED: dict[str, tuple[type, ...]] = {
 class Source(NamedTuple):
     hash: str
     names: set[str]  # all that the file imports, or takes from dsrbench
-    says_derived: bool
+    recipes: set[str]  # those that it names
 
 
 def digest(*parts: Any) -> str:
@@ -74,10 +75,11 @@ def of_engine(method: type[Method], settings: Settings, is_chosen: bool = False)
     return {part: DECLARED[part] for part in parts + ["choice"] * (is_chosen or bool(method.contenders))}
 
 
-def derives_settings(system: PluginFile) -> bool:
-    """Whether it asks for the recipe "derived". That is read from its source, since planning loads no data."""
-    is_inherited = system.parent is not None and derives_settings(system.parent)
-    return is_inherited or any(source.says_derived for source in sources(system.path))
+def recipe_of(system: PluginFile) -> str:
+    """The recipe that it asks for. That is read from its source, since planning loads no data."""
+    named = {name for source in sources(system.path) for name in source.recipes}
+    inherited = recipe_of(system.parent) if system.parent else "paper"
+    return next((name for name in RECIPES if name in named), inherited)
 
 
 def source_hash(path: Path) -> str:
@@ -99,12 +101,13 @@ def _parse(text: bytes) -> Source:
     try:
         tree = ast.parse(text)
     except (SyntaxError, ValueError):
-        return Source(hashlib.sha256(text).hexdigest(), set(), False)
+        return Source(hashlib.sha256(text).hexdigest(), set(), set())
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
             node.body = [statement for statement in node.body if not _is_inert(statement)] or [ast.Pass()]
     code = ast.unparse(tree)
-    return Source(digest(code), {name for node in ast.walk(tree) for name in _used(node)}, "'derived'" in code)
+    names = {name for node in ast.walk(tree) for name in _used(node)}
+    return Source(digest(code), names, {name for name in RECIPES if repr(name) in code})
 
 
 def _is_inert(statement: ast.stmt) -> bool:

@@ -9,6 +9,4 @@ group-components:
   data_short: 8
   floor_short: 32
   train_short: 16
-  train_search: 24
   score_short: 32
-  score_search: 48

@@ -94,7 +94,7 @@ def test_forecasts_lorenz_far_better_than_persistence(lorenz, name, settings):
     method.fit(lorenz.trials)
     restored = make_method(name, seed=1, **settings)
     restored.load_state(method.state())
-    assert error_relative_to_persistence(restored, lorenz.validation) < 0.2
+    assert error_relative_to_persistence(restored, lorenz.reference) < 0.2
 
 
 @needs("reservoirpy")
@@ -102,7 +102,7 @@ def test_reservoir_does_not_learn_across_trials(lorenz):
     method = make_method("reservoir", units=200)
     pieces = [lorenz.trials[0][start : start + 500] for start in range(4500, -1, -500)]
     method.fit([*pieces, lorenz.trials[0][:1]])
-    assert error_relative_to_persistence(method, lorenz.validation) < 0.01
+    assert error_relative_to_persistence(method, lorenz.reference) < 0.01
 
 
 @needs("reservoirpy")
@@ -110,7 +110,7 @@ def test_reservoir_does_not_learn_across_trials(lorenz):
 def test_reservoir_continues_any_context(lorenz, n_observed, tolerance):
     method = make_method("reservoir", units=200)
     method.fit(lorenz.trials)
-    truth = lorenz.validation.values[np.arange(0, 4000, 200)[:, None] + np.arange(n_observed + 5)]
+    truth = lorenz.reference.values[np.arange(0, 4000, 200)[:, None] + np.arange(n_observed + 5)]
     values = method.generate(truth[:, :n_observed], np.tile(np.arange(n_observed + 5.0), (len(truth), 1)))
     np.testing.assert_allclose(values[:, :n_observed], truth[:, :n_observed], atol=1e-12)
     assert np.abs(values - truth)[:, n_observed:].mean() < tolerance
@@ -161,8 +161,8 @@ def test_dysts_trajectories_are_independent_and_repeatable():
     np.testing.assert_array_equal(thinned.trials[0].values, whole.trials[0].subsample(0.2, seed=0).values)
     np.testing.assert_array_equal(thinned.reference.values, whole.reference.values)
     assert (thinned.training["sequence_length"], thinned.training["forcing_interval"]) == (40, 3)
-    four = [whole.trials[0], whole.reference, whole.validation, whole.floor]
-    assert np.abs(np.corrcoef([series.values[:, 0] for series in four]) - np.eye(4)).max() < 0.6
+    three = [whole.trials[0], whole.reference, whole.floor]
+    assert np.abs(np.corrcoef([series.values[:, 0] for series in three]) - np.eye(3)).max() < 0.6
 
 
 @needs("dysts")

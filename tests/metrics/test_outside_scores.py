@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 import dsrbench
-from dsrbench import Dataset, Series, Units
-from dsrbench.errors import InputError
 from dsrbench.library import runs
 from dsrbench.library.data import load_system
 
@@ -48,17 +46,6 @@ def test_the_simulation_error_is_in_the_files_own_units(outside_file):
     tests = {"rmse": multisine, "rmse_arrow": volts[100:40_575], "rmse_arrow_inside": volts[100:32_100]}
     expected = {name: 1000 * np.sqrt(np.mean((test[50:] - training.mean()) ** 2)) for name, test in tests.items()}
     assert scores_of("mean", load_system("silverbox", {}), *tests) == pytest.approx(expected)
-
-
-def test_tuning_sees_no_test_data_and_is_scored_on_what_it_did_not_train_on(tmp_path):
-    ramp, test = Series.regular(np.arange(100.0)[:, None]), Series.regular(-np.ones((9, 1)))
-    Dataset([ramp], test, Units.unscaled(["x"]), test, extra={"a.b": test}, held_out=0.3).save(tmp_path / "data.npz")
-    dataset = Dataset.load(tmp_path / "data.npz")
-    tuning = dataset.for_tuning()
-    assert list(dataset.extra) == ["a.b"] and (tuning.extra, tuning.floor) == ({}, None)
-    assert (tuning.trials[0].values.max(), tuning.reference.values.min(), len(dataset.trials[0])) == (69, 70, 100)
-    with pytest.raises(InputError, match="validation"):
-        Dataset([ramp], test, Units.unscaled(["x"])).for_tuning()
 
 
 @pytest.mark.parametrize(("context", "fewest", "most"), [(1, 99_980, 99_980), (100, 9000, 10_101)])

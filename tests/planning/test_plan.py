@@ -8,7 +8,6 @@ from workspace import ROOT, Workspace, documented_example
 
 from dsrbench import storage
 from dsrbench.bench.planning.plan import Plan
-from dsrbench.bench.tuning import best_candidate
 from dsrbench.config import load_config
 from dsrbench.errors import InputError
 from dsrbench.plugins import loader, revisions
@@ -153,6 +152,7 @@ def test_a_plugins_own_modules_count_as_its_code(tmp_path, monkeypatch, plugin, 
         ({"add_systems": ["absent.csv"]}, "no file absent.csv"),
         ({"only_experiments": ["lif10"]}, "Did you mean 'lif_10'"),
         ({"grid": "ful"}, "Did you mean 'full'"),
+        ({"scales": {"outside": {"searches": {}}}}, "Remove `searches` .* no longer tunes"),
         ({"seeds": 0}, "at seeds"),
         ({"seeds": "many"}, "at seeds"),
         ({"settings": {"lr": "fast"}}, "lr must be a number"),
@@ -198,75 +198,14 @@ def test_a_plugin_from_an_installed_package_is_found_without_importing_it(space,
         loader._entry_points.cache_clear()
 
 
-def test_tuning_validates_its_candidates_and_tests_only_the_winner():
-    jobs = Plan(load_config({"only_experiments": ["tuned_lorenz"]}), "extended").jobs
-    final = jobs["train tuned_lorenz/cplrnn_series/seed4"]
-    candidates = [jobs[need] for need in final.needs if need.startswith("score")]
-    assert [job.task["validating"] for job in candidates] == [True] * 6
-    trainings = [jobs[f"train {job.name}"].task for job in candidates]
-    assert len({(str(task["settings"]), task["seed"]) for task in trainings}) == 6
-    assert {task["seed"] for task in trainings} == {1000, 1001}
-    assert not final.task["validating"]
-    rivals = load_config()["experiments"]["regular"]["methods"]
-    assert {len(loader.find("method", name).declared.search) for name in rivals} == {6}
-
-
-def test_candidates_in_the_published_table_are_not_trained_again_and_still_choose(tmp_path):
-    config, row = load_config({"only_experiments": ["tuned_lorenz"]}), "tuned_lorenz/reservoir"
-    jobs = Plan(config, "extended").jobs
-    table = {
-        name: {"score_key": jobs[f"score {name}"].key, "metrics": {"d_stsp": abs(k - 3)}}
-        for k in range(6)
-        for name in (f"{row}/search{k}", f"{row}/search{k}_1")
-    }
-    table[f"{row}/search5"]["score_key"] = "of other code"
-    storage.write_json(tmp_path / "results" / "extended" / "candidates.json", {"records": table})
-    again = Plan(config, "extended").jobs
-    assert [name for name in again if name.startswith(f"train {row}/search")] == [f"train {row}/search5"]
-    final = again[f"train {row}/seed0"]
-    assert final.key == jobs[f"train {row}/seed0"].key
-    assert best_candidate(final.task["tuning"]) == jobs[f"train {row}/search3"].task["settings"]
-
-
-def test_a_scale_can_replace_a_methods_search():
-    def candidates(searches):
-        scale = {"searches": searches, "search_seeds": 1}
-        config = load_config({"only_experiments": ["tuned_lorenz"], "scales": {"extended": scale}})
-        jobs = Plan(config, "extended").jobs.values()
-        return [job.task["settings"] for job in jobs if job.kind == "train" and "/plrnn/search" in job.name]
-
-    assert [settings["noise"] for settings in candidates({"plrnn": [{}, {"noise": "0.3"}]})] == [0, 0.3]
-    assert len(candidates({"sindy": [{}]})) == 3
-    for misspelt in ({"plrn": [{}]}, {"plrnn": [{"nois": 1}]}):
-        with pytest.raises(InputError, match="plrnn|noise"):
-            candidates(misspelt)
-
-
-def test_short_candidates_hand_on_their_settings_but_not_their_epochs():
-    scale = {"searches": {"plrnn": [{"lr": 0.1}, {"epochs": 30}]}, "search_seeds": 1, "search_effort": 0.1}
-    config = {"only_experiments": ["tuned_lorenz"], "scales": {"extended": scale}}
-    jobs = Plan(load_config(config | {"method_settings": {"plrnn": {"epochs": 200}}}), "extended").jobs
-    assert [jobs[f"train tuned_lorenz/plrnn/search{k}"].task["settings"]["epochs"] for k in range(2)] == [20, 3]
-    offered = [entry["settings"] for entry in jobs["train tuned_lorenz/plrnn/seed0"].task["tuning"]]
-    assert [(settings["lr"], settings["epochs"]) for settings in offered] == [(0.1, 200), (0.01, 30)]
-    assert "epochs" not in jobs["train tuned_lorenz/reservoir/search0"].task["settings"]
-
-
-def test_the_best_mean_rank_wins_the_tuning(tmp_path):
-    scores = [{}, {"d_stsp": 0.1, "vpt": 1}, {"d_stsp": 0.2, "vpt": 9}, {"d_stsp": 0.3, "vpt": 2}]
-    for k, metrics in enumerate(scores):
-        storage.write_json(tmp_path / str(k) / "run.json", {"metrics": metrics})
-    assert best_candidate([{"folder": tmp_path / str(k), "settings": k} for k in range(4)]) == 2
-
-
-def test_one_lucky_seed_does_not_win_the_tuning():
-    scores = {"lucky": [0.1, None], "steady": [0.2, 0.3], "poor": [0.4, 0.5]}
-    runs = [
-        {"settings": name, "metrics": {"d_stsp": pair[seed]} if pair[seed] else {}}
-        for seed in range(2)
-        for name, pair in scores.items()
-    ]
-    assert (best_candidate(runs[:3]), best_candidate(runs)) == ("lucky", "steady")
+def test_a_new_choice_on_held_out_data_reaches_the_systems_that_ask_for_it(space, monkeypatch):
+    for recipe in ("chosen", "derived"):
+        source = f"import dsrbench\nRECIPE = '{recipe}'\nclass Own(dsrbench.System): pass"
+        space.write(f"systems/{recipe}.py", source)
+    overrides = {"add_systems": ["chosen", "derived"], "only_methods": ["plrnn"]}
+    before = keys(**overrides)
+    monkeypatch.setitem(revisions.DECLARED, "choice", 99)
+    assert changed(before, keys(**overrides)) == {"chosen/plrnn"}
 
 
 @pytest.mark.parametrize("timeout", [9999999, "1e300", 0, "off", False, float("inf")])

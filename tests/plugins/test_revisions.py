@@ -144,7 +144,7 @@ def dataset_numbers(dataset):
     """The sums of a chaotic series would depend on the machine's rounding, so dysts gives only its sampling."""
     trial = dataset.trials[0]
     sums = [] if dataset.units.columns[0] == "x1" else [np.abs(trial.values).mean(), *dataset.reference.values[7]]
-    if dataset.held_out:  # an outside benchmark, of which we keep no sample
+    if "recipe" in dataset.training:  # an outside benchmark, of which we keep no sample
         sums = [np.abs(series.values).mean() for series in (trial, dataset.reference, *dataset.extra.values())]
     return [len(trial), trial.times.sum(), len(dataset.reference), dataset.units.time_step, *sums]
 

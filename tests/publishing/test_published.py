@@ -18,7 +18,6 @@ from dsrbench.library.data import load_system
 from dsrbench.library.runs import score_into
 
 PUBLISHED = ROOT / "results" / "published"
-FORCED = {"plrnn", "cplrnn_series", "node_tsit5", "shplrnn", "gru", "lstm"}
 SCALES = sorted(path.parent.name for path in PUBLISHED.glob("*/plan.json"))
 
 
@@ -100,13 +99,11 @@ def test_the_workflow_names_exactly_the_files_of_the_report(scale):
     assert [path.name for path in folder.glob("tables/*.md") if NOTHING in path.read_text()] == []
 
 
-@pytest.mark.parametrize("scale", SCALES)
+@pytest.mark.parametrize("scale", [scale for scale in SCALES if not Results(PUBLISHED / scale).tuned])
 def test_a_copy_of_the_published_runs_retrains_nothing(tmp_path, monkeypatch, scale):
     (tmp_path / "results").mkdir()
     (tmp_path / "results" / scale).symlink_to(PUBLISHED / scale)  # planning writes nothing
     monkeypatch.chdir(tmp_path)
     plan = Plan(load_config(), scale)
     published = {job.identity for job in plan.jobs.values() if job.kind == "train" and job.outputs[0].exists()}
-    stale = {plan.jobs[identity].task["method"] for identity in published & plan.pending().keys()}
-    # Outside the paper, the models with forcing were published with an earlier revision of the choice of weights.
-    assert len(published) > 100 and stale <= (set() if scale == "paper" else FORCED)
+    assert len(published) > 100 and published.isdisjoint(plan.pending())

@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from workspace import ROOT, Workspace
+from workspace import Workspace
 
 from dsrbench import storage
 from dsrbench.bench.evidence.results import Results
@@ -87,21 +87,3 @@ def test_a_model_that_cannot_be_drawn_is_named(space):
         weights.write_bytes(b"cut short")
     printed = space.dsrbench("run", "published", "--cores", 1).stderr
     assert "is drawn without its roll-out" in printed and "weights.npz is truncated" in printed
-
-
-def test_the_candidates_of_a_tuning_are_published_as_one_table(tmp_path):
-    folder, source = tmp_path / "extended", ROOT / "results" / "published" / "extended"
-    folder.mkdir()
-    shutil.copy(source / "plan.json", folder)
-    row = Results(source).row("tuned_lorenz", "plrnn")
-    for run in row.candidates:
-        bulk = {"units": {"columns": ["x"]}, "statistics": run.record["statistics"] | {"loss_curve": [2.0, 1.0]}}
-        storage.write_json(folder / run.folder.relative_to(source) / "run.json", run.record | bulk)
-    published = collect(folder)
-    assert [path.name for path in sorted(published.rglob("*.json"))] == ["candidates.json", "plan.json"]
-    found = Results(published).row("tuned_lorenz", "plrnn").candidates
-    assert len(found) == 6 and [run.record for run in found] == [run.record for run in row.candidates]
-
-    shutil.rmtree(folder / row.candidates[0].folder.relative_to(source))
-    with pytest.raises(InputError, match="1 published runs are missing"):
-        collect(folder)

@@ -66,10 +66,10 @@ def test_lorenz_is_distributed_like_the_authors_data(outside_file):
     np.testing.assert_allclose(np.diff(ours, axis=0).std(0), np.diff(theirs, axis=0).std(0), rtol=0.03)
 
 
-def test_lorenz_holds_out_trajectories_on_request():
+def test_lorenz_holds_out_a_trajectory_on_request():
     dataset = load("lorenz63", n_steps=500, held_out=True)
-    series = (dataset.trials[0], dataset.reference, dataset.validation, dataset.floor)
-    assert len({one.values.tobytes() for one in series}) == 4
+    series = (dataset.trials[0], dataset.reference, dataset.floor)
+    assert len({one.values.tobytes() for one in series}) == 3
 
 
 def test_lif_equals_the_authors_series(outside_file):

@@ -87,6 +87,6 @@ def test_each_kind_of_method_has_the_robust_gradient_of_finite_differences(monke
 def test_the_defaults_learn_a_flow_with_a_slow_and_a_fast_part():
     """A model that settles on a cycle inside the attractor, as most do under squared errors, scores 3."""
     flow = load_system("dysts", {"name": "GlycolyticOscillation"})
-    true = flow.validation.values
+    true = flow.reference.values
     models = (dsrbench.fit("plrnn", flow.trials[0].values, epochs=100, seed=seed) for seed in range(3))
     assert np.median([dsrbench.score(true, model.forecast(true[:1], len(true)))["d_stsp"] for model in models]) < 0.5

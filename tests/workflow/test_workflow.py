@@ -202,14 +202,12 @@ def test_names_from_a_file_stay_text(tmp_path, name):
 
 
 @pytest.mark.slow
-def test_an_outside_benchmark_is_tuned_on_training_data_and_shown_beside_its_records(tmp_path, outside_file):
+def test_an_outside_benchmark_is_shown_beside_its_records(tmp_path, outside_file):
     outside_file("dataBenchmark.csv")
     space = Workspace(tmp_path)
     space.configure(only_experiments=["cascaded_tanks"])
     space.results = tmp_path / "results" / "outside_quick"
     space.dsrbench("run", "outside_quick", "--cores", 2)
-    candidate, final = (space.record(f"cascaded_tanks/plrnn/{name}") for name in ("search0", "seed0"))
-    assert candidate["data_hash"] != final["data_hash"] and candidate["metrics"]["rmse"] != final["metrics"]["rmse"]
     table = (space.results / "tables" / "outside_cascaded_tanks.md").read_text()
     assert table.index("PLRNN") < table.index("Published by others") < table.index("0.217")
     assert "Nothing to be done" in space.dsrbench("run", "outside_quick", "--cores", 2).stderr

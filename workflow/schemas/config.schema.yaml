@@ -40,7 +40,6 @@ properties:
         varies: {type: string}
         grid: *lists
         metrics: *names
-        tune_on: *names
         settings: *settings
         method_settings: *settings_by_name
         relative_cost: {<<: *positive, default: 1.0}
@@ -68,12 +67,8 @@ properties:
         sample: *count
         grid_size: {<<: *count, default: 8}
         search_size: *count
-        search_seeds: {<<: *count, default: 1}
-        search_effort: {type: number, exclusiveMinimum: 0, maximum: 1, default: 1}
-        searches: {type: object, additionalProperties: {type: array, minItems: 1, items: {type: object}}, default: {}}
         folder: {type: string}
         timeout: {<<: *timeout, default: 14400}
-        tune_on: *names
         settings: *settings
         method_settings: *settings_by_name
         experiment_seeds: {type: object, additionalProperties: *count, default: {}}

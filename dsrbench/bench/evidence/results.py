@@ -19,7 +19,7 @@ from dsrbench.library.data import MANIFEST, dataset_of
 from dsrbench.scoring import rollout
 from dsrbench.storage import Record
 
-CANDIDATES = "candidates.json"  # published results hold the records of the tuning here, by name
+CANDIDATES = "candidates.json"  # published results of earlier versions hold the records of the tuning here, by name
 WITHOUT_EXCERPTS = "outside"  # the scale whose published figures must not show its data
 
 
@@ -138,7 +138,7 @@ class Experiment:
         directions = {name: metric["higher_is_better"] for name, metric in manifest["metrics"].items()}
         self.rows = []
         for row in entry["rows"]:
-            runs, candidates = (list(_ended(row[kind], folder, collected)) for kind in ("runs", "candidates"))
+            runs, candidates = (list(_ended(row.get(kind, []), folder, collected)) for kind in ("runs", "candidates"))
             about = {key: row[key] for key in ("method", "label", "variant", "summary", "data_driven", "left_out")}
             if row["wanted"] or runs:
                 self.rows.append(
@@ -187,7 +187,8 @@ class Results:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.manifest = manifest = migration.upgraded_manifest(storage.read_json(folder / MANIFEST))
-        self.scale, self.tuned = manifest["scale"], bool(manifest["tune_on"])
+        self.scale, self.suite = manifest["scale"], manifest["suite"]
+        self.tuned = bool(manifest.get("tune_on"))  # as earlier versions did in `extended` and `outside`
         collected = collected_candidates(folder)
         everything = [
             (Experiment(entry, folder, manifest, collected), entry["wanted"]) for entry in manifest["experiments"]

@@ -19,6 +19,7 @@ from dsrbench.plugins import loader, revisions
 from dsrbench.reading.options import ReadOptions
 
 STUDIES = BUNDLED / "workflow" / "studies"
+CLOSED_SUITES = "extended", "outside"  # fixed tasks, to which no system is added and on which no grid is run
 
 
 @dataclass
@@ -54,10 +55,14 @@ class Experiment:
         return keys.digest(source, self.own_settings)
 
     @cached_property
+    def recipe(self) -> str:
+        """Where the settings come from: "paper", "derived" from the data, or "chosen" on held-out data."""
+        return "chosen" if "file" in self.source else revisions.recipe_of(loader.find("system", self.system))
+
+    @property
     def derivation(self) -> dict[str, int]:
         """The revision of the settings that are derived from its data, if any are."""
-        is_derived = "file" in self.source or revisions.derives_settings(loader.find("system", self.system))
-        return {"derived_settings": revisions.DECLARED["derived_settings"]} if is_derived else {}
+        return {"derived_settings": revisions.DECLARED["derived_settings"]} if self.recipe != "paper" else {}
 
     @cached_property
     def _may_suggest(self) -> Settings:
@@ -66,9 +71,8 @@ class Experiment:
 
     def engine(self, method: type[Method], given: Settings) -> dict[str, int]:
         """The revisions of all shared code that may take part in a run. Its job finds out which really does."""
-        engine = revisions.of_engine(
-            method, method.inherited("defaults") | self._may_suggest | given, "file" in self.source
-        )
+        settings = method.inherited("defaults") | self._may_suggest | given
+        engine = revisions.of_engine(method, settings, self.recipe == "chosen")
         return engine | (self.derivation if "trainer" in engine else {})
 
 
@@ -93,7 +97,7 @@ def experiments_of(config: Config, scale: str) -> dict[str, Experiment]:
         if entry["suite"] == options["suite"]
         for experiment in _configured(name, entry, options)
     ]
-    if not options["tune_on"]:  # added data has no validation series to tune on
+    if options["suite"] not in CLOSED_SUITES:
         found += [_added(entry, config["own_data"]) for entry in config["add_systems"]]
     by_name: dict[str, Experiment] = {}
     only = config["only_experiments"]
@@ -169,8 +173,7 @@ def _check_overrides(config: Config, scale: Config, experiments: Iterable[Experi
     for name in (*config["only_experiments"], *scale["experiment_settings"], *scale["experiment_seeds"]):
         if name not in groups:
             raise unknown("experiment", name, groups)
-    _known("method", [*config["only_methods"], *config["grids"], *config["references"], *scale["searches"]])
-    _known("metric", [name for layer in layers for name in layer.get("tune_on", [])])
+    _known("method", [*config["only_methods"], *config["grids"], *config["references"]])
     studies = [path.stem for path in STUDIES.glob("*.py")]
     for name in scale["studies"].keys() - studies:
         raise unknown("study", name, studies)

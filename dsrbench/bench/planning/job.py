@@ -74,5 +74,4 @@ class Job:
             return found.get("score_key") == self.key and not record.faults(found)
         # Another machine may simulate a chaotic system to other numbers.
         data = read_json_if_sound(Path(self.task["data"]).with_suffix(".json"))
-        stored = (self.task["validating"] and data.get("tuning_hash")) or data.get("training_hash", found["data_hash"])
-        return (data_hash or stored) == found["data_hash"]
+        return (data_hash or data.get("training_hash", found["data_hash"])) == found["data_hash"]

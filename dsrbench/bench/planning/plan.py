@@ -9,7 +9,6 @@ from typing import Any
 
 from dsrbench import storage
 from dsrbench.bench.evidence.ledger import Ledger
-from dsrbench.bench.evidence.results import CANDIDATES, collected_candidates
 from dsrbench.bench.planning.experiments import STUDIES, Experiment, experiments_of, scale_folder
 from dsrbench.bench.planning.job import Job
 from dsrbench.bench.planning.report_files import report_files
@@ -50,14 +49,13 @@ class Plan:
         self._data_keys: dict[str, str] = {}
         self._derived: dict[str, list[str]] = {}  # the version of a system's derived settings, if it has any
         self._training_hashes: dict[str, str] = {}  # of files that must be read anew, but have runs
-        self._collected = collected_candidates(self.folder)
         self.experiments = experiments_of(config, scale)
         entries = [self._add_experiment(experiment) for experiment in self.experiments.values()]
         self.manifest: dict[str, Any] = {
             "scale": scale,
             "note": self.options["note"],
             "overrides": {key: config[key] for key in ("settings", "method_settings", "seeds") if config.get(key)},
-            "tune_on": self.options["tune_on"],
+            "suite": self.options["suite"],
             "references": list(dict.fromkeys(config["references"] + config["own_data"]["baselines"])),
             "experiments": entries,
             "metrics": {name: _describe_metric(name) for entry in entries for name in entry["metrics"]},
@@ -132,7 +130,6 @@ class Plan:
     def _add_row(self, experiment: Experiment, row: Row, data: Job | None) -> Config:
         plugin, left_out = self._find("method", row.method), self._missing("method", row.method)
         data = data if self._is_wanted(row) and not left_out else None
-        candidates = [self._add_run(experiment, row, run, data, []) for run in row.candidates]
         return {
             "method": row.method,
             "label": plugin.label,
@@ -141,46 +138,34 @@ class Plan:
             "data_driven": plugin.declared.data_driven,
             "wanted": bool(data or left_out),
             "left_out": left_out,
-            "candidates": candidates,
-            "runs": [self._add_run(experiment, row, run, data, candidates) for run in row.runs],
+            "runs": [self._add_run(experiment, row, run, data) for run in row.runs],
         }
 
-    def _add_run(self, experiment: Experiment, row: Row, run: Run, data: Job | None, searched: list[Config]) -> Config:
+    def _add_run(self, experiment: Experiment, row: Row, run: Run, data: Job | None) -> Config:
         """Add the run's jobs unless `data` is None. Returns its entry in the manifest."""
         name, code = f"{experiment.name}/{row.name}/{run.name}", self._code("method", row.method)
         declared = self._find("method", row.method).declared
         derived = self._derived[experiment.name] if issubclass(declared, TrainedMethod) else []
-        request = [self._data_keys[experiment.name], code, run.settings, run.seed, searched, *derived]
+        request = [self._data_keys[experiment.name], code, run.settings, run.seed, [], *derived]  # [] keeps old keys
         key = self.keys.digest(request, engine=experiment.engine(declared, run.settings))
-        entry, validating = {"name": name, "key": key}, run in row.candidates
-        metrics = (experiment.entry.get("tune_on") or self.options["tune_on"]) if validating else experiment.metrics
-        if not data or self._is_collected(name, score_key := self.keys.digest(key, self._scoring_code(metrics))):
+        entry = {"name": name, "key": key}
+        if not data:
             return entry
+        score_key = self.keys.digest(key, self._scoring_code(experiment.metrics))
         labels = {"experiment": experiment.name, "system": experiment.system, "plan_key": key}
-        scoring = {"data": str(data.outputs[1]), "metrics": metrics, "validating": validating}
-        scoring |= {"score_key": score_key, "labels": labels}
-        searches = [job for tried in searched if (job := self.jobs.get(f"score {tried['name']}"))]
-        tuning = [
-            self._scores_of(tried["name"]) | {"settings": candidate.offered}
-            for tried, candidate in zip(searched, row.candidates, strict=False)
-        ]
-        task = scoring | {"method": row.method, "seed": run.seed, "settings": run.settings, "tuning": tuning}
-        needs = [data, *(self._compilations() if issubclass(declared, ReluMethod) else []), *searches]
+        scoring = {
+            "data": str(data.outputs[1]),
+            "metrics": experiment.metrics,
+            "score_key": score_key,
+            "labels": labels,
+        }
+        task = scoring | {"method": row.method, "seed": run.seed, "settings": run.settings}
+        needs = [data, *(self._compilations() if issubclass(declared, ReluMethod) else [])]
         train = self._add("train", name, key, [f"runs/{name}/{record.WEIGHTS}"], task, needs)
         train.seconds = self._estimate(experiment, row, run)
-        train.priority = 1 if validating else 1 / (2 + run.seed)  # so that an interrupted workflow has every cell
+        train.priority = 1 / (2 + run.seed)  # so that an interrupted workflow has every cell
         self._add("score", name, score_key, [f"runs/{name}/{record.RECORD}"], scoring, [train, data], priority=2)
         return entry
-
-    def _is_collected(self, name: str, score_key: str) -> bool:
-        """A copy of published results has its candidates' scores in one table, and needs no more of them."""
-        is_listed = self.keys.renewed(self._collected.get(name, {})).get("score_key") == score_key
-        return is_listed and not (self.folder / "runs" / name).exists()
-
-    def _scores_of(self, candidate: str) -> Config:
-        if f"score {candidate}" in self.jobs:
-            return {"folder": str(self.folder / "runs" / candidate)}
-        return {"metrics": self._collected[candidate]["metrics"]}
 
     def _estimate(self, experiment: Experiment, row: Row, run: Run) -> float | None:
         costs = self.config["costs"]
@@ -218,7 +203,7 @@ class Plan:
     def store(self) -> None:
         """The manifest; and the jobs, which a cluster's nodes follow."""
         ledger = Ledger(self.folder)
-        for pattern in (CANDIDATES, "data/*.json", "studies/*.json", "runs/*/*/*/*.json"):
+        for pattern in ("data/*.json", "studies/*.json", "runs/*/*/*/*.json"):
             for path in self.folder.glob(pattern):
                 self.keys.renew(path)
         storage.write_json(self.folder / MANIFEST, self.manifest)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from dsrbench.bench.planning.experiments import Experiment
+from dsrbench.bench.planning.experiments import CLOSED_SUITES, Experiment
 from dsrbench.config import Config, read_yaml
 from dsrbench.locations import BUNDLED
 
@@ -29,7 +29,8 @@ def report_files(config: Config, scale: str, experiments: list[Experiment]) -> l
 
 def _subjects(entry: Config, config: Config, scale: Config, experiments: list[Experiment]) -> Iterator[Experiment]:
     study = scale["studies"].get(entry.get("study")) if config["run_studies"] else None
-    if bool(scale["tune_on"]) != entry.get("tuned", False) or ("study" in entry and not study):
+    is_of_suite = scale["suite"] == entry["suite"] if "suite" in entry else scale["suite"] not in CLOSED_SUITES
+    if not is_of_suite or ("study" in entry and not study):
         return
     needed = entry.get("methods") or (study and study["methods"])
     for experiment in experiments:

@@ -1,18 +1,15 @@
 """The rows of an experiment's table, and the runs behind each."""
 
-import math
 import random
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from dsrbench.bench.planning.experiments import Experiment, combinations
+from dsrbench.bench.planning.experiments import CLOSED_SUITES, Experiment, combinations
 from dsrbench.config import Config
 from dsrbench.errors import InputError
 from dsrbench.library.record import slug
 from dsrbench.models.declaration import Settings
 from dsrbench.plugins import loader
-
-SEARCH_SEED = 1000  # the first; apart from the seeds that are reported
 
 
 @dataclass
@@ -23,11 +20,6 @@ class Run:
 
 
 @dataclass
-class Candidate(Run):
-    offered: Settings  # what the reported runs take over if it wins; it may be tried with fewer epochs itself
-
-
-@dataclass
 class Row:
     """`summary` says how a cell is made: the "median" over seeds, or the "best" of a grid."""
 
@@ -35,7 +27,6 @@ class Row:
     variant: Settings
     summary: str
     runs: list[Run]
-    candidates: list[Candidate] = field(default_factory=list)  # of the tuning, whose winner the runs take over
 
     @property
     def name(self) -> str:
@@ -55,27 +46,14 @@ def rows_of(config: Config, scale: Config, experiment: Experiment) -> Iterator[R
         for point in combinations(axes):
             variant = plugin.checked(point)
             runs = [Run(f"seed{k}", k, base | variant) for k in range(1 if declared.deterministic else n_seeds)]
-            candidates = list(_candidates(scale, experiment, method, base | variant)) if scale["tune_on"] else []
-            yield Row(method, variant, "median", runs, candidates)
-
-
-def _candidates(scale: Config, experiment: Experiment, method: str, base: Settings) -> Iterator[Candidate]:
-    plugin = loader.find("method", method)
-    search = scale["searches"].get(method, plugin.declared.search)[: scale.get("search_size")]
-    for j in range(1 if plugin.declared.deterministic else scale["search_seeds"]):
-        for k, point in enumerate(search):
-            tried = offered = base | plugin.checked(point)
-            epochs = plugin.declared.resolve(offered, experiment.own_settings).get("epochs")
-            if epochs and scale["search_effort"] < 1:
-                tried = offered | {"epochs": math.ceil(scale["search_effort"] * epochs)}
-            yield Candidate(f"search{k}" + f"_{j}" * (j > 0), SEARCH_SEED + j, tried, offered)
+            yield Row(method, variant, "median", runs)
 
 
 def _grid(config: Config, scale: Config, experiment: Experiment, method: str) -> list[Settings]:
     """The best of a grid is picked on the scores themselves. That is for the paper's tables only."""
     own = experiment.entry.get("grid")
     axes = own or config["grids"].get(method)
-    if not axes or not experiment.entry or scale["tune_on"]:
+    if not axes or not experiment.entry or scale["suite"] in CLOSED_SUITES:
         return []
     points = list(combinations(axes))
     random.Random(0).shuffle(points)  # one order, so that a larger sample extends a smaller one

@@ -176,12 +176,12 @@ class Targets:
         return math.ceil(LEAST_MINUTES.get(job.kind, 2) * slowdown + seconds / 60)
 
     def bundle(self, kind: str) -> Lookup:
-        """The group of a short job. The tuning's runs have their own, since other runs wait for them."""
+        """The group of a short job."""
 
         def lookup(wildcards: Any) -> str | None:
             job = self._job(kind, wildcards)
             is_short = job.seconds is not None and job.seconds < SHORT_SECONDS
-            return f"{kind}_{'search' if job.task.get('validating') else 'short'}" if is_short else None
+            return f"{kind}_short" if is_short else None
 
         return lookup
 

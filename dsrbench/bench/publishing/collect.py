@@ -9,7 +9,7 @@ from pathlib import Path
 
 from dsrbench import storage
 from dsrbench.bench.evidence.ledger import PUBLISHED, Ledger
-from dsrbench.bench.evidence.results import CANDIDATES, Results, collected_candidates
+from dsrbench.bench.evidence.results import Results
 from dsrbench.errors import InputError, without_traceback
 from dsrbench.library import record
 from dsrbench.library.data import MANIFEST
@@ -27,40 +27,24 @@ def kept_files(results: Results) -> Iterator[Path]:
             yield from (path for name in (record.RECORD, record.WEIGHTS) if (path := run.folder / name).is_file())
 
 
-def _abridged(found: record.Record) -> record.Record:
-    """Without the two largest parts of a record, which no report reads of a candidate."""
-    statistics = {name: value for name, value in found.get("statistics", {}).items() if name != "loss_curve"}
-    return {name: value for name, value in found.items() if name != "units"} | {"statistics": statistics}
-
-
-def candidate_records(results: Results) -> dict[str, record.Record]:
-    candidates = (run for _, row, run in results.all_runs() if run in row.candidates)
-    return {run.folder.relative_to(results.folder / "runs").as_posix(): _abridged(run.record) for run in candidates}
-
-
 def collect(folder: Path) -> Path:
     """Returns the published folder. It refuses to lose a run that is there already."""
     results, target = Results(folder), folder.parent / PUBLISHED / folder.name
     if faults := results.faults():
         raise InputError(f"{folder} has failed jobs, such as {': '.join(faults[0])}. Run its target again.")
     names = [path.relative_to(folder) for path in kept_files(results)]
-    candidates = candidate_records(results)
-    in_table = {Path("runs", name, record.RECORD) for name in candidates}
     published = {path.relative_to(target) for path in target.glob(f"runs/**/{record.RECORD}")}
-    published |= {Path("runs", name, record.RECORD) for name in collected_candidates(target)}
-    if lost := sorted(published - set(names) - in_table):
+    if lost := sorted(published - set(names)):
         raise InputError(
             f"{len(lost)} published runs are missing from {folder}, such as {lost[0].parent}. "
             f"Copy them there and run the target, or delete {target} to replace it."
         )
-    Ledger(target).refuse_foreign([*map(str, names), CANDIDATES, *results.manifest["files"]])
+    Ledger(target).refuse_foreign([*map(str, names), *results.manifest["files"]])
     for name in names:
         if name.name == record.WEIGHTS:
             storage.write_arrays(target / name, storage.read_arrays(folder / name), compact=True)
         else:
             storage.write_json(target / name, storage.read_json(folder / name), compact=True)
-    if candidates:
-        storage.write_json(target / CANDIDATES, {"records": candidates}, compact=True)
     return target
 
 

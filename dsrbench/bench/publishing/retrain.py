@@ -17,7 +17,6 @@ def retrain(folder: Path) -> Record:
     stored = record.read(folder)
     if (dataset := dataset_of_run(folder)) is None:
         raise InputError(f"{folder} is not in its place among a workflow's results, so its data are unknown.")
-    dataset = dataset.for_tuning() if folder.name.startswith("search") else dataset
     metrics = [name for name in stored["metrics"] if name in loader.available("metric")]
     run = runs.describe_run(stored["method"], dataset, stored["settings"], stored["seed"])
     return runs.train_and_score(run, dataset, metrics)
