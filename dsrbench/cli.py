@@ -66,6 +66,7 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("data", help="a system's name or a file")
     sub.add_argument("--out", type=Path, required=True, metavar="DIR")
     sub.add_argument("--seed", type=_whole_number(0), default=0, metavar="N")
+    sub.add_argument("--members", type=_whole_number(1), default=1, metavar="N", help="train an ensemble, on all cores")
     sub.add_argument("--overwrite", action="store_true", help="replace another finished run in DIR")
     add_reading_arguments(sub)
 
@@ -77,6 +78,13 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("--inputs", type=Path, metavar="FILE", help="of a driven model, with a row for each sample")
     sub.add_argument("--out", type=Path, required=True, metavar="FILE", help=".npy, .npz, .csv, .tsv or .txt")
     sub.add_argument("--n-relu", type=_whole_number(0), metavar="P", help="of a .jld2 checkpoint")
+
+    sub = command("states", "models", "write the latent path of a trained model behind a recording")
+    sub.add_argument("model", type=Path, metavar="DIR", help="a run's folder")
+    sub.add_argument("file", type=Path, help="it is read as the training data were")
+    sub.add_argument("--inputs", type=Path, metavar="FILE", help="of a driven model, unless the recording has them")
+    sub.add_argument("--out", type=Path, required=True, metavar="FILE", help=".npy, .npz, .csv, .tsv or .txt")
+    sub.add_argument("--plot", type=Path, metavar="PNG", help="draw it with the fixed points and the flow")
 
     sub = command("analyze", "models", "find fixed points, limit cycles and Lyapunov exponents", json=True)
     sub.add_argument("model", type=Path, metavar="DIR", help="a run's folder, or a .jld2 checkpoint")

@@ -1,10 +1,8 @@
 """A shallow PLRNN with process and observation noise, fitted by the likelihood of an extended Kalman filter."""
 
-from typing import Any
-
 import numpy as np
 
-from dsrbench.analysis.shallow_map import ShallowMap, summarize_map
+from dsrbench.analysis.maps import Map, ReadOut, ShallowMap
 from dsrbench.data.dataset import Series
 from dsrbench.models.declaration import Settings
 from dsrbench.models.kalman_filter import STRETCH, Filter, Rows, System, in_steps
@@ -194,23 +192,21 @@ class KalmanPlrnn(TrainedMethod):
         path = np.concatenate([means[row, seen], states[row, asked[:, 1:]]], axis=1)
         return self._read_out(path, inputs).clip(-limits[:, None], limits[:, None])
 
-    def smooth_series(self, series: Series) -> np.ndarray:
+    def latent_path(self, series: Series) -> np.ndarray:
         self._ready_to_estimate()
-        inputs, limits = _given(series.inputs, series.times), self._limits(series.values)
-        row, places = in_steps(series.values[None], series.times[None], inputs[None])
-        return self._read_out(self._filter.smoothed(row)[places[0]], inputs).clip(-limits, limits)
+        row, places = in_steps(series.values[None], series.times[None], _given(series.inputs, series.times)[None])
+        return self._filter.smoothed(row)[places[0]].astype(float)
 
-    def analyze_dynamics(self, start: np.ndarray, inputs: np.ndarray | None) -> dict[str, Any]:
-        """Of the map without its noise."""
-        system = self._ready_to_estimate()
-        size, held = len(system.A), np.zeros(0) if inputs is None else inputs
-        z0 = self._filter.filtered(in_steps(start[None, None], np.zeros((1, 1)), held[None, None])[0])[0][0, 0]
-        A, W1, W2 = (matrix.astype(float) for matrix in system[:3])
-        h1, h2 = (matrix[:, size:] @ np.append(held, 1) for matrix in (A, W2))
-        summary = summarize_map(ShallowMap(np.eye(size) + A[:, :size], W1, W2[:, :size], h1, h2), z0)
-        for point in summary["fixed_points"]:
-            point["observed"] = self._read_out(np.array(point["state"]), held).tolist()
-        return summary
+    def smooth_series(self, series: Series) -> np.ndarray:
+        limits = self._limits(series.values)
+        return self._read_out(self.latent_path(series), _given(series.inputs, series.times)).clip(-limits, limits)
+
+    def as_map(self, level: np.ndarray) -> tuple[Map, ReadOut]:
+        A, W1, W2 = (matrix.astype(float) for matrix in self.system()[:3])
+        size = len(A)
+        h1, h2 = (matrix[:, size:] @ np.append(level, 1) for matrix in (A, W2))
+        model = ShallowMap(np.eye(size) + A[:, :size], W1, W2[:, :size], h1, h2)
+        return model, lambda states: self._read_out(states, np.tile(level, (len(states), 1)))
 
     def _ready_to_estimate(self) -> System:
         self._filter.use(self.system(), self.settings["widening"])

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from dsrbench import Series, TorchMethod
+from dsrbench.analysis.maps import Map, ReadOut, SmoothMap, orbit_of
 from dsrbench.errors import InputError
 from dsrbench.solvers.tracing.compiler import Scan
 from dsrbench.solvers.tracing.scan import eager_scan
@@ -203,13 +204,37 @@ class LatentOde(TorchMethod):
         return (squared_error + 2 * self.settings["observation_sd"] ** 2 * divergence) / values.numel()
 
     def _predict(self, scan: Scan, observed: Tensor, times: Tensor) -> Tensor:
+        return self._solve(scan, self._encoded(scan, observed, times), times / (TICKS_PER_UNIT * self.module.tick))
+
+    def _encoded(self, scan: Scan, observed: Tensor, times: Tensor) -> Tensor:
         # Thin the context to the spacing of training, which the scored series need not share.
         elapsed = times[:, : observed.shape[1]].mean(dim=0)
         wanted = self.module.encoder_gap * torch.arange(int(self.module.encoder_count))
         shown = (elapsed[:, None] - wanted).abs().argmin(dim=0).unique()
         times = times / (TICKS_PER_UNIT * self.module.tick)
-        first, _ = self.module.encoder.encode(scan, observed[:, shown], times[:, shown])
-        return self._solve(scan, first, times)
+        return self.module.encoder.encode(scan, observed[:, shown], times[:, shown])[0]
+
+    @torch.no_grad()
+    def latent_path(self, series: Series) -> np.ndarray:
+        """Each state is encoded from the samples that follow it. The last ones, which lack those, run freely."""
+        windows = torch.tensor(series.values).float().unfold(0, min(self.context, len(series)), 1).mT
+        times = torch.arange(windows.shape[1]).double().expand(len(windows), -1)
+        states = self._encoded(eager_scan, windows, times).double().numpy()
+        return np.vstack([states[:-1], orbit_of(self.as_map(np.zeros(0))[0], states[-1], windows.shape[1])])
+
+    def as_map(self, level: np.ndarray) -> tuple[Map, ReadOut]:
+        tick = float(self.module.tick)
+        n_steps = math.ceil(1 / (tick * self.settings["step"]))
+        solver = SolverStep(self.module.field, self.module.decoder, 1 / (n_steps * tick * TICKS_PER_UNIT))
+
+        @torch.no_grad()
+        def step(states: np.ndarray) -> np.ndarray:
+            state = torch.tensor(states).float()
+            for _ in range(n_steps):
+                state = solver(state, state)[0]
+            return state.double().numpy()
+
+        return SmoothMap(step), lambda states: self.module.decoder(torch.tensor(states).float()).detach().numpy()
 
     def _solve(self, scan: Scan, first: Tensor, times: Tensor) -> Tensor:
         """Values (B, T, N) at each window's own `times` (B, T), by cubic Hermite interpolation between the steps.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dsrbench import Method, Series
+from dsrbench.analysis.maps import Map, ReadOut, ShallowMap
 from dsrbench.data import held_out
 from dsrbench.data.held_out import HeldOut, Windows
 from dsrbench.errors import InputError
@@ -134,6 +135,17 @@ class Linear(Method):
         ahead = self.model.forecast(self.standard.values(observed), self.standard.inputs(inputs, times))
         ahead += self.model.response(random.choice(self.residuals, ahead.shape[:2]))
         return np.concatenate([observed, self.standard.restored(ahead)], axis=1)
+
+    def latent_path(self, series: Series) -> np.ndarray:
+        inputs = self.standard.inputs(series.inputs, series.times)[None]
+        return self.model.filter(self.standard.values(series.values[None]), self.model.drive(inputs))[0][0, :-1]
+
+    def as_map(self, level: np.ndarray) -> tuple[Map, ReadOut]:
+        model = self.unscaled_model()
+        drive = np.append(level[model.taps[:, 0]], 1)
+        no_relus = np.zeros((len(model.A), 0))
+        step = ShallowMap(model.A, no_relus, no_relus.T, model.B @ drive, np.zeros(0))
+        return step, lambda states: states @ model.C.T + model.D @ drive
 
     def unscaled_model(self) -> StateSpace:
         """In the units of the trials."""

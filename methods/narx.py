@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from dsrbench import Method, Series
+from dsrbench.analysis.maps import Map, ReadOut
 from dsrbench.data import held_out
 from dsrbench.data.held_out import HeldOut
 from dsrbench.errors import InputError
@@ -207,6 +208,11 @@ class Narx(Method):
         ends = self.histories[:, n_missing:].reshape(len(self.histories), -1)
         like = self.histories[cdist(history.reshape(len(history), -1), ends).argmin(axis=1)]
         return like[:, :n_missing] + (history[:, 0] - like[:, n_missing])[:, None]
+
+    def as_map(self, level: np.ndarray) -> tuple[Map, ReadOut]:
+        """Without the limits, against which a run would come to rest."""
+        limits = np.full_like(self.limits, np.inf) * [[-1], [1]]
+        return Method.as_map(self.twin(self.seed, self.state() | {"limits": limits}), level)
 
     def state(self) -> dict[str, np.ndarray]:
         state = vars(self.standard) | {name: getattr(self, name) for name in ARRAYS}

@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
 from dsrbench import Diverged, Method, Series
+from dsrbench.analysis.maps import Map, ReadOut, SmoothMap
 from dsrbench.errors import InputError
 
 LINKS_PER_UNIT = 10
@@ -109,27 +111,39 @@ class EchoStateNetwork(Method):
         """`observed` (B, C, N) with its first sample held before it, so that the state forgets its start at 0."""
         return np.pad(observed, ((0, 0), (max(0, self.context - observed.shape[1]), 0), (0, 0)), "edge")
 
+    def _advanced(self, states: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The states (U, B) after `x` (B, N + K). reservoirpy would step one trajectory at a time."""
+        drive = self.W @ states
+        drive += self.W_in @ x.T
+        drive += self.bias[:, None]
+        return states + self.settings["leak"] * (np.tanh(drive, out=drive) - states)
+
     def generate(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
-        # reservoirpy steps one trajectory at a time; the same update here takes the whole batch.
-        leak, bias = self.settings["leak"], self.bias[:, None]
-        states = np.zeros((len(bias), len(observed)))  # (U, B)
-
-        def advance(x: np.ndarray) -> np.ndarray:
-            """The samples (B, N) after `x` (B, N + K)."""
-            drive = self.W @ states
-            drive += self.W_in @ x.T
-            drive += bias
-            states[...] += leak * (np.tanh(drive, out=drive) - states)
-            return states.T @ self.W_out + self.offset
-
-        n_observed, n_channels = observed.shape[1:]
+        states, (n_observed, n_channels) = np.zeros((len(self.bias), len(observed))), observed.shape[1:]
         values = np.pad(observed, ((0, 0), (0, times.shape[1] - n_observed), (0, 0)))
         values = (_with_inputs(values, inputs) - self.mean) / self.spread
         for x in self._padded(values[:, :n_observed]).transpose(1, 0, 2)[:-1]:
-            advance(x)
+            states = self._advanced(states, x)
         for t in range(n_observed, times.shape[1]):
-            values[:, t, :n_channels] = advance(values[:, t - 1])
+            states = self._advanced(states, values[:, t - 1])
+            values[:, t, :n_channels] = states.T @ self.W_out + self.offset
         return (self.mean + self.spread * values)[..., :n_channels]
+
+    def latent_path(self, series: Series) -> np.ndarray:
+        values = (_with_inputs(series.values, series.inputs) - self.mean) / self.spread
+        earlier = values[np.arange(-self.context, len(series) - 1).clip(0), None]
+        states = list(accumulate(earlier, self._advanced, initial=np.zeros((len(self.bias), 1))))
+        return np.hstack(states[-len(series) :]).T
+
+    def as_map(self, level: np.ndarray) -> tuple[Map, ReadOut]:
+        def read_out(states: np.ndarray) -> np.ndarray:
+            return self.mean[: self.n_channels] + self.spread[: self.n_channels] * (states @ self.W_out + self.offset)
+
+        def step(states: np.ndarray) -> np.ndarray:
+            x = np.hstack([read_out(states), np.tile(level, (len(states), 1))])
+            return self._advanced(states.T, (x - self.mean) / self.spread).T
+
+        return SmoothMap(step), read_out
 
     def state(self) -> dict[str, np.ndarray]:
         return {

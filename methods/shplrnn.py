@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsrbench.analysis.maps import Map, ReadOut, ShallowMap
 from dsrbench.errors import InputError
 from dsrbench.models.declaration import Settings
 from dsrbench.models.latent import LatentMethod
@@ -116,16 +117,23 @@ class ShallowPlrnn(LatentMethod):
         self, state: np.ndarray, times: np.ndarray, forcing: Forcing, inputs: np.ndarray | None
     ) -> np.ndarray:
         """The history is blended in as in training, and its last sample replaces the read-out."""
-        values, last = np.full((*times.shape, self.n_read), np.nan), forcing.data.shape[1] - 1
+        last, n_out = forcing.data.shape[1] - 1, forcing.data.shape[2]
+        values = np.full((*times.shape, n_out), np.nan)
         values[:, : last + 1] = forcing.data
         for rows in (slice(start, start + LANES) for start in range(0, len(state), LANES)):
             states, data = self._laid_out(state[rows], values[rows], None if inputs is None else inputs[rows])
             _run_forced(self.layers, self.settings["alpha"], states[: last + 1], data, self._hidden)
-            states[last, : self.n_read, : len(values[rows])] = forcing.data[rows, last].T
+            states[last, : self.n_read, : len(values[rows])] = forcing.data[rows, last, : self.n_read].T
             _run_free(self.layers, states[last:], self._hidden)
-            values[rows] = states[:, : self.n_read, : len(values[rows])].transpose(2, 0, 1)
+            values[rows] = states[:, :n_out, : len(values[rows])].transpose(2, 0, 1)
         values[np.logical_or.accumulate(~np.isfinite(values).all(axis=2), axis=1)] = np.nan
         return values
+
+    def as_map(self, level: np.ndarray) -> tuple[Map, ReadOut]:
+        A, W1, W2, h1, h2 = (layer.astype(float) for layer in self.layers)
+        if self.settings["clipped"]:
+            W1, W2, h2 = np.hstack([W1, -W1]), np.vstack([W2, W2]), np.concatenate([h2, np.zeros_like(h2)])
+        return ShallowMap(np.diag(A), W1, W2, h1 + self._constant_drive(level), h2), self.read_out
 
 
 def _lane_zeros(*shape: int) -> Array:

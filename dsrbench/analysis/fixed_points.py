@@ -39,7 +39,7 @@ def by_enumeration(model: Flow, continuous: bool = True) -> Findings[FixedPoint]
     chunk = max(1, 2**17 // len(model.A) ** 2)
     for start in range(0, n_regions, chunk):
         zeros.visit(_numbered(np.arange(start, min(start + chunk, n_regions)), model.n_relu))
-    points = _classified(model, zeros, continuous)
+    points = _points(model, zeros, continuous)
     nothing = "" if points else "No region holds a fixed point."
     return Findings(points, complete=not zeros.caveat, reason=zeros.caveat or nothing)
 
@@ -67,16 +67,17 @@ def by_scyfi(model: Flow, continuous: bool = True, n_regions: int = SCYFI_REGION
         for region in regions[(targets == regions).all(axis=1)]:
             waiting.extend(region ^ np.eye(model.n_relu, dtype=bool))
     reason = f"SCYFI searched {len(visited)} of 2^{model.n_relu} regions and may have missed fixed points."
-    return Findings(_classified(model, zeros, continuous), reason=f"{reason} {zeros.caveat}".strip())
+    return Findings(_points(model, zeros, continuous), reason=f"{reason} {zeros.caveat}".strip())
 
 
 def _numbered(numbers: np.ndarray, n_bits: int) -> np.ndarray:
     return (numbers[:, None] >> np.arange(n_bits) & 1).astype(bool)
 
 
-def _classified(model: Flow, zeros: Zeros, continuous: bool) -> list[FixedPoint]:
+def _points(model: Flow, zeros: Zeros, continuous: bool) -> list[FixedPoint]:
     states = sorted(zeros.real.values(), key=lambda state: np.abs(state).max())
-    return [_classify(model, state, continuous) for state in states]
+    regions = (_adjoining_regions(state[first_relu(model) :]) for state in states)
+    return [classified(z, jacobians(model, own), continuous) for z, own in zip(states, regions, strict=True)]
 
 
 def _adjoining_regions(relu_units: np.ndarray) -> np.ndarray:
@@ -92,9 +93,9 @@ def _adjoining_regions(relu_units: np.ndarray) -> np.ndarray:
     return regions
 
 
-def _classify(model: Flow, state: np.ndarray, continuous: bool) -> FixedPoint:
-    regions = _adjoining_regions(state[first_relu(model) :])
-    spectra = np.linalg.eigvals(jacobians(model, regions)).astype(complex)
+def classified(state: np.ndarray, matrices: np.ndarray, continuous: bool) -> FixedPoint:
+    """`matrices` (K, M, M) are the Jacobians of the regions that touch the point."""
+    spectra = np.linalg.eigvals(matrices).astype(complex)
     growths = spectra.real if continuous else np.abs(spectra) - 1
     worst = growths.max(axis=1).argmax()
     order = np.lexsort((-spectra[worst].imag, -growths[worst]))
@@ -109,4 +110,4 @@ def _classify(model: Flow, state: np.ndarray, continuous: bool) -> FixedPoint:
         kind = "saddle spiral" if spiral else "saddle"
     else:
         kind = f"{'stable' if n_stable else 'unstable'} {'spiral' if spiral else 'node'}"
-    return FixedPoint(state, eigenvalues, n_stable == len(state), n_unstable, kind, len(regions) > 1)
+    return FixedPoint(state, eigenvalues, n_stable == len(state), n_unstable, kind, len(matrices) > 1)

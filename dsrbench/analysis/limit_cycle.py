@@ -16,6 +16,15 @@ from dsrbench.errors import InputError
 
 SMALLEST_MULTIPLIER = 1e-11  # of the monodromy matrix's norm; below it eigenvectors are mostly rounding
 NEUTRAL = 1e-7
+ORBIT_POINTS = 1000
+
+
+def kind_of(multipliers: np.ndarray) -> str:
+    """The type of a cycle, from its multipliers without the one along a flow."""
+    growing, shrinking = np.abs(multipliers) > 1 + NEUTRAL, np.abs(multipliers) < 1 - NEUTRAL
+    if not (growing | shrinking).all():
+        return "non-hyperbolic"
+    return "stable" if shrinking.all() else "unstable" if growing.all() else "saddle"
 
 
 class LimitCycle:
@@ -44,15 +53,16 @@ class LimitCycle:
         across = null_space(self._velocity[None])
         transverse = np.linalg.eigvals(across.T @ self._monodromy @ across)
         self.isolated = bool((np.abs(transverse - 1) > NEUTRAL).all())
-        growing, shrinking = np.abs(transverse) > 1 + NEUTRAL, np.abs(transverse) < 1 - NEUTRAL
-        self.stable = bool(shrinking.all())
-        if not (growing | shrinking).all():
-            self.type = "non-hyperbolic"
-        else:
-            self.type = "stable" if self.stable else "unstable" if growing.all() else "saddle"
+        self.type = kind_of(transverse)
+        self.stable = self.type == "stable"
 
     def __repr__(self) -> str:
         return f"LimitCycle({self.type}, period={self.period:.6g}, {len(self.flight_times)} regions)"
+
+    @property
+    def states(self) -> np.ndarray:
+        """(S, M), evenly spread over one period."""
+        return self.orbit(np.linspace(0, self.period, ORBIT_POINTS))
 
     def orbit(self, times: ArrayLike) -> np.ndarray:
         """The states (..., M) at `times` (...)."""

@@ -8,6 +8,7 @@ from scipy.linalg.lapack import dgeqrf, dorgqr
 
 from dsrbench.analysis.flow import Flow, finite_array
 from dsrbench.analysis.itinerary import MOST_SOLVER_STEPS, checked_start, follow
+from dsrbench.analysis.maps import Map
 from dsrbench.analysis.regions import distinct_rows, first_relu, jacobians, propagators
 from dsrbench.errors import Diverged, InputError
 from dsrbench.solvers.integrator import SolverFailure
@@ -16,6 +17,7 @@ TRANSIENT = 0.1  # of the duration: the state settles and the frame aligns, and 
 MOST_STRETCH = 20.0  # e-folds between two QR steps, which leaves the weakest direction seven digits
 LARGEST_STATE = 1e100
 STEPS_PER_FACTOR = 5  # a factor of the product costs several steps of the solver
+MOST_ENTRIES, FEWEST_STEPS = 20_000_000, 500  # of all the Jacobians along an orbit
 
 Factor = tuple[np.ndarray, float]  # a matrix (M, M), and a bound on the e-folds by which it distorts
 
@@ -70,6 +72,24 @@ def map_exponents(model: Flow, z0: ArrayLike, duration: float, bound: float = LA
     known = list(zip(matrices, (logs[:, 0].clip(0) - logs[:, -1].clip(None, 0)).tolist(), strict=True))
     factors = [known[label] for label in labels]
     return _growth(len(z0), factors[:n_early], factors[n_early:]) / (n_steps - n_early)
+
+
+def n_affordable(size: int) -> int:
+    """Of the steps of a map with so many states, how many `orbit_exponents` looks at."""
+    return max(FEWEST_STEPS, MOST_ENTRIES // size**2)
+
+
+def orbit_exponents(model: Map, orbit: np.ndarray) -> np.ndarray:
+    """The spectrum (M,) per step of any map, along the end of its `orbit` (T, M), descending."""
+    size = orbit.shape[1]
+
+    def factors(states: np.ndarray) -> Iterator[Factor]:
+        for chunk in np.array_split(states, min(len(states), 1 + len(states) * size // 2000)):  # to bound the memory
+            yield from ((jacobian, np.inf) for jacobian in model.jacobians(chunk))
+
+    orbit = orbit[-n_affordable(size) :]
+    early, counted = np.split(orbit, [int(TRANSIENT * len(orbit))])
+    return _growth(size, factors(early), factors(counted)) / len(counted)
 
 
 def _iterate(model: Flow, z0: np.ndarray, n_steps: int, bound: float) -> np.ndarray:

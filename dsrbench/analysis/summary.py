@@ -1,20 +1,32 @@
 """The whole analysis of one model as JSON data, and as text."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dsrbench.analysis.cycles import limit_cycles
-from dsrbench.analysis.fixed_points import fixed_points
+from dsrbench.analysis.findings import Findings
+from dsrbench.analysis.fixed_points import FixedPoint, fixed_points
 from dsrbench.analysis.flow import Flow
 from dsrbench.analysis.itinerary import ESCAPE, checked_start, follow
-from dsrbench.analysis.lyapunov import flow_exponents, kaplan_yorke_dimension, map_exponents
-from dsrbench.errors import InputError
+from dsrbench.analysis.lyapunov import (
+    flow_exponents,
+    kaplan_yorke_dimension,
+    map_exponents,
+    n_affordable,
+    orbit_exponents,
+)
+from dsrbench.analysis.map_cycles import map_cycles
+from dsrbench.analysis.map_points import map_fixed_points
+from dsrbench.analysis.maps import Map, ShallowMap, orbit_of
+from dsrbench.errors import Diverged, InputError
 
 Summary = dict[str, Any]
 SPEED_RANGE = 10  # e-folds by which the speed may vary along a cycle
+MAP_STEPS = 20_000
 MOST_LINES = 20  # of one list, in the terminal
 
 
@@ -22,11 +34,35 @@ def summarize(
     A: ArrayLike, W: ArrayLike, h: ArrayLike, n_relu: int, continuous: bool, z0: ArrayLike, duration: float,
     cycles: bool,
 ) -> Summary:  # fmt: skip
-    """Fixed points, Lyapunov spectrum and, if asked, limit cycles. All keys are always there.
+    """Fixed points, Lyapunov spectrum and, if asked, cycles. All keys are always there.
 
     What cannot be had stays empty, and `fixed_points_reason`, `lyapunov_reason` or `limit_cycles_reason`
     says why; a reason beside a list that is not empty says what it may lack.
     """
+    model = partial(Flow, A, W, h, n_relu)
+    return _gathered(
+        continuous,
+        fixed_points=lambda: _fixed_points(fixed_points(model(), continuous)),
+        lyapunov=lambda: _spectrum(model(), continuous, z0, duration),
+        limit_cycles=lambda: _cycles(
+            _search(model(), continuous, z0, duration) if cycles else Findings(reason="Not searched.")
+        ),
+    )
+
+
+def summarize_map(model: Map, z0: np.ndarray) -> Summary:
+    """What `summarize` gives, for any map."""
+    with np.errstate(all="ignore"):
+        orbit = orbit_of(model, z0, MAP_STEPS)
+    return _gathered(
+        False,
+        fixed_points=lambda: _fixed_points(map_fixed_points(model, orbit)),
+        lyapunov=lambda: _spectrum_along(model, orbit),
+        limit_cycles=lambda: _cycles(map_cycles(model, orbit, MAP_STEPS)),
+    )
+
+
+def _gathered(continuous: bool, **parts: Callable[[], Summary]) -> Summary:
     summary: Summary = {
         "continuous": bool(continuous),
         "fixed_points": [],
@@ -36,20 +72,14 @@ def summarize(
         "kaplan_yorke_dimension": None,
         "lyapunov_reason": "",
         "limit_cycles": [],
-        "limit_cycles_reason": "Not searched." if continuous else "Searched in continuous-time models only.",
+        "limit_cycles_reason": "",
     }
-    parts: dict[str, Callable[[Flow], Summary]] = {
-        "fixed_points_reason": lambda model: _fixed_points(model, continuous),
-        "lyapunov_reason": lambda model: _spectrum(model, continuous, z0, duration),
-    }
-    if cycles and continuous:
-        parts["limit_cycles_reason"] = lambda model: _limit_cycles(model, z0, duration)
-    for reason, part in parts.items():
+    for name, part in parts.items():
         try:
             with np.errstate(all="ignore"):
-                summary |= part(Flow(A, W, h, n_relu))
+                summary |= part()
         except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
-            summary[reason] = str(error)
+            summary[f"{name}_reason"] = str(error)
     return summary
 
 
@@ -65,8 +95,7 @@ def _max_steps(duration: float) -> int:
     return int(min(20 * (duration + 1000), 1e9))
 
 
-def _fixed_points(model: Flow, continuous: bool) -> Summary:
-    points = fixed_points(model, continuous)
+def _fixed_points(points: Findings[FixedPoint]) -> Summary:
     listed = [
         vars(point) | {"state": _listed(point.state), "eigenvalues": _listed(point.eigenvalues)} for point in points
     ]
@@ -89,34 +118,55 @@ def _spectrum(model: Flow, continuous: bool, z0: ArrayLike, duration: float) -> 
     return {"lyapunov_exponents": _listed(exponents), "kaplan_yorke_dimension": dimension}
 
 
-def _limit_cycles(model: Flow, z0: ArrayLike, duration: float) -> Summary:
+def _spectrum_along(model: Map, orbit: np.ndarray) -> Summary:
+    if len(orbit) < MAP_STEPS:
+        raise Diverged(f"The solution blows up by step {len(orbit)}.")
+    exponents, n_steps = orbit_exponents(model, orbit), n_affordable(orbit.shape[1])
+    return {
+        "lyapunov_exponents": _listed(exponents),
+        "kaplan_yorke_dimension": kaplan_yorke_dimension(exponents),
+        "lyapunov_reason": f"The state is large, so they rest on only {n_steps} steps." * (n_steps < MAP_STEPS),
+    }
+
+
+def _search(model: Flow, continuous: bool, z0: ArrayLike, duration: float) -> Findings[Any]:
     z0, duration = checked_start(model, z0, duration)
-    cycles = limit_cycles(model, z0, duration, _max_steps(duration))
-    listed = [
-        {
-            "period": cycle.period,
-            "state": _listed(cycle.state),
-            "multipliers": _listed(cycle.multipliers),
-            "stable": cycle.stable,
-            "type": cycle.type,
-            "n_regions": len(cycle.flight_times),
-            "flight_times": _listed(cycle.flight_times),
-        }
-        for cycle in cycles
-    ]
+    if continuous:
+        return limit_cycles(model, z0, duration, _max_steps(duration))
+    as_map, n_steps = ShallowMap.of_plrnn(model.A, model.W, model.h, model.n_relu), min(int(duration), MAP_STEPS)
+    return map_cycles(as_map, orbit_of(as_map, z0, n_steps), n_steps)
+
+
+def _cycles(cycles: Findings[Any]) -> Summary:
+    listed = []
+    for cycle in cycles:
+        entry = {"period": cycle.period, "stable": cycle.stable, "type": cycle.type}
+        entry |= {name: _listed(getattr(cycle, name)) for name in ("state", "states", "multipliers")}
+        if hasattr(cycle, "flight_times"):
+            listed.append(entry | {"n_regions": len(cycle.flight_times), "flight_times": _listed(cycle.flight_times)})
+        else:
+            listed.append(entry | {"closed_curve": cycle.closed_curve})
     return {"limit_cycles": listed, "limit_cycles_reason": cycles.reason}
 
 
 def describe(summary: Summary) -> str:
     """A summary as lines for the terminal."""
+
+    def agreement(entry: Summary) -> str:
+        if "members" not in entry:
+            return ""
+        spread = "" if entry["spread"] is None else f", spread {entry['spread']:.2g}"
+        return f"; in {entry['members']} of {summary['members']} members{spread}, {entry['distance']:.2g} from the data"
+
     points = [
         f"{point['type']}{' on a boundary' if point['on_boundary'] else ''}, "
-        f"{point['n_unstable']} unstable, at ({_first(point['state'], 3)})"
+        f"{point['n_unstable']} unstable, at ({_first(point['state'], 3)}){agreement(point)}"
         for point in summary["fixed_points"]
     ]
     cycles = [
-        f"{cycle['type']}, period {cycle['period']:.6g}, {cycle['n_regions']} regions, "
-        f"|multipliers| {_first([np.hypot(*pair) for pair in cycle['multipliers']], 3)}"
+        f"{cycle['type']}{' closed curve' * cycle.get('closed_curve', False)}, period {cycle['period']:.6g}, "
+        + (f"{cycle['n_regions']} regions, " if summary["continuous"] else "")
+        + f"|multipliers| {_first([np.hypot(*pair) for pair in cycle['multipliers']], 3)}{agreement(cycle)}"
         for cycle in summary["limit_cycles"]
     ]
     exponents, dimension = summary["lyapunov_exponents"], summary["kaplan_yorke_dimension"]

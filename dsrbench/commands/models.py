@@ -1,4 +1,4 @@
-"""`dsrbench simulate` and `dsrbench analyze`."""
+"""`dsrbench simulate`, `dsrbench states` and `dsrbench analyze`."""
 
 import io
 import itertools
@@ -24,16 +24,31 @@ SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 
 def _open_model(arguments: Namespace) -> Model:
     if arguments.model.suffix == ".jld2":
-        return load_julia(arguments.model, arguments.n_relu)
+        return load_julia(arguments.model, vars(arguments).get("n_relu"))
     model = load(arguments.model)
     if upgraded_record(model.record)["code"] != revisions.of_plugin(loader.find("method", model.record["method"])):
         print(f"Note: the code of {model.record['method']} has changed since this model was trained.", file=sys.stderr)
     return model
 
 
+def _check_type(out: Path) -> None:
+    if out.suffix.lower() not in (".npy", ".npz", *SEPARATORS):
+        raise unknown("file type for --out", out.suffix, (".npy", ".npz", *SEPARATORS))
+
+
+def states_command(arguments: Namespace) -> None:
+    _check_type(arguments.out)
+    model = _open_model(arguments)
+    states = model.states(arguments.file, arguments.inputs)
+    trials = [trial.samples for trial in model.translator.trials("values", arguments.file, arguments.inputs)]
+    times = np.concatenate([samples.stamps()[samples.rows] for samples in trials])
+    _write_series(arguments.out, times, states, [f"z{k + 1}" for k in range(states.shape[1])])
+    if arguments.plot:
+        model.plot_states(arguments.file, arguments.inputs).savefig(arguments.plot, dpi=140)
+
+
 def simulate_command(arguments: Namespace) -> None:
-    if arguments.out.suffix.lower() not in (".npy", ".npz", *SEPARATORS):
-        raise unknown("file type for --out", arguments.out.suffix, (".npy", ".npz", *SEPARATORS))
+    _check_type(arguments.out)
     model = _open_model(arguments)
     asked = model.translator.times(arguments.times) if arguments.times else None
     with warnings.catch_warnings(action="ignore"):  # divergence is an error here
@@ -106,6 +121,7 @@ def analyze_command(arguments: Namespace) -> None:
         print_json(summary)
         return
     print(describe(summary))
+    print("\nSpreads and distances are in standard deviations of the data." * ("members" in summary), end="")
     print(f"\nTimes are in steps of {model.time_step:g}, and states are scaled. In the data's units:")
     for number, point in enumerate(summary["fixed_points"], 1):
         print(

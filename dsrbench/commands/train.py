@@ -23,6 +23,7 @@ def train_command(arguments: Namespace) -> None:
     data = arguments.data if is_system(arguments.data) else read(arguments.data, **given_options(arguments))
     dataset, system, metrics = open_data(data, {}, of_system, load_config())
     run = runs.describe_run(arguments.method, dataset, given, arguments.seed, folder)
+    run = runs.with_members(run, arguments.members)
     earlier = folders.finished(folder)
     if earlier.get("training_status") == "ok" and not folders.is_same_run(earlier, run) and not arguments.overwrite:
         raise InputError(f"{folder} holds another finished run. Choose another --out, or add --overwrite.")

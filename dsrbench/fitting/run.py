@@ -7,6 +7,7 @@ from dsrbench.data.dataset import Dataset
 from dsrbench.errors import Diverged
 from dsrbench.fitting import stages
 from dsrbench.fitting.choice import Choice
+from dsrbench.fitting.members import add_members
 from dsrbench.fitting.recipes import Recipes
 from dsrbench.fitting.resolution import resolve
 from dsrbench.models.declaration import Settings
@@ -35,6 +36,8 @@ def train(
             method, choices = stages.untrained(plugin, run["settings"], dataset, run["seed"]), {}
             failure = _fit(method, dataset, checkpoint)
         seconds, place = provenance.cpu_seconds() - started, provenance.describe()
+    if failure is None and "members" in run:
+        seconds += add_members(method, dataset, run["members"], checkpoint)
     statistics, status = dict(method.statistics), "ok" if failure is None else "diverged"
     return method, {
         "status": status,

@@ -24,10 +24,10 @@ def check_takes(name: str, dataset: Dataset) -> type[Method]:
     return plugin.load()
 
 
-def fit_linear(dataset: Dataset) -> Any:
+def fit_linear(dataset: Dataset, order: int = 0) -> Any:
     """The method `linear`, fitted to all columns, the delay coordinates too."""
     plugin = loader.builtin("linear")
-    method = plugin(plugin.resolve({}), dataset.units, 0)
+    method = plugin(plugin.resolve({"order": order}), dataset.units, 0)
     method.fit([trial.on_grid() for trial in dataset.trials])
     return method
 

@@ -15,7 +15,7 @@ from dsrbench.fitting.summary import summary
 from dsrbench.library import folders
 from dsrbench.library.data import open_data, split_settings, whole_number
 from dsrbench.library.model import Model
-from dsrbench.library.runs import describe_run
+from dsrbench.library.runs import describe_run, with_members
 from dsrbench.models.method import Method
 from dsrbench.plugins import loader
 from dsrbench.scoring import rollout
@@ -24,19 +24,20 @@ N_FINITE_STEPS = 10
 
 
 def fit(
-    method: str | type[Method], data: Any, *, times: Any = None, inputs: Any = None, seed: int = 0, **settings: Any
-) -> Model:
+    method: str | type[Method], data: Any, *, times: Any = None, inputs: Any = None, seed: int = 0, members: int = 1,
+    **settings: Any,
+) -> Model:  # fmt: skip
     """Train a method, given by name or as a class, on all of `data`.
 
     `data` is a system's name, the result of `read`, or anything that `read` takes, with its `times` and `inputs`.
+    With several `members` it is an ensemble, trained on all cores.
     The keywords are the method's settings. Raises `dsrbench.Diverged` if training leaves the finite numbers.
     """
     name, (given, of_system) = loader.method_name(method), split_settings(settings)
     given, seed = loader.find("method", name).checked(given), whole_number("seed", seed, 0)
     dataset, system, metrics = open_data(data, {"times": times, "inputs": inputs}, of_system, load_config())
-    fitted, found = fitting.train(
-        {"system": system} | describe_run(name, dataset, given, seed), dataset, validates=True
-    )
+    run = with_members(describe_run(name, dataset, given, seed), whole_number("members", members, 1))
+    fitted, found = fitting.train({"system": system} | run, dataset, validates=True)
     if found["status"] != "ok":
         raise Diverged(f"Training diverged: {found['message']}. A lower `lr` may help.")
     if not _can_forecast(fitted, dataset.reference):

@@ -32,7 +32,7 @@ def finished(folder: Path) -> Record:
 
 
 def is_same_run(found: Record, run: Record) -> bool:
-    if any(found.get(key) != run[key] for key in ("method", "seed", "data_hash")):
+    if any(found.get(key) != run.get(key) for key in ("method", "seed", "data_hash", "members")):
         return False
     found = migration.upgraded_record(found | {"settings": found.get("choice", {}).get("asked", found["settings"])})
     is_same_engine = all(found["revisions"].get(part, 1) == revision for part, revision in run["revisions"].items())

@@ -1,28 +1,32 @@
 """A fitted model, in the units and columns of the user's data."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pandas import DataFrame
 
+from dsrbench.analysis.cplrnn import CPLRNN
 from dsrbench.data.dataset import Dataset, Series
 from dsrbench.errors import InputError
+from dsrbench.fitting.members import LANDMARKS, members_of
 from dsrbench.library import record, runs
+from dsrbench.library.consensus import AGREEMENT, Consensus
 from dsrbench.library.data import dataset_of_run, whole_number
+from dsrbench.library.dynamics import Dynamics, level_of
 from dsrbench.library.translation import Translator, Trial
 from dsrbench.models.method import Method
+from dsrbench.models.relu import ReluMethod
 from dsrbench.reading.matching import Samples
 from dsrbench.scoring import estimates, rollout
+from dsrbench.scoring.states import states_behind
 from dsrbench.storage import Record
 
-if TYPE_CHECKING:  # these are slow to import
+if TYPE_CHECKING:  # it is slow to import
     from matplotlib.figure import Figure
-    from pandas import DataFrame
-
-    from dsrbench.analysis.cplrnn import CPLRNN
-    from dsrbench.library.dynamics import Dynamics
 
 
 class Model:
@@ -31,6 +35,9 @@ class Model:
     Data go in as for `fit`, and are matched with the model's by their names and times. Rows without times are one
     `time_step` apart. Arrays come out as (samples, columns), in the data's own units.
     `record` is the run record, with the `settings` and, once the model is saved, its `metrics`.
+
+    An ensemble forecasts and reconstructs by the median of its `members`, and `sample` draws from them in turn.
+    A free run and a latent path cannot be mixed, so those are the first member's.
     """
 
     def __init__(
@@ -52,7 +59,25 @@ class Model:
 
     def __repr__(self) -> str:
         noise = " with process noise" * record.has_process_noise(self.record)
-        return f"<{self._method.label or type(self._method).__name__}{noise} fitted to {', '.join(self.columns)}>"
+        several = f"Ensemble of {len(members_of(self._method))} x " * bool(self._method.member_arrays)
+        return f"<{several}{self._name}{noise} fitted to {', '.join(self.columns)}>"
+
+    @property
+    def _name(self) -> str:
+        return self._method.label or type(self._method).__name__
+
+    @cached_property
+    def _methods(self) -> list[Method]:
+        return members_of(self._free_method)
+
+    @property
+    def members(self) -> list["Model"]:
+        """Those of an ensemble, each as a model on its own. Any other model is its only member."""
+        if not self._method.member_arrays:
+            return [self]
+        found = {key: value for key, value in self.record.items() if key != "members"} | {"metrics": {}}
+        shared = self._given_start, self._given_dataset, self._metrics, self._folder
+        return [Model(method, found | {"seed": method.seed}, *shared) for method in self._methods]
 
     @cached_property
     def _dataset(self) -> Dataset:
@@ -70,6 +95,12 @@ class Model:
         if self._method.data_driven:
             raise InputError(f"{self._method.label} is driven by data, and cannot run on its own.")
         return self._method
+
+    def _median(self, estimate: Callable[..., np.ndarray], *arguments: Any) -> np.ndarray:
+        """Of the members' estimates. Unlike the mean, it is not spoilt by one that runs away."""
+        if not self._free_method.member_arrays:
+            return estimate(self._method, *arguments)
+        return np.ma.median(np.ma.masked_invalid([estimate(m, *arguments) for m in self._methods]), 0).filled(np.nan)
 
     @property
     def start_time(self) -> float:
@@ -97,14 +128,15 @@ class Model:
         A driven model needs `inputs` (C + n, K), for the history's C rows and for the forecast, or inputs with times.
         """
         trial = self._history(history, n, inputs)
-        return self.translator.natural(estimates.forecast(self._free_method, trial.series, n, trial.inputs))
+        return self.translator.natural(self._median(estimates.forecast, trial.series, n, trial.inputs))
 
     def sample(self, history: Any, n: int, draws: int = 100, inputs: Any = None, seed: int = 0) -> np.ndarray:
         """Possible futures (draws, n, N) of `history`, as they would be measured. All else is as for `forecast`."""
         trial, random = self._history(history, n, inputs), np.random.default_rng(whole_number("seed", seed, 0))
-        paths = estimates.futures(
-            self._free_method, trial.series, n, trial.inputs, whole_number("draws", draws, 1), random
-        )
+        paths = np.empty((whole_number("draws", draws, 1), n, len(self.columns)))
+        for k, method in enumerate(self._methods[:draws]):
+            own = paths[k :: len(self._methods)]
+            own[:] = estimates.futures(method, trial.series, n, trial.inputs, len(own), random)
         return self.translator.natural(paths.reshape(draws * n, -1)).reshape(draws, n, -1)
 
     def _history(self, history: Any, n: int, inputs: Any) -> Trial:
@@ -114,13 +146,11 @@ class Model:
         return trial
 
     @property
-    def validation(self) -> "DataFrame":
+    def validation(self) -> DataFrame:
         """The held-out scores of the model's trial and of the references, in standard deviations. Lower is better.
 
         It is empty where nothing was held out.
         """
-        from pandas import DataFrame
-
         return DataFrame.from_dict(self.record.get("choice", {}).get("validation", {}), orient="index", dtype=float)
 
     def reconstruct(self, values: Any, inputs: Any = None) -> np.ndarray:
@@ -128,11 +158,19 @@ class Model:
 
         It has a row for each of theirs, in their order, and one trial after another.
         """
-        parts = []
-        for samples, series, driving in self.translator.trials("values", values, inputs):
-            estimate = self.translator.natural(estimates.reconstruct(self._free_method, series, driving))
-            parts.append(np.where(samples.rows[:, None] >= 0, estimate[samples.rows], np.nan))
-        return np.concatenate(parts)
+        return self._by_row(
+            values, inputs, lambda *trial: self.translator.natural(self._median(estimates.reconstruct, *trial))
+        )
+
+    def states(self, values: Any, inputs: Any = None) -> np.ndarray:
+        """The latent path (T, M) behind `values`, in the model's own units. Its rows are as for `reconstruct`."""
+        return self._by_row(values, inputs, partial(states_behind, self._free_method))
+
+    def _by_row(self, values: Any, inputs: Any, estimate: Callable[..., np.ndarray]) -> np.ndarray:
+        trials = self.translator.trials("values", values, inputs)
+        return np.concatenate(
+            [np.where(read.rows[:, None] >= 0, estimate(*trial)[read.rows], np.nan) for read, *trial in trials]
+        )
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
         """Write a run's folder, as `dsrbench train` does. A run that `overwrite` replaces is kept under `earlier/`."""
@@ -148,13 +186,7 @@ class Model:
         from dsrbench.library.plotting import draw_over_data
 
         n = whole_number("n", n, 2)
-        if data is None:
-            reference, start, step = self._dataset.reference, self.start_time, self.time_step
-            true = Series(reference.times, reference.values[:, : len(self.columns)])
-            driving: Series | None = reference
-        else:
-            samples, true, driving = self.translator.trials("data", data, None)[0]
-            start, step = samples.start, self.translator.clock.step_of(samples)
+        true, driving, start, step = self._shown(data, None)
         true = true.filled()
         generated = estimates.run_along(self._free_method, true, n, driving)
         true, generated = (
@@ -163,39 +195,77 @@ class Model:
         )
         return draw_over_data(true, generated, self.columns, start)
 
+    def plot_states(self, data: Any = None, inputs: Any = None, n: int = 2000) -> "Figure":
+        """The latent path behind `n` samples of `data`, with the fixed points and, for one or two states, the flow.
+
+        `data` is as for `plot`. The fixed points and the flow of a driven model are those at its median inputs.
+        """
+        from dsrbench.library.plotting import draw_states
+
+        true, driving, start, step = self._shown(data, inputs)
+        true, method = true[: whole_number("n", n, 2)], self._free_method
+        under = driving.at(true.times).inputs if driving else None
+        level = np.zeros(0) if under is None else np.median(under, axis=0)
+        path = Series(start + step * (true.times - true.times[0]), states_behind(method, true, driving))
+        return draw_states(path, self._dynamics[0].fixed_points(level), method.as_map(level)[0])
+
+    def _shown(self, data: Any, inputs: Any) -> tuple[Series, Series | None, float, float]:
+        """The first trial of `data`, or the training data: its series, its inputs, its first time and its step."""
+        if data is not None:
+            samples, true, driving = self.translator.trials("data", data, inputs)[0]
+            return true, driving, samples.start, self.translator.clock.step_of(samples)
+        reference = self._dataset.reference
+        true = Series(reference.times, reference.values[:, : len(self.columns)])
+        return true, reference if self.input_columns else None, self.start_time, self.time_step
+
     @property
-    def _dynamics(self) -> "Dynamics":
-        from dsrbench.library.dynamics import Dynamics
+    def _relu_method(self) -> ReluMethod:
+        if not isinstance(self._method, ReluMethod):
+            raise InputError(f"This needs the piecewise-linear field of the cPLRNN, which {self._name} lacks.")
+        return self._method
 
-        return Dynamics(self._method, self.translator)
-
-    def cplrnn(self, inputs: Any = None) -> "CPLRNN":
+    def cplrnn(self, inputs: Any = None) -> CPLRNN:
         """The flow of a ReLU model, in scaled units and steps. A driven model needs constant `inputs` (K,).
 
         For the discrete PLRNN it is the flow whose Euler step is the map. That has the map's fixed points, but
         only `analyze` gives the map's own stability.
         """
-        return self._dynamics.flow(inputs)
+        A, W, h, n_relu = self._relu_method.field_at(level_of(self.translator, inputs))
+        return CPLRNN(A if self._relu_method.continuous else A.astype(float) - 1, W, h, n_relu)
 
     @property
     def z0(self) -> np.ndarray:
         """The state (M,) of a ReLU model at the start of the data."""
-        return self._dynamics.method.state_at(self._start.values[0])
+        return self._relu_method.state_at(self._start.values[0])
+
+    @property
+    def _dynamics(self) -> list[Dynamics]:
+        return [Dynamics(method, self.translator, self._start) for method in self._methods]
+
+    @property
+    def _consensus(self) -> Consensus:
+        return Consensus(self.translator.units, self._method.member_arrays[LANDMARKS])
 
     def analyze(self, inputs: Any = None) -> dict[str, Any]:
-        """Fixed points, cycles and Lyapunov exponents of a ReLU model, as `dsrbench analyze --json` prints them.
+        """Fixed points, cycles and Lyapunov exponents, as `dsrbench analyze --json` prints them.
 
-        A driven model is analysed at constant `inputs` (K,).
+        A driven model is analysed at constant `inputs` (K,). Of an ensemble, each finding says in how many `members`
+        it is found, with what `spread`, and at what `distance` from the data. What most agree on comes first.
         """
-        from dsrbench.library.dynamics import own_summary
+        level = level_of(self.translator, inputs)
+        summaries = [own.summary(level) for own in self._dynamics]
+        return self._consensus.summary(summaries, level) if self._method.member_arrays else summaries[0]
 
-        if self._method.analyze_dynamics:
-            return own_summary(self._method, self.translator, inputs, self._start.values[0])
-        return self._dynamics.summary(inputs, self.z0)
-
-    def bifurcations(self, inputs: Any) -> "DataFrame":
-        """The fixed points and cycles of a driven ReLU model at each row of constant `inputs` (S, K).
+    def bifurcations(self, inputs: Any) -> DataFrame:
+        """The fixed points and cycles of a driven model at each row of constant `inputs` (S, K).
 
         There is a row for each: the inputs, `kind`, `stable`, `period`, and the `low` and `high` of the first column.
+        An ensemble adds what its members agree on, as in `analyze`.
         """
-        return self._dynamics.bifurcations(inputs, self.z0)
+        given, rows = self.translator.levels(inputs), []
+        levels, is_ensemble = self.translator.required_input_units().scaled(given), bool(self._method.member_arrays)
+        columns = ["kind", "stable", "period", "low", "high", *AGREEMENT * is_ensemble]
+        for values, level, *found in zip(given, levels, *(own.sweep(levels) for own in self._dynamics), strict=True):
+            entries = self._consensus.merged(found, level) if is_ensemble else found[0]
+            rows += [[*values, *(np.nan if e[key] is None else e[key] for key in columns)] for e in entries]
+        return DataFrame(rows, columns=[*self.input_columns, *columns])

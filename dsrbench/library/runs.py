@@ -52,6 +52,12 @@ def _checkpoint(folder: Path, run: Record) -> Path:
     return former if former.exists() else record.checkpoint(folder, run["training_key"])
 
 
+def with_members(run: Record, n_members: int) -> Record:
+    """`run` as the first of so many members of an ensemble."""
+    key = revisions.digest(run["training_key"], n_members)
+    return run | {"members": n_members, "training_key": key} if n_members > 1 else run
+
+
 def train_into(
     folder: Path, run: Record, dataset: Dataset, labels: Record, again: bool = False, validates: bool = False
 ) -> Record:

@@ -126,6 +126,24 @@ class LatentMethod(TrainedMethod):
         later = self._run_from(shown, times[:, held] + (samples - held), driven)[:, n_shown:]
         return self.read_out(np.concatenate([units, later], axis=1))
 
+    def latent_path(self, series: Series) -> np.ndarray:
+        """The hidden units follow the read-out, which is forced as in a history."""
+        units = self.to_units(series.values)[None]
+        drives = None if series.inputs is None else self._drives(series.times, series.inputs)[None]
+        data, interval = self._history_forcing(units, len(series))
+        unforced = np.pad(data, ((0, 0), (0, 0), (0, self.n_units - self.n_read)), constant_values=np.nan)
+        states = self._whole_run(units[:, 0], series.times[None], Forcing(unforced, interval), drives)
+        states[..., : self.n_read] = units
+        return states[0]
+
+    def _whole_run(self, first: np.ndarray, times: np.ndarray, forcing: Forcing, drives: Any) -> np.ndarray:
+        """All units (B, T, M), since `transition` gives as many as the forcing's data have columns."""
+        return self.transition(self.first_state(first), times, forcing, drives)
+
+    def _constant_drive(self, level: np.ndarray) -> np.ndarray | float:
+        """`C u` (M,) under the constant inputs `level` (K,)."""
+        return self.weights["C"] @ np.tile(level, len(self.input_lags)) if len(level) else 0.0
+
     def state(self) -> dict[str, np.ndarray]:
         return super().state() | dict(zip(read_out.KEYS, self._wide or (), strict=False))
 

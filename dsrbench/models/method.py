@@ -5,15 +5,16 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from dsrbench.analysis.maps import Map, ReadOut
 from dsrbench.data.dataset import Dataset, Series, Units
-from dsrbench.models import process_noise
+from dsrbench.models import process_noise, recent_samples
 from dsrbench.models.declaration import Plugin, Settings
 from dsrbench.training import recipe
 from dsrbench.training.trainer import Trainer
 from dsrbench.training.windows import Batch
 
 HANDLERS = {"fit", "generate", "loss", "loss_and_gradient", "predict", "advance"}
-STOCHASTIC, ERRORS = "free_run.is_drawn", "held_out.errors"
+STOCHASTIC, ERRORS, ENSEMBLE = "free_run.is_drawn", "held_out.errors", "ensemble/"
 
 
 class Method(Plugin):
@@ -41,7 +42,6 @@ class Method(Plugin):
     sample_futures(observed, times, inputs, random): like `generate`, but one possible future of each row as it would
         be measured, drawn with the numpy generator `random`.
     smooth_series(series): its estimate (T, N) of the signal behind a series with noise and gaps.
-    analyze_dynamics(start, inputs): its fixed points and so on, as `Model.analyze` gives them, in scaled units.
     """
 
     abstract = True
@@ -60,12 +60,12 @@ class Method(Plugin):
     stochastic: bool = False
     sample_futures: Any = None
     smooth_series: Any = None
-    analyze_dynamics: Any = None
     # What the engine adds.
     delays: Any = (0,)  # of the blocks of its columns
     scored_delays: Any = (0,)  # of the data set's
     fitted_noise: process_noise.ProcessNoise | None = None
     held_out_errors: np.ndarray | None = None  # (S, H, N): of forecasts
+    member_arrays: dict[str, np.ndarray] = {}  # those of the others, if it is the first member of an ensemble
 
     def __init_subclass__(cls) -> None:
         """Whoever replaces the code that handles inputs, gaps or pushes must say that theirs does too."""
@@ -125,6 +125,14 @@ class Method(Plugin):
         """The inverse of `state`. By default each array becomes the attribute of its name."""
         vars(self).update(state)
 
+    def latent_path(self, series: Series) -> np.ndarray:
+        """The states (T, M) along a complete series of step 1; or along any, if the method has `smooth_series`."""
+        return recent_samples.path(self, series)
+
+    def as_map(self, level: np.ndarray) -> tuple[Map, ReadOut]:
+        """The step of those states, without noise and under the constant inputs `level` (K,), and their read-out."""
+        return recent_samples.as_map(self, level)
+
     def running_freely(self) -> "Method | None":
         """For a fitted `data_driven` method: the same model fed with its own output, which is scored as well."""
         return None
@@ -134,19 +142,30 @@ class Method(Plugin):
         added = self.fitted_noise.arrays() if self.fitted_noise else {}
         added |= {STOCHASTIC: np.array(True)} if self.sample_futures and self.stochastic else {}
         added |= {} if self.held_out_errors is None else {ERRORS: self.held_out_errors}
-        return self.state() | added
+        return self.state() | added | {ENSEMBLE + name: array for name, array in self.member_arrays.items()}
 
     def from_arrays(self, arrays: dict[str, np.ndarray]) -> None:
         self.fitted_noise, self.held_out_errors = process_noise.ProcessNoise.from_arrays(arrays), arrays.get(ERRORS)
         if STOCHASTIC in arrays:
             self.stochastic = True
-        added = (*process_noise.KEYS, STOCHASTIC, ERRORS)
+        self.member_arrays = below(ENSEMBLE, arrays)
+        added = {*process_noise.KEYS, STOCHASTIC, ERRORS, *(ENSEMBLE + name for name in self.member_arrays)}
         self.load_state({name: array for name, array in arrays.items() if name not in added})
+
+    def twin(self, seed: int, arrays: dict[str, np.ndarray]) -> "Method":
+        """The same method on the same columns, with what another fit has learnt."""
+        method = _rebuilt(type(self), self.settings, self.units, seed, arrays)
+        method.delays, method.scored_delays = self.delays, self.scored_delays
+        return method
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy is made as `load` makes a model, since kernels' buffers and compiled programs cannot be copied."""
         kept = {name: getattr(self, name) for name in ("statistics", "delays", "scored_delays")}
         return _rebuilt, (type(self), self.settings, self.units, self.seed, self.to_arrays()), kept
+
+
+def below(prefix: str, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
 def _rebuilt(

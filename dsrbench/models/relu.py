@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from dsrbench.analysis.maps import Map, ReadOut, ShallowMap
+from dsrbench.data.dataset import Series
 from dsrbench.errors import InputError
 from dsrbench.models.latent import LatentMethod
 from dsrbench.solvers.integrator import Field, Integrator
@@ -116,9 +118,17 @@ class ReluMethod(LatentMethod):
         A, W, h, n_relu = self.field
         return Field(A, W, h if inputs is None else np.concatenate([h[None], self._input_matrix().T]), n_relu)
 
-    def field_at(self, inputs: np.ndarray) -> Field:
-        """Constant `inputs` (K,) only shift h."""
-        return self.field._replace(h=self.weights["h"] + self.weights["C"] @ np.tile(inputs, len(self.input_lags)))
+    def field_at(self, level: np.ndarray) -> Field:
+        """The constant inputs `level` (K,) only shift h."""
+        return self.field._replace(h=self.weights["h"] + self._constant_drive(level))
+
+    def as_map(self, level: np.ndarray) -> tuple[Map, ReadOut]:
+        """Of a flow it is the Euler step, whose change is the field."""
+        A, W, h, n_relu = self.field_at(level)
+        return ShallowMap.of_plrnn(A.astype(float) + self.continuous, W, h, n_relu), self.read_out
+
+    def latent_path(self, series: Series) -> np.ndarray:
+        return self.state_at(series.values) if self._is_memoryless else super().latent_path(series)
 
     def first_state(self, first: np.ndarray) -> np.ndarray:
         state = super().first_state(first)
@@ -138,8 +148,8 @@ class ReluMethod(LatentMethod):
     def transition(
         self, state: np.ndarray, times: np.ndarray, forcing: Forcing, inputs: np.ndarray | None
     ) -> np.ndarray:
-        history = forcing.data if forcing.data.size else None
-        return self.integrator.free(self._field_under(inputs), state, times, self.n_read, inputs, history).astype(float)
+        history, n_out = forcing.data if forcing.data.size else None, forcing.data.shape[2]
+        return self.integrator.free(self._field_under(inputs), state, times, n_out, inputs, history).astype(float)
 
     def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
         first, own = batch.values[:, 0], self.recipe

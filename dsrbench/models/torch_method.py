@@ -4,10 +4,11 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from dsrbench.analysis.maps import Map, ReadOut, SmoothMap
 from dsrbench.data.dataset import Series
 from dsrbench.errors import Diverged
 from dsrbench.models.latent import LatentMethod
@@ -207,6 +208,27 @@ class ForcedTorchMethod(LatentMethod, TorchMethod):
 
     def _run_from(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None) -> np.ndarray:
         return TorchMethod.generate(self, observed, times, inputs)
+
+    def _whole_run(self, first: np.ndarray, times: np.ndarray, forcing: Forcing, drives: Any) -> np.ndarray:
+        """In eager torch, since one run does not pay for compiling. `first` may be whole states already."""
+        import torch
+
+        from dsrbench.training.torch_forcing import drive_of, run
+
+        with _seeded(self.seed), torch.no_grad():
+            self.module.eval()
+            state = torch.tensor(first).float()
+            state = state if first.shape[1] == self.n_units else self.first_state(state)
+            pushes = None if drives is None else drive_of(self.module, torch.tensor(drives).float(), self.n_units)
+            return run(self.advance, state, torch.tensor(times), forcing, pushes).double().numpy()
+
+    def as_map(self, level: np.ndarray) -> tuple[Map, ReadOut]:
+        def step(states: np.ndarray) -> np.ndarray:
+            times = np.tile([0.0, 1.0], (len(states), 1))
+            drives = np.tile(level, (*times.shape, len(self.input_lags))) if len(level) else None
+            return self._whole_run(states, times, Forcing.none(len(states), 2, self.n_units), drives)[:, 1]
+
+        return SmoothMap(step), self.read_out
 
 
 class StepMethod(ForcedTorchMethod):

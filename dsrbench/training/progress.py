@@ -13,7 +13,7 @@ _IS_CHOOSING = ContextVar("is_choosing", default=False)
 @contextmanager
 def choosing(n_steps: int) -> Iterator[Callable[[str], None]]:
     """One bar for many brief trainings, which show none of their own. Yields `advance(what)`."""
-    with _counting(0, n_steps, "trial") as report:
+    with counting(0, n_steps, "trial") as report:
         token, steps = _IS_CHOOSING.set(True), itertools.count(1)
         try:
             yield lambda what: report(next(steps), what)
@@ -27,12 +27,12 @@ def progress(done: int, total: int) -> Iterator[Callable[[int, float], None]]:
     if _IS_CHOOSING.get():
         yield lambda *_: None
         return
-    with _counting(done, total, "epoch") as report:
+    with counting(done, total, "epoch") as report:
         yield lambda epoch, loss: report(epoch, f"loss {loss:.4g}")
 
 
 @contextmanager
-def _counting(done: int, total: int, unit: str) -> Iterator[Callable[[int, str], None]]:
+def counting(done: int, total: int, unit: str) -> Iterator[Callable[[int, str], None]]:
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")  # the package may be imported outside one too
     if sys.stderr.isatty() or in_notebook:
         from tqdm import tqdm

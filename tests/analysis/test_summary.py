@@ -36,10 +36,10 @@ def test_a_cycle_has_dimension_one_whichever_sign_its_zero_exponent_takes():
     assert summarize([-0.001], [[0]], [1], 1, True, [1], 2000, False)["kaplan_yorke_dimension"] == 0
 
 
-def test_cycles_are_searched_only_on_request_and_in_continuous_time():
+def test_cycles_are_searched_only_on_request():
     assert summarize(*RING, True, [0.2, 0, 0], 100, False)["limit_cycles_reason"] == "Not searched."
     summary = summarize([0.5], [[0]], [1], 1, False, [0], 100, True)
-    assert summary["limit_cycles"] == [] and "continuous" in summary["limit_cycles_reason"]
+    assert summary["limit_cycles"] == [] and "were sought" in summary["limit_cycles_reason"]
     assert summary["fixed_points"][0]["state"] == [2] and summary["lyapunov_exponents"] == [np.log(0.5)]
 
 

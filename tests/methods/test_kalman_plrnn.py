@@ -6,8 +6,10 @@ import torch
 from scipy.stats import multivariate_normal
 
 from dsrbench import Series, Units
-from dsrbench.analysis.shallow_map import ShallowMap, summarize_map
-from dsrbench.analysis.summary import describe, summarize
+from dsrbench.analysis.maps import ShallowMap
+from dsrbench.analysis.summary import describe, summarize, summarize_map
+from dsrbench.library.dynamics import Dynamics
+from dsrbench.library.translation import Translator
 from dsrbench.models.kalman_filter import STRETCH
 from dsrbench.plugins import loader
 from dsrbench.training.windows import Batch
@@ -176,13 +178,17 @@ def test_widening_lets_an_overconfident_filter_follow_a_jump():
     assert errors[0] > 0.8 and errors[1] < 0.05
 
 
+def analysis(method, level):
+    return Dynamics(method, Translator(method.units, {"n_observed": 1}), Series.regular(np.ones((1, 1)))).summary(level)
+
+
 def test_it_learns_both_noises_and_the_fixed_points_of_a_double_well():
     random, x = np.random.default_rng(0), np.ones(6000)
     for k, push in enumerate(random.normal(0, 0.2, len(x) - 1)):
         x[k + 1] = x[k] + 0.1 * (x[k] - x[k] ** 3) + push
     method = make(1, latent_dim=1, epochs=12)
     method.fit([Series.regular(half[:, None]) for half in np.split(x + random.normal(0, 0.1, len(x)), 2)])
-    system, summary = method.system(), method.analyze_dynamics(np.ones(1), None)
+    system, summary = method.system(), analysis(method, np.zeros(0))
     assert abs(system.C[0, 0]) * system.Q[0, 0] ** 0.5 == pytest.approx(0.2, rel=0.1)
     assert system.R[0] ** 0.5 == pytest.approx(0.1, rel=0.15)
     points = sorted((p["observed"][0], p["stable"]) for p in summary["fixed_points"] if abs(p["observed"][0]) < 2)
@@ -219,7 +225,7 @@ def test_the_analysis_of_the_lozi_map():
 def test_the_analysis_holds_the_inputs_and_says_when_the_orbit_escapes():
     method = linear(1, 1, 1)
     method.weights["A"][...], method.weights["C"][...] = [1, -2, 0], [3, 1, 0.5]
-    summary = method.analyze_dynamics(np.zeros(1), np.array([0.25]))
+    summary = analysis(method, np.array([0.25]))
     (point,) = summary["fixed_points"]
     assert point["observed"] == pytest.approx([3 * 0.5 + 0.25 + 0.5]) and point["type"] == "unstable node"
     assert summary["lyapunov_exponents"] == [] and "blows up" in summary["lyapunov_reason"]
