@@ -9,7 +9,7 @@ from dsrbench.analysis.findings import Findings
 from dsrbench.analysis.limit_cycle import ORBIT_POINTS, kind_of
 from dsrbench.analysis.lyapunov import orbit_exponents
 from dsrbench.analysis.map_points import N_STARTS, SAME, is_among, n_newton_starts, periodic_points, starts_around
-from dsrbench.analysis.maps import Map, orbit_of
+from dsrbench.analysis.maps import Map
 
 LONGEST_SOUGHT, LONGEST_SETTLED = 16, 200  # periods: of any cycle, and of the one on which the orbit ends
 ENOUGH_CYCLES = 50  # chaos has ever more of them, so no longer ones are sought
@@ -88,7 +88,7 @@ def _closed_curve(model: Map, settled: np.ndarray) -> MapCycle | None:
         return None
     period = float(laps.mean())
     some = settled[-round(period * np.ceil(ORBIT_POINTS / period)) :]
-    moduli = np.exp(period * orbit_exponents(model, settled[-3 * len(some) :]))
+    moduli = np.exp(period * orbit_exponents(model, settled))
     if (moduli[1:] > (1 - LEAST_ATTRACTION) * moduli[0]).any():
         return None  # a linear oscillator has a whole family of circles
     return MapCycle(period, some[np.argsort(np.arange(len(some)) % period)], moduli.astype(complex), "stable", True)

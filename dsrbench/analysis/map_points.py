@@ -9,7 +9,7 @@ from dsrbench.analysis.maps import ESCAPE, Map, ShallowMap
 N_STARTS, MOST_REGIONS = 2000, 50_000
 START_SPREADS = 0.1, 10.0  # of the random starts; the states of scaled data spread by about 1
 BOUNDARY = 1e-9  # how near to 0 a ReLU's drive is on its boundary
-NEWTON_STARTS, NEWTON_ROUNDS, MOST_ENTRIES = 200, 30, 2_000_000  # the last bounds the Jacobians of one round
+NEWTON_STARTS, MOST_ENTRIES, NEWTON_ROUNDS = (10, 1000), 80_000, 30  # the entries of all Jacobians of a round
 CONVERGED, SAME = 1e-4, 2e-3  # as wide as they are for the sake of models in float32
 
 
@@ -35,7 +35,7 @@ def starts_around(orbit: np.ndarray, count: int) -> np.ndarray:
 
 
 def n_newton_starts(size: int) -> int:
-    return min(NEWTON_STARTS, -(-MOST_ENTRIES // size**2))
+    return int(np.clip(MOST_ENTRIES // size**2, *NEWTON_STARTS))
 
 
 def is_among(state: np.ndarray, others: np.ndarray | list[np.ndarray]) -> bool:
@@ -53,9 +53,10 @@ def periodic_points(model: Map, states: np.ndarray, period: int) -> np.ndarray:
             ends, products = model.step(ends), model.jacobians(ends) @ products
         solvable = np.isfinite(np.linalg.slogdet(identity - products).logabsdet)
         moves = np.linalg.solve(identity - products[solvable], (ends - states)[solvable, :, None])[..., 0]
-        states, sizes = states[solvable] + moves, np.abs(moves).max(axis=1)
-        found.append(states[sizes < CONVERGED])
-        states = states[(sizes >= CONVERGED) & (sizes < ESCAPE)]
+        sizes, misses = np.abs(moves).max(axis=1), np.abs(ends - states)[solvable].max(axis=1)
+        states, is_done = states[solvable] + moves, (sizes < CONVERGED) & (misses < SAME)
+        found.append(states[is_done])
+        states = states[~is_done & (misses < ESCAPE)]
     return np.concatenate(found)
 
 

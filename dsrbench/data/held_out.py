@@ -37,7 +37,7 @@ class HeldOut:
     kept: the trials to fit the candidates to. Data that cannot spare a sample are both kept and held out.
     """
 
-    def __init__(self, trials: list[Series], fold: int = 0) -> None:
+    def __init__(self, trials: list[Series], fold: float = 0) -> None:
         lengths = np.array([len(trial) for trial in trials])
         edges = np.round(lengths.sum() * (1 - HELD_SHARE * np.array([[fold + 1], [fold]]))).astype(int)
         cuts = list(zip(trials, *(edges - (lengths.cumsum() - lengths)).clip(0, lengths).tolist(), strict=True))

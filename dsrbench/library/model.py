@@ -75,9 +75,9 @@ class Model:
         """Those of an ensemble, each as a model on its own. Any other model is its only member."""
         if not self._method.member_arrays:
             return [self]
-        found = {key: value for key, value in self.record.items() if key != "members"} | {"metrics": {}}
+        found = {key: value for key, value in self.record.items() if key != "members"}
         shared = self._given_start, self._given_dataset, self._metrics, self._folder
-        return [Model(method, found | {"seed": method.seed}, *shared) for method in self._methods]
+        return [Model(method, found | {"seed": method.seed, "metrics": {}}, *shared) for method in self._methods]
 
     @cached_property
     def _dataset(self) -> Dataset:

@@ -72,7 +72,7 @@ def turning(period, pull):
 
 @pytest.mark.parametrize("period", [9.37, 51.3])
 def test_a_sampled_oscillator_has_a_closed_curve(period):
-    (cycle,) = cycles_of(turning(period, 0.02), [0.2, 0])
+    (cycle,) = cycles_of(turning(period, 0.02), [0.2, 0], 8000)
     assert cycle.closed_curve and cycle.stable and cycle.period == pytest.approx(period, rel=1e-3)
     assert np.abs(cycle.multipliers) == pytest.approx([1, 0.98**period], rel=0.01)
     assert np.abs(np.diff(cycle.states, axis=0)).max() < 0.1
