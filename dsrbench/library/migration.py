@@ -116,7 +116,7 @@ class Keys:
 
 def upgraded_manifest(stored: Record) -> Record:
     tuned_suite = "outside" if stored["scale"].startswith("outside") else "extended"
-    stored = {"suite": tuned_suite if stored.get("tune_on") else "paper"} | stored
+    stored = stored | {"suite": stored.get("suite", tuned_suite if stored.get("tune_on") else "paper")}
     if "files" in stored:
         return stored
     return stored | {"files": [], "references": [], "note": f"{stored['note']} {FIRST_SCORING}".strip()}

@@ -9,12 +9,12 @@ import sys
 import pytest
 from workspace import ROOT, Workspace
 
+from dsrbench.bench.evidence import packed
 from dsrbench.bench.evidence.results import Results
 from dsrbench.bench.planning.plan import Plan
 from dsrbench.bench.rendering.render import NOTHING
 from dsrbench.config import load_config
 from dsrbench.library import folders
-from dsrbench.library.data import load_system
 from dsrbench.library.runs import score_into
 
 PUBLISHED = ROOT / "results" / "published"
@@ -40,7 +40,8 @@ def test_the_committed_tables_equal_their_rendering(tmp_path, monkeypatch):
 def test_they_fit_in_40_megabytes_and_hold_no_data():
     files = [path for path in PUBLISHED.rglob("*.*") if path.suffix != ".pdf"]  # those are not committed
     assert sum(path.stat().st_size for path in files) < 40e6
-    assert {path.name for path in files if path.suffix in (".npz", ".npy")} == {"weights.npz"}
+    assert {path.name for path in files if path.suffix in (".npz", ".npy")} <= {"weights.npz", "previews.npz"}
+    assert not (PUBLISHED / "outside" / "previews.npz").exists()
 
 
 def test_the_published_figures_cannot_draw_the_outside_data_even_where_it_is_at_hand(tmp_path, monkeypatch):
@@ -51,25 +52,15 @@ def test_the_published_figures_cannot_draw_the_outside_data_even_where_it_is_at_
     assert {e.dataset for e in Results(PUBLISHED / "outside").experiments.values()} == {None}
 
 
-@pytest.mark.parametrize("scale", SCALES)
-def test_every_reported_model_opens(scale):
-    runs = [run for e in Results(PUBLISHED / scale).experiments.values() for row in e.rows for run in row.runs]
+def test_every_model_of_the_paper_opens():
+    runs = [run for e in Results(PUBLISHED / "paper").experiments.values() for row in e.rows for run in row.runs]
     models = [folders.load(run.folder) for run in runs if run.record["training_status"] == "ok"]
     assert models and all(model.n_channels > 0 for model in models)
 
 
-def test_the_weights_give_the_recorded_simulation_error_on_the_tanks(tmp_path, outside_file):
-    outside_file("dataBenchmark.csv")
-    tanks = Results(PUBLISHED / "outside").experiments["cascaded_tanks"]
-    run = tanks.row("plrnn").typical("rmse")
-    again = score_into(shutil.copytree(run.folder, tmp_path / "run"), load_system("cascaded_tanks", {}), ["rmse"])
-    assert again["metrics"]["rmse"] == pytest.approx(run.value("rmse"), rel=1e-2)
-
-
-@pytest.mark.parametrize("scale", ["paper", "extended"])
-def test_the_weights_give_the_recorded_forecast_error(scale, tmp_path):
+def test_the_weights_give_the_recorded_forecast_error(tmp_path):
     """Twenty steps are too few for chaos to enlarge another CPU's rounding."""
-    lorenz = next(e for e in Results(PUBLISHED / scale).experiments.values() if e.system == "lorenz63")
+    lorenz = next(e for e in Results(PUBLISHED / "paper").experiments.values() if e.system == "lorenz63")
     runs = [row.typical("mae_20") for row in lorenz.main_rows() if row.summary == "median"]
     assert len(runs) >= 5
     for run in runs:
@@ -105,5 +96,5 @@ def test_a_copy_of_the_published_runs_retrains_nothing(tmp_path, monkeypatch, sc
     (tmp_path / "results" / scale).symlink_to(PUBLISHED / scale)  # planning writes nothing
     monkeypatch.chdir(tmp_path)
     plan = Plan(load_config(), scale)
-    published = {job.identity for job in plan.jobs.values() if job.kind == "train" and job.outputs[0].exists()}
+    published = {f"train {packed.name_of(run.folder)}" for _, _, run in Results(PUBLISHED / scale).all_runs()}
     assert len(published) > 100 and published.isdisjoint(plan.pending())

@@ -42,6 +42,7 @@ properties:
         metrics: *names
         settings: *settings
         method_settings: *settings_by_name
+        floor: {type: boolean, default: true}  # whether the floor and the references are scored beside the runs
         relative_cost: {<<: *positive, default: 1.0}
   own_data:
     type: object

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from dsrbench import storage
+from dsrbench.bench.evidence import packed
 from dsrbench.bench.evidence.ledger import PUBLISHED
 from dsrbench.data.dataset import Dataset, Series
 from dsrbench.errors import InputError, Unavailable
@@ -19,7 +20,6 @@ from dsrbench.library.data import MANIFEST, dataset_of
 from dsrbench.scoring import rollout
 from dsrbench.storage import Record
 
-CANDIDATES = "candidates.json"  # published results of earlier versions hold the records of the tuning here, by name
 WITHOUT_EXCERPTS = "outside"  # the scale whose published figures must not show its data
 
 
@@ -36,12 +36,16 @@ class Run:
         """As opposed to a metric that does not apply."""
         return self.record["status"] in ("diverged", *record.FAILURES) or metric in self.record.get("not_finite", [])
 
-    def preview(self, reference: Series) -> np.ndarray | None:
-        """The start of the roll-out (T, N). A published run has none stored, so it is made from the weights."""
+    def stored_preview(self) -> np.ndarray | None:
         path = self.folder / record.PREVIEW
+        values = storage.read_arrays(path)["values"] if path.is_file() else packed.preview(self.folder)
+        return None if values is None else values.astype(np.float64)
+
+    def preview(self, reference: Series) -> np.ndarray | None:
+        """The start of the roll-out (T, N). For a run that was published with its weights, it is made from those."""
         try:
-            if path.is_file() and not self.is_free_reading:
-                return storage.read_arrays(path)["values"].astype(np.float64)
+            if not self.is_free_reading and (values := self.stored_preview()) is not None:
+                return values
             method = folders.load(self.folder)
             method = (self.is_free_reading and method.running_freely()) or method
             return rollout.roll_out(method, reference[: record.PREVIEW_SAMPLES])
@@ -107,11 +111,6 @@ class Row:
         return [shown, free] if any("running_freely" in run.record for run in self.runs) else [shown]
 
 
-def collected_candidates(folder: Path) -> dict[str, Record]:
-    """The records in the table of a published folder, by name. Other folders have none."""
-    return storage.read_json_if_sound(folder / CANDIDATES).get("records", {})
-
-
 def _ended(entries: list[dict[str, str]], folder: Path, collected: dict[str, Record]) -> Iterator[Run]:
     for entry in entries:
         place = folder / "runs" / entry["name"]
@@ -131,10 +130,12 @@ class Experiment:
         self.name, self.group, self.title = entry["name"], entry["group"], entry["title"]
         self.system, self.metrics, self.group_title = entry["system"], entry["metrics"], entry["group_title"]
         self.varies, self.source, self._entry, self._folder = entry.get("varies"), entry.get("source"), entry, folder
-        self.data_status = storage.read_json_if_sound(folder / "data" / f"{self.name}.json")
+        self.data_status, self.floor = (
+            storage.read_json_if_sound(folder / name) or collected.get(name, {})
+            for name in (f"data/{self.name}.json", f"data/{self.name}.floor.json")
+        )
         self._withholds_data = (folder.resolve().parent.name, manifest["scale"]) == (PUBLISHED, WITHOUT_EXCERPTS)
         self.facts = self.data_status.get("facts", {})
-        self.floor = storage.read_json_if_sound(folder / "data" / f"{self.name}.floor.json")
         directions = {name: metric["higher_is_better"] for name, metric in manifest["metrics"].items()}
         self.rows = []
         for row in entry["rows"]:
@@ -189,7 +190,7 @@ class Results:
         self.manifest = manifest = migration.upgraded_manifest(storage.read_json(folder / MANIFEST))
         self.scale, self.suite = manifest["scale"], manifest["suite"]
         self.tuned = bool(manifest.get("tune_on"))  # as earlier versions did in `extended` and `outside`
-        collected = collected_candidates(folder)
+        collected = packed.records(folder)
         everything = [
             (Experiment(entry, folder, manifest, collected), entry["wanted"]) for entry in manifest["experiments"]
         ]

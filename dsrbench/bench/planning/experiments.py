@@ -38,13 +38,6 @@ class Experiment:
     def system(self) -> str:
         return self.source.get("system") or Path(self.source["file"]).name
 
-    def file_hashes(self, stored: list[str]) -> list[str]:
-        """Of a system's outside data. For a file that is not here, the one `stored` with the data, or the declared."""
-        files = loader.find("system", self.source["system"]).declared.files if "system" in self.source else {}
-        absent = stored if len(stored) == len(files) else [origin["sha256"] for origin in files.values()]
-        copies = (downloads.local_copy(name, origin["sha256"]) for name, origin in files.items())
-        return [downloads.file_hash(path) if path else other for path, other in zip(copies, absent, strict=True)]
-
     def data_key(self, keys: Keys, file_hashes: list[str]) -> str:
         """Changes with the source. A newer reader leaves it, since it mostly gives the same data."""
         if "file" in self.source:

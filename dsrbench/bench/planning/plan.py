@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from dsrbench import storage
+from dsrbench.bench.evidence import packed
 from dsrbench.bench.evidence.ledger import Ledger
 from dsrbench.bench.planning.experiments import STUDIES, Experiment, experiments_of, scale_folder
 from dsrbench.bench.planning.job import Job
 from dsrbench.bench.planning.report_files import report_files
 from dsrbench.bench.planning.rows import Row, Run, rows_of
 from dsrbench.config import Config
-from dsrbench.data.downloads import file_hash
+from dsrbench.data.downloads import file_hash, local_copy
 from dsrbench.errors import InputError, Unavailable
 from dsrbench.library import record
 from dsrbench.library.data import MANIFEST, load_dataset
@@ -46,6 +47,9 @@ class Plan:
         self._code = cache(lambda kind, name: self.keys.of_plugin(self._find(kind, name)))
         self._missing = cache(lambda kind, name: _why_missing(kind, name, fetch))
         self._compilations = cache(self._add_compilations)
+        self._local_hashes = cache(_local_hashes)
+        self._published = packed.records(self.folder)  # where the folder began as a copy of published results
+        self.n_published = 0  # of the runs, which need no job
         self._data_keys: dict[str, str] = {}
         self._derived: dict[str, list[str]] = {}  # the version of a system's derived settings, if it has any
         self._training_hashes: dict[str, str] = {}  # of files that must be read anew, but have runs
@@ -65,7 +69,8 @@ class Plan:
         code = _hash_of_files(BUNDLED / "report", PACKAGE / "bench" / "rendering", PACKAGE / "bench" / "evidence")
         everything = [job for job in self.jobs.values() if job.kind != "compile"]
         task = {"folder": str(self.folder)}
-        self.report = self._add("render", "", digest(self.manifest, code), self.manifest["files"], task, everything)
+        key = digest(self.manifest, code, self._published)
+        self.report = self._add("render", "", key, self.manifest["files"], task, everything)
 
     def _add(
         self, kind: str, name: str, key: str, outputs: list[str], task: Config, needs: Sequence[Job] = (), **more: Any
@@ -87,9 +92,7 @@ class Plan:
     def _add_experiment(self, experiment: Experiment) -> Config:
         name, source, data = experiment.name, experiment.source, None
         left_out = self._missing("system", source["system"]) if experiment.wanted and "system" in source else ""
-        # A download that has gone missing must not disown the runs that were made from it.
-        stored = storage.read_json_if_sound(self.folder / "data" / f"{name}.json").get("file_hashes", [])
-        file_hashes = experiment.file_hashes(stored)
+        file_hashes = self._file_hashes(experiment) if "system" in source else []
         self._data_keys[name] = data_key = experiment.data_key(self.keys, file_hashes)
         self._derived[name] = [revisions.declared(part) for part in experiment.derivation if "system" in source]
         rows = list(rows_of(self.config, self.options, experiment))
@@ -100,7 +103,12 @@ class Plan:
             data = self._add("data", name, key, [f"data/{name}.json", f"data/{name}.npz"], task, priority=2)
             if "file" in source and (self.folder / "runs" / name).is_dir() and not data.is_done(self.keys):
                 self._training_hashes[name] = _read_training_hash(experiment)
+        n_jobs = len(self.jobs)
+        if data and experiment.entry.get("floor", True):
             self._add_floor(experiment, data, {row.method for row in rows if self._is_wanted(row)})
+        entries = [self._add_row(experiment, row, data) for row in rows]
+        if data and len(self.jobs) == n_jobs and self._is_published(data.files[0], key=data.key):
+            del self.jobs[data.identity]  # nothing needs it
         return {
             "name": name,
             "group": experiment.group,
@@ -112,8 +120,19 @@ class Plan:
             "metrics": experiment.metrics,
             "wanted": experiment.wanted,
             "left_out": left_out,
-            "rows": [self._add_row(experiment, row, data) for row in rows],
+            "rows": entries,
         }
+
+    def _file_hashes(self, experiment: Experiment) -> list[str]:
+        """Of a system's outside data. A download that has gone missing must not disown the runs made from it."""
+        files, name = self._find("system", experiment.system).declared.files, f"data/{experiment.name}.json"
+        status = storage.read_json_if_sound(self.folder / name) or self._published.get(name, {})
+        stored = status.get("file_hashes", [])
+        absent = stored if len(stored) == len(files) else [origin["sha256"] for origin in files.values()]
+        return [here or other for here, other in zip(self._local_hashes(experiment.system), absent, strict=True)]
+
+    def _is_published(self, name: str, **keys: str) -> bool:
+        return keys.items() <= self._published.get(name, {}).items()
 
     def _is_wanted(self, row: Row) -> bool:
         return row.method in (self.config["only_methods"] or [row.method])
@@ -125,7 +144,8 @@ class Plan:
         methods = (self._find("method", name).declared for name in references)
         engine = dict(ChainMap(*(experiment.engine(method, {}) for method in methods)))
         key, output = self.keys.digest(data.key, code, engine=engine), f"data/{experiment.name}.floor.json"
-        self._add("floor", experiment.name, key, [output], task, [data], seconds=5.0, priority=1)
+        if not self._is_published(output, key=key):
+            self._add("floor", experiment.name, key, [output], task, [data], seconds=5.0, priority=1)
 
     def _add_row(self, experiment: Experiment, row: Row, data: Job | None) -> Config:
         plugin, left_out = self._find("method", row.method), self._missing("method", row.method)
@@ -152,6 +172,9 @@ class Plan:
         if not data:
             return entry
         score_key = self.keys.digest(key, self._scoring_code(experiment.metrics))
+        if self._is_published(name, score_key=score_key) or self._is_published(name, plan_key=key, status="skipped"):
+            self.n_published += 1
+            return entry
         labels = {"experiment": experiment.name, "system": experiment.system, "plan_key": key}
         scoring = {
             "data": str(data.outputs[1]),
@@ -232,6 +255,12 @@ def _why_missing(kind: str, name: str, fetch: bool) -> str:
     except Unavailable as error:
         return str(error)
     return ""
+
+
+def _local_hashes(system: str) -> list[str | None]:
+    files = loader.find("system", system).declared.files
+    copies = (local_copy(name, origin["sha256"]) for name, origin in files.items())
+    return [file_hash(path) if path else None for path in copies]
 
 
 def _read_training_hash(experiment: Experiment) -> str:

@@ -13,7 +13,7 @@ def estimate(plan: Plan) -> str:
     jobs = [job for job in plan.jobs.values() if job.is_pending]
     runs = [job for job in jobs if job.kind == "train"]
     seconds = sum((job.seconds or 0) + plan.config["costs"]["per_job"] for job in jobs) * plan.config["slowdown"]
-    n_runs = sum(job.kind == "train" for job in plan.jobs.values())
+    n_runs = plan.n_published + sum(job.kind == "train" for job in plan.jobs.values())
     lines = [f"Target '{plan.scale}': {len(runs)} of {n_runs} runs to do, at an estimated {core_time(seconds)}."]
     if unknown := sorted({job.task["method"] for job in runs if job.seconds is None}):
         lines.append(f"Not in that estimate: {', '.join(unknown)}.")
