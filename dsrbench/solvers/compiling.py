@@ -8,7 +8,7 @@ import hashlib
 import re
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,20 +19,21 @@ from numba.core.errors import NumbaError
 
 from dsrbench.locations import PACKAGE, cache_folder
 from dsrbench.locks import held
+from dsrbench.solvers.linking import Inner, Pipeline
 
 LONGEST_COMPILATION = 1800.0  # seconds
 
 # Kernels allocate nothing, so reference counting (_nrt) can go; division by zero gives inf, as in numpy.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_INNER: dict[str, Any] = _OPTIONS | {"nopython": True, "no_cpython_wrapper": True}
 _config: Any = numba.config  # its attributes are made at run time
 
 CPU_FEATURES: str = _config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
 # Without AVX-512 a vector takes two of only 16 registers, so kernels must keep fewer sums at once.
 FEW_REGISTERS = "+avx512f" not in CPU_FEATURES
 
-kernel: Callable[..., Any] = numba.njit(**_INNER)
-inlined: Callable[..., Any] = numba.njit(forceinline=True, **_INNER)
+kernel: Callable[..., Any] = partial(Inner, targetoptions=_INNER, pipeline_class=Pipeline)
+inlined: Callable[..., Any] = partial(kernel, targetoptions=_INNER | {"forceinline": True})
 
 
 @cache
@@ -68,7 +69,7 @@ def entry(function: Callable[..., Any]) -> Any:
     folder = kernel_cache(file := Path(function.__code__.co_filename))
     users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
     try:
-        dispatcher: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        dispatcher: Any = numba.njit(cache=True, nogil=True, pipeline_class=Pipeline, **_OPTIONS)(function)
     finally:
         _config.CACHE_DIR = users_folder
     load_or_compile, name = dispatcher.compile, f"{file.stem}.{function.__name__}"
