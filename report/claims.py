@@ -4,15 +4,20 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from dsrbench.bench.evidence import verdicts
 from dsrbench.bench.evidence.results import Results, Row
 from dsrbench.bench.evidence.statistics import LEVEL, Interval, mann_whitney, paired_medians, wilcoxon
 from dsrbench.bench.evidence.verdicts import FAILS, HOLDS, NOT_TESTABLE, UNDECIDED, Part, within
-from dsrbench.bench.rendering.sections import Section
+from dsrbench.bench.rendering import plots
+from dsrbench.bench.rendering.sections import Opening, Section
 from dsrbench.bench.rendering.tables import Table, number
 from dsrbench.plugins.loader import import_file
 
-on_studies = import_file(Path(__file__).with_name("claims_on_studies.py"))
+on_studies, findings, shortfalls = (
+    import_file(Path(__file__).with_name(f"{name}.py")) for name in ("claims_on_studies", "findings", "shortfalls")
+)
 
 LEAST_RUNS = 5
 # The paper calls values on a par that differ by a factor of up to 1.36.
@@ -172,20 +177,47 @@ CLAIMS = {
 }
 
 
-def tally(results: Results) -> str:
-    """Empty where the scale has none of the paper's experiments."""
-    if not results.in_groups("lorenz", "lif", "membrane", "heartbeat"):
-        return ""
-    counts = Counter(part.verdict for examine in CLAIMS.values() for part in examine(results) if not part.beside)
-    listed = "; ".join(f"{verdict}, {counts[verdict]}" for verdict in verdicts.VERDICTS)
-    return f"The paper's ten claims have {counts.total()} parts, with these verdicts: {listed}."
+TOPICS = (
+    "Ranking on Lorenz", "Baselines", "More ReLUs help", "Irregular sampling", "Membrane data", "Heartbeat data",
+    "Euler diverges", "Training speed", "Growth of cost", "Robust analysis",
+)  # fmt: skip
+COLOURS = {HOLDS: "#2a9d6f", FAILS: plots.MODEL, UNDECIDED: plots.FAINT, NOT_TESTABLE: "#e6e6e6"}
+GROUPS = ("lorenz", "lif", "membrane", "heartbeat")
+
+
+def tally(counts: Counter[str]) -> str:
+    return (
+        f"Of the {counts.total()} parts of the paper's ten claims, {counts[HOLDS]} hold in these runs, {counts[FAILS]} "
+        f"do not, and {counts[UNDECIDED] + counts[NOT_TESTABLE]} are undecided or cannot be tested."
+    )
+
+
+def opening(results: Results) -> Opening | None:
+    if not (experiments := [experiment for experiment in results.in_groups(*GROUPS) if experiment.has_runs]):
+        return None
+    counts = [Counter(part.verdict for part in examine(results) if not part.beside) for examine in CLAIMS.values()]
+    figure = plots.new_figure(3.7)
+    bars, points = figure.subplots(1, 2, width_ratios=[1.15, 1])
+    ends = np.zeros(len(counts))
+    for verdict, colour in COLOURS.items():
+        widths = [count[verdict] for count in counts]
+        bars.barh(
+            [f"{k}. {topic}" for k, topic in enumerate(TOPICS, 1)], widths, left=ends, color=colour, label=verdict
+        )
+        ends += widths
+    bars.set(title="The paper's claims", xlabel="parts of the claim", ylim=(len(counts) - 0.4, -0.6))
+    figure.legend(loc="outside lower left", ncols=len(COLOURS))
+    shortfalls.draw_against_paper(points, results)
+    caption = "The verdicts on the paper's claims, and each of our medians against the paper's, where it has a spread."
+    leaders = findings.leaders(results, experiments, experiments[0].metrics[0])
+    return Opening(figure, caption, (tally(sum(counts, Counter())), shortfalls.tally(results), leaders))
 
 
 def sections(results: Results) -> Iterator[Section]:
-    if not (summary := tally(results)):
+    if not results.in_groups(*GROUPS):
         return
     caption = (
-        f"{summary} Brackets hold {1 - 2 * LEVEL:.0%} confidence intervals. A part holds if its interval lies inside "
+        f"Brackets hold {1 - 2 * LEVEL:.0%} confidence intervals. A part holds if its interval lies inside "
         "the claimed range, does not hold if it lies outside, and is otherwise undecided. 'On a par' is a ratio "
         f"within a factor of {MARGIN}, and 'fails' or 'far worse' one beyond it. 'Beats' is an exact rank test at the "
         f"level {LEVEL}, and does not hold only if the reverse is significant. A diverged run ranks last. Verdicts in "

@@ -1,4 +1,5 @@
-# The page, from top to bottom. Each key is a file here with `sections(results)`.
+# The page, from top to bottom. Each key is a file here with `sections(results)`. A file can also have
+# `opening(results)`, and the page opens with the last of these that is not None.
 #
 # Under it stand the `tables` and `figures` that it writes, which become outputs of the workflow. A comparison NAME is
 # the tables NAME and NAME_tests with the figure NAME_seeds, and {} stands for an experiment's name. An entry is for the

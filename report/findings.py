@@ -1,16 +1,17 @@
-"""What was found, in a few sentences, and the terms that the rest of the page uses."""
+"""Who leads on each data set, the terms that the page uses, and the opening of a report on users' own data."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 
 from dsrbench.bench.evidence.results import Experiment, Results
-from dsrbench.bench.rendering.comparison import Block, ranking, to_beat
-from dsrbench.bench.rendering.sections import Section
-from dsrbench.bench.rendering.tables import number
-from dsrbench.plugins.loader import import_file
+from dsrbench.bench.rendering import plots
+from dsrbench.bench.rendering.comparison import Block, metrics_of, ranking, to_beat
+from dsrbench.bench.rendering.sections import Opening, Section
+from dsrbench.bench.rendering.seed_plot import draw_seeds, seeds_height
+from dsrbench.bench.rendering.tables import listed, number
 
-claims, leaderboard = (import_file(Path(__file__).with_name(f"{name}.py")) for name in ("claims", "leaderboard"))
-
+LONG_TERM = ("d_stsp", "d_h")
+MOST_SHOWN = 3  # data sets in the picture, and by name in a sentence
 TERMS = (
     "Each model is fitted to a time series and then runs freely. "
     "D_stsp measures how far the distribution of its states is from the data's, where 0 is the same. "
@@ -21,22 +22,92 @@ TERMS = (
 )
 
 
-def leaders(results: Results, experiment: Experiment) -> Iterator[str]:
-    """A sentence for each long-term metric, or else for the experiment's first."""
-    for metric in [m for m in experiment.metrics if m in ("d_stsp", "d_h")] or experiment.metrics[:1]:
-        ranked, noise = ranking(Block.main(experiment), metric), to_beat(experiment, metric)
-        if not ranked or results.higher_is_better(metric) is None:
-            continue
-        sign, (row, value) = -1 if results.higher_is_better(metric) else 1, next(iter(ranked.items()))
-        beside = [f"white noise {number(sign * noise)}"] if experiment.noise else []
-        beside += [f"floor {number(floor)}"] if (floor := experiment.floor.get("metrics", {}).get(metric)) else []
-        opening = f"No method beats white noise in {results.label(metric)}; the nearest is" if value >= noise else (
-            f"The best {results.label(metric)} is that of"
-        )  # fmt: skip
-        yield f"{opening} {row.label}, {number(sign * value)}{f''' ({', '.join(beside)})''' * bool(beside)}."
+def leader(results: Results, experiment: Experiment, metric: str) -> str:
+    if not (ranked := ranking(Block.main(experiment), metric)) or min(ranked.values()) == float("inf"):
+        return f"No method has a finite {results.label(metric)}."
+    sign, (row, value) = -1 if results.higher_is_better(metric) else 1, next(iter(ranked.items()))
+    bars = {"white noise": experiment.noise, "the linear model": experiment.row("linear")}
+    beside = [f"{name} {number(sign * own)}" for name, bar in bars.items() if bar and (own := bar.standing(metric))]
+    beside += [f"floor {number(floor)}"] if (floor := experiment.floor.get("metrics", {}).get(metric)) else []
+    start = f"The best {results.label(metric)} is that of"
+    if value >= to_beat(experiment, metric):
+        start = f"No method beats white noise in {results.label(metric)}; the nearest is"
+    return f"{start} {row.label}, {number(sign * value)}" + f" ({', '.join(beside)})" * bool(beside) + "."
+
+
+def leaders(results: Results, experiments: list[Experiment], metric: str) -> str:
+    """One sentence, however many experiments there are."""
+    if len(scored := [experiment for experiment in experiments if metric in experiment.metrics]) == 1:
+        return leader(results, scored[0], metric)
+    won = defaultdict(list)
+    for experiment in scored:
+        best = (
+            row.label
+            for row, value in ranking(Block.main(experiment), metric).items()
+            if value < to_beat(experiment, metric)
+        )
+        won[next(best, "no method")].append(f"“{experiment.title}”")
+    parts = (
+        f"{label} on {listed(titles) if len(scored) <= MOST_SHOWN else len(titles)}"
+        for label, titles in sorted(won.items(), key=lambda item: -len(item[1]))
+    )
+    return f"Over {len(scored)} data sets, the best {results.label(metric)} is that of {listed(parts)}."
+
+
+def certainty(results: Results, experiments: list[Experiment], metric: str) -> str:
+    """Whether the seeds agree on the first two places."""
+    pairs = [rows[:2] for e in experiments if len(rows := list(ranking(Block.main(e), metric))) > 1]
+    is_clear = [first.losses(metric).max() < second.losses(metric).min() for first, second in pairs]
+    if not pairs:
+        return "There is no second method to compare with."
+    if len(pairs) > 1:
+        return (
+            f"In {results.label(metric)}, every run of the best method beats every run of the second on "
+            f"{sum(is_clear)} of {len(pairs)} data sets."
+        )
+    first, second = (f"{row.label} (n = {len(row.losses(metric))})" for row in pairs[0])
+    if is_clear[0]:
+        return f"In {results.label(metric)}, every run of {first} beats every run of the second, {second}."
+    return f"In {results.label(metric)}, the runs of {first} and {second} overlap, so their order may be chance."
+
+
+def opening(results: Results) -> Opening:
+    blocks = [block for block in map(Block.main, results.experiments.values()) if any(row.runs for row in block.rows)]
+    experiments, shown = [block.experiment for block in blocks], blocks[:MOST_SHOWN]
+    if not (metrics := [m for m in metrics_of(blocks) if results.higher_is_better(m) is not None]):
+        sentences = "No method has scores yet.", f"{results.n_to_do} runs are to do.", "The last section says more."
+        return Opening(plots.figure_of_text(sentences[0]), "", sentences)
+    # The first metric that they share, and one of the other kind: long-term or forecast.
+    metrics = [m for m in metrics if all(m in block.experiment.metrics for block in shown)] or metrics[:1]
+    first = metrics[0]
+    second = next((m for m in metrics if (m in LONG_TERM) != (first in LONG_TERM)), metrics[-1])
+    best, dataset = next(iter(ranking(shown[0], first)), None), experiments[0].dataset
+    heights = [seeds_height(shown), *[1.8] * bool(best and dataset)]
+    figure = plots.new_figure(sum(heights))
+    parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    draw_seeds(parts[0], results, shown, list(dict.fromkeys([first, second])))
+    caption = "Every finite run" + f" on the first {MOST_SHOWN} data sets" * (len(blocks) > MOST_SHOWN) + "."
+    if best and dataset:
+        trace, phase = parts[1].subplots(1, 2, width_ratios=[4, 1])
+        plots.draw_roll_out(trace, phase, dataset, best, best.typical(first))
+        trace.set_xlabel("time (steps)")
+        caption += f" Below, in red over the data of “{experiments[0].title}”, the median run of the best method."
+    found = (leaders(results, experiments, metric) for metric in (first, second))
+    return Opening(
+        figure,
+        caption,
+        (
+            next(found),
+            next(found) if second != first else "That is the only metric.",
+            certainty(results, experiments, first),
+        ),
+    )
 
 
 def sections(results: Results) -> Iterator[Section]:
-    lines = [f"{e.title}. {text}" for e in results.alone if not e.varies and (text := " ".join(leaders(results, e)))]
-    found = [claims.tally(results), *leaderboard.leaders(results), *lines]
-    yield Section("What was found", [TERMS, *filter(None, found)])
+    lines = []
+    for experiment in (e for e in results.alone if e.has_runs and not e.varies):
+        metrics = [metric for metric in experiment.metrics if metric in LONG_TERM] or experiment.metrics[:1]
+        found = (leader(results, experiment, m) for m in metrics if results.higher_is_better(m) is not None)
+        lines.append(" ".join([f"{experiment.title}.", *found]))
+    yield Section("What was found", [TERMS, *lines] if lines else [])

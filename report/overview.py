@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from dsrbench.bench.evidence.results import Results
 from dsrbench.bench.rendering.sections import Item, Section
-from dsrbench.bench.rendering.tables import Table, core_time
+from dsrbench.bench.rendering.tables import Table, core_time, listed
 from dsrbench.storage import Record
 
 
@@ -16,9 +16,8 @@ def cost(records: list[Record]) -> str:
         if "cpu" in found:
             seconds[found["cpu"]] += found.get("training_seconds", 0) + found.get("scoring_seconds", 0)
     parts = [f"{core_time(spent)} on {cpu}" for cpu, spent in sorted(seconds.items())]
-    listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
     total = f"{core_time(sum(seconds.values()))}: " if len(parts) > 1 else ""
-    return f"Training and scoring took {total}{listed}." if parts else ""
+    return f"Training and scoring took {total}{listed(parts)}." if parts else ""
 
 
 def sections(results: Results) -> Iterator[Section]:

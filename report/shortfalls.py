@@ -1,8 +1,12 @@
 """The cells in which our runs are clearly worse than the paper's, and what the runs say about the cause."""
 
+import itertools
+import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 from dsrbench.bench.evidence.results import Experiment, Results, Row
+from dsrbench.bench.rendering import plots
 from dsrbench.bench.rendering.comparison import cell_text, cell_value, published, runs_text
 from dsrbench.bench.rendering.sections import Section
 from dsrbench.bench.rendering.tables import Table
@@ -27,31 +31,53 @@ def cause(results: Results, experiment: Experiment, row: Row, metric: str, their
     return f"Unknown: {' '.join(tried)}" if tried else "Unknown."
 
 
+def cells(results: Results) -> Iterator[tuple[Experiment, Row, str, float, float]]:
+    """Those that we have run and for which the paper gives a spread: with the metric, the paper's value and spread."""
+    for experiment in results.experiments.values():
+        for row, metric in itertools.product(experiment.rows, experiment.metrics):
+            theirs, spread = published(experiment, row, metric) or (0.0, None)
+            if spread and len(row.losses(metric)):
+                yield experiment, row, metric, theirs, spread
+
+
+def tally(results: Results) -> str:
+    distances = [mads_worse(*cell) for _, *cell in cells(results)]
+    worse, better = sum(d > MOST_MADS for d in distances), sum(d < -MOST_MADS for d in distances)
+    return (
+        f"Of {len(distances)} scores for which the paper gives a spread, {len(distances) - worse - better} lie within "
+        f"{MOST_MADS} of its median absolute deviations (MADs), {worse} are worse and {better} are better."
+    )
+
+
+def draw_against_paper(axes: plots.Axes, results: Results) -> None:
+    points = defaultdict(list)
+    for _, row, metric, theirs, spread in cells(results):
+        if (ours := cell_value(row, metric)) and min(theirs, ours[0]) > 0:
+            excess = mads_worse(row, metric, theirs, spread)
+            points[(excess > MOST_MADS) - (excess < -MOST_MADS)].append((theirs, ours[0]))
+    kinds = {0: (f"within {MOST_MADS} MADs", plots.ACCENT), 1: ("worse", plots.MODEL), -1: ("better", "#2a9d6f")}
+    for kind, (label, colour) in kinds.items():
+        axes.plot(*zip(*points[kind] or [(math.nan, math.nan)], strict=True), "o", ms=4, color=colour, label=label)
+    axes.axline((0.1, 0.1), (10, 10), color=plots.FAINT, zorder=0)
+    plots.use_log_scale(axes, "xy")
+    axes.set(title="The paper's scores", xlabel="in the paper", ylabel="in these runs")
+    axes.legend(loc="lower right")
+
+
 def sections(results: Results) -> Iterator[Section]:
     header = ["Method", "Runs", "Metric", "Ours", "The paper's", "MADs worse", "Cause"]
-    table, distances = Table("shortfalls", "", header, folded=bool(results.note), prose=True), []
-    for experiment in results.experiments.values():
-        lines = []
-        for row, metric in ((row, metric) for row in experiment.rows if row.runs for metric in experiment.metrics):
-            theirs, spread = published(experiment, row, metric) or (0.0, None)
-            if not spread or not len(row.losses(metric)):
-                continue
-            distances.append(excess := mads_worse(row, metric, theirs, spread))
-            if excess > MOST_MADS:
-                label = row.label + "".join(f", P = {size}" for size in row.variant.values())
-                distance = f"{excess:.1f}".replace("inf", "no finite run")
-                numbers = cell_text(row, metric), f"{theirs:g} ± {spread:g}", distance
-                reason = cause(results, experiment, row, metric, theirs, spread)
-                lines.append((label, runs_text(row), results.label(metric), *numbers, reason))
-        if lines:
-            table.add_heading(experiment.title)
-        for line in lines:
-            table.add(*line)
-    table.caption = (
-        f"Of {len(distances)} cells for which the paper gives a spread, {sum(d > MOST_MADS for d in distances)} are "
-        f"worse than the paper's by more than {MOST_MADS} of its MADs, and {sum(d < -MOST_MADS for d in distances)} "
-        "are better by as much. A cause is confirmed if changing that one thing brings the cell into the paper's "
-        "range."
+    caption = (
+        f"{tally(results)} A cause is confirmed if changing that one thing brings the cell into the paper's range."
     )
-    if distances:
+    table = Table("shortfalls", caption, header, folded=bool(results.note), prose=True)
+    short = (cell for cell in cells(results) if mads_worse(*cell[1:]) > MOST_MADS)
+    for experiment, own in itertools.groupby(short, key=lambda cell: cell[0]):
+        table.add_heading(experiment.title)
+        for _, row, metric, theirs, spread in own:
+            label = row.label + "".join(f", P = {size}" for size in row.variant.values())
+            distance = f"{mads_worse(row, metric, theirs, spread):.1f}".replace("inf", "no finite run")
+            numbers = cell_text(row, metric), f"{theirs:g} ± {spread:g}", distance
+            reason = cause(results, experiment, row, metric, theirs, spread)
+            table.add(label, runs_text(row), results.label(metric), *numbers, reason)
+    if any(cells(results)):
         yield Section("Where we fall short of the paper", [table])

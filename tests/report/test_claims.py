@@ -133,6 +133,6 @@ def test_diverged_runs_count_against_a_claim(results_with):
 
 
 def test_variations_of_ours_are_not_counted(results_with):
-    results = results_with({"lif_10/cplrnn": 2 * SCATTER, "lif_10/plrnn": SCATTER})
+    results = results_with({"lif_10/cplrnn": 2 * SCATTER, "lif_10/plrnn": SCATTER, "lif/plrnn": [1]})
     assert "does not hold" in verdicts(results, claims.lif_sampling).values()
-    assert "does not hold, 0;" in claims.tally(results)
+    assert " 0 do not," in claims.opening(results).sentences[0]

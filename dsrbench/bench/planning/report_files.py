@@ -14,7 +14,7 @@ WITH_SECTIONS = {group for entry in ENTRIES for group in entry.get("groups", [])
 
 def report_files(config: Config, scale: str, experiments: list[Experiment]) -> list[str]:
     """Relative to the scale's folder. report/contents.yaml explains the entries."""
-    files = ["report.html", "runs.csv"]
+    files = ["report.html", "runs.csv", "figures/summary.png", "figures/summary.pdf"]
     for entry in ENTRIES:
         for experiment in _subjects(entry, config, config["scales"][scale], experiments):
             compared = entry.get("comparisons", [])

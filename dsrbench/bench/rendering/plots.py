@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 from dsrbench.bench.evidence.results import Experiment, Row, Run
+from dsrbench.data.dataset import Dataset
 from dsrbench.library.record import PREVIEW_SAMPLES
 
 WIDTH = 10.0  # inches
@@ -63,6 +64,12 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def figure_of_text(text: str) -> Figure:
+    figure = new_figure(0.5, 5.5)
+    figure.text(0.02, 0.4, text)
+    return figure
+
+
 def use_log_scale(axes: Axes, names: str) -> None:
     """On "x", "y" or "xy", once the data is drawn. Labels are plain numbers, unless it spans very many decades."""
     for which in names:
@@ -93,30 +100,35 @@ def frame(axes: Axes, true: np.ndarray, which: str, margin: float = 0.3) -> None
     getattr(axes, f"set_{which}lim")(true.min() - reach, true.max() + reach)
 
 
+def draw_roll_out(trace: Axes, phase: Axes, dataset: Dataset, row: Row, run: Run | None) -> None:
+    """A trace and a phase portrait of the run, over the true ones, in the source's units."""
+    units, lag = dataset.units, dataset.facts.get("embedding_lag")
+    generated = run.preview(dataset.reference) if run else None
+    reference = dataset.reference[: PREVIEW_SAMPLES if generated is None else len(generated)]
+    times = (reference.times - reference.times[0])[:MOST_TRACE_SAMPLES]
+    true = units.natural(reference.values)
+    curves = [(true, FAINT, "data")] + ([] if generated is None else [(units.natural(generated), MODEL, "model")])
+    for values, colour, label in curves:
+        trace.plot(times, values[: len(times), 0], color=colour, linewidth=0.9, label=label)
+        phase.plot(*portrait(values, lag).T, color=colour, linewidth=0.35 if len(values) > 2000 else 0.8)
+    frame(trace, true[:, 0], "y")
+    for coordinate, which in zip(portrait(true, lag).T, "xy", strict=True):
+        frame(phase, coordinate, which, 0.2)
+    trace.set_title(row.label + (": no finite run" if not run else ": not readable" if generated is None else ""))
+    trace.set_ylabel(units.columns[0][:24])
+    phase.set_axis_off()
+
+
 def reconstructions(experiment: Experiment, shown: list[tuple[Row, Run | None]]) -> Figure | None:
-    """For each row a trace and a phase portrait of its run, over the true ones, in the source's units."""
     if (dataset := experiment.dataset) is None or not shown:
         return None
-    units, lag = dataset.units, experiment.facts.get("embedding_lag")
     n_lines = -(-len(shown) // 2)
     figure = new_figure(0.55 + 1.35 * n_lines)
     grid = figure.add_gridspec(n_lines, 4, width_ratios=[2.6, 1, 2.6, 1])
     for k, (row, run) in enumerate(shown):
         trace, phase = (figure.add_subplot(grid[k // 2, 2 * (k % 2) + side]) for side in (0, 1))
-        generated = run.preview(dataset.reference) if run else None
-        reference = dataset.reference[: PREVIEW_SAMPLES if generated is None else len(generated)]
-        times = (reference.times - reference.times[0])[:MOST_TRACE_SAMPLES]
-        true = units.natural(reference.values)
-        curves = [(true, FAINT)] + ([] if generated is None else [(units.natural(generated), MODEL)])
-        for values, colour in curves:
-            trace.plot(times, values[: len(times), 0], color=colour, linewidth=0.9)
-            phase.plot(*portrait(values, lag).T, color=colour, linewidth=0.35 if len(values) > 2000 else 0.8)
-        frame(trace, true[:, 0], "y")
-        for coordinate, which in zip(portrait(true, lag).T, "xy", strict=True):
-            frame(phase, coordinate, which, 0.2)
-        trace.set_title(row.label + (": no finite run" if not run else ": not readable" if generated is None else ""))
-        trace.set(ylabel=units.columns[0][:24], xlabel="time (steps)" if k >= len(shown) - 2 else "")
-        phase.set_axis_off()
+        draw_roll_out(trace, phase, dataset, row, run)
+        trace.set_xlabel("time (steps)" if k >= len(shown) - 2 else "")
     handles = [Line2D([], [], color=FAINT, label="data"), Line2D([], [], color=MODEL, label="model")]
     figure.legend(handles=handles, loc="outside upper left", ncols=2)
     return figure

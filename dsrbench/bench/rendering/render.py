@@ -12,8 +12,8 @@ from markupsafe import Markup, escape
 from dsrbench.bench.evidence.ledger import Ledger
 from dsrbench.bench.evidence.results import MANIFEST, Results
 from dsrbench.bench.planning.report_files import CONTENTS
-from dsrbench.bench.rendering.plots import SUBSCRIPTED, Picture, new_figure
-from dsrbench.bench.rendering.sections import Item, Section
+from dsrbench.bench.rendering.plots import SUBSCRIPTED, Picture, figure_of_text
+from dsrbench.bench.rendering.sections import Item, Opening, Section
 from dsrbench.bench.rendering.tables import Cell, Table, to_csv
 from dsrbench.errors import without_traceback
 from dsrbench.library import record
@@ -37,9 +37,7 @@ def _placeholder(file: Path) -> Item:
     """For a file that the workflow expects, when its runs have all failed or are too few."""
     if file.parent.name == "tables":
         return Table(file.stem, NOTHING, ["Note"], [[Cell(NOTHING)]])
-    figure = new_figure(0.5, 5.5)
-    figure.text(0.02, 0.4, NOTHING)
-    return Picture(file.stem, NOTHING, figure)
+    return Picture(file.stem, NOTHING, figure_of_text(NOTHING))
 
 
 def _with_subscripts(text: str) -> Markup:
@@ -67,16 +65,21 @@ def render_report(folder: Path, key: str = "") -> None:
     files = {"runs.csv": runs_csv(results).encode()}
     sections = []
     warnings.filterwarnings("ignore", "Glyph .* missing from font")
-    for name in CONTENTS:
+    modules = [import_file(REPORT / f"{name}.py") for name in CONTENTS]
+    openings = (module.opening(results) for module in reversed(modules) if hasattr(module, "opening"))
+    opening: Opening = next(filter(None, openings))
+    summary = _export(Picture("summary", opening.caption, opening.figure), results, files)
+    for module in modules:
         section: Section
-        for section in import_file(REPORT / f"{name}.py").sections(results):
+        for section in module.sections(results):
             if section.items:
                 sections.append((section.title, [_export(item, results, files) for item in section.items]))
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(REPORT / "templates"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["subscripts"] = _with_subscripts
-    files["report.html"] = environment.get_template("page.html").render(results=results, sections=sections).encode()
+    page = environment.get_template("page.html")
+    files["report.html"] = page.render(results=results, opening=opening, summary=summary, sections=sections).encode()
     for name in results.manifest["files"]:
         if name not in files:
             _export(_placeholder(Path(name)), results, files)

@@ -1,4 +1,4 @@
-"""A section of the report, and the items that several sections have."""
+"""The opening and a section of the report, and the items that several sections have."""
 
 import itertools
 from dataclasses import dataclass, field
@@ -18,6 +18,15 @@ Item = Table | Picture | str
 class Section:
     title: str
     items: list[Item] = field(default_factory=list)
+
+
+@dataclass
+class Opening:
+    """The result of a whole report: one picture, which is figures/summary, and three sentences."""
+
+    figure: plots.Figure
+    caption: str
+    sentences: tuple[str, str, str]
 
 
 def compare(

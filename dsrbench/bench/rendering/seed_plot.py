@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import FigureBase
 
 from dsrbench.bench.evidence.results import Results, Row
 from dsrbench.bench.rendering import plots
@@ -25,8 +25,20 @@ class Panel:
 
 
 def seeds_picture(results: Results, name: str, blocks: list[Block], metrics: list[str]) -> plots.Picture:
+    figure = plots.new_figure(seeds_height(blocks), min(plots.WIDTH, 3.5 + 2.5 * len(metrics)))
+    figure.set_layout_engine("constrained", h_pad=0.1 if len(blocks) > 1 else 0.04)
+    draw_seeds(figure, results, blocks, metrics)
+    return plots.Picture(
+        f"{name}_seeds", "Every finite run. A reference far from all runs is only in the table.", figure
+    )
+
+
+def seeds_height(blocks: list[Block]) -> float:
+    return 0.5 + sum(0.69 + 0.19 * len(block.rows) for block in blocks)
+
+
+def draw_seeds(figure: FigureBase, results: Results, blocks: list[Block], metrics: list[str]) -> None:
     heights = [len(block.rows) + 1 for block in blocks]
-    figure = plots.new_figure(0.19 * sum(heights) + 0.5 * len(blocks) + 0.5, min(plots.WIDTH, 3.5 + 2.5 * len(metrics)))
     grid = figure.subplots(len(blocks), len(metrics), squeeze=False, height_ratios=heights)
     scales = defaultdict(list)
     for k, (block, line) in enumerate(zip(blocks, grid, strict=True)):
@@ -37,13 +49,9 @@ def seeds_picture(results: Results, name: str, blocks: list[Block], metrics: lis
             axes.set_yticks(range(len(block.rows)), [_row_label(row) if axes is line[0] else "" for row in block.rows])
             axes.set_xlabel(heading(results, metric).replace(", ", ",\n") if block is blocks[-1] else "")
         line[0].set_title(block.heading if len(blocks) > 1 else "").set_in_layout(False)
-    figure.set_layout_engine("constrained", h_pad=0.1 if len(blocks) > 1 else 0.04)
     for panels in scales.values():
         _draw_on_one_scale(panels)
     _add_legend(figure)
-    return plots.Picture(
-        f"{name}_seeds", "Every finite run. A reference far from all runs is only in the table.", figure
-    )
 
 
 def _row_label(row: Row) -> str:
@@ -104,7 +112,7 @@ def _draw_references(panel: Panel, low: float, high: float) -> list[float]:
     return drawn
 
 
-def _add_legend(figure: Figure) -> None:
+def _add_legend(figure: FigureBase) -> None:
     marks = {line.get_label(): line for axes in figure.axes for line in axes.lines}
     handles = [marks[label] for label in MARKS if label in marks]
     figure.legend(handles=handles, loc="outside upper left", ncols=5, handletextpad=0.3)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -111,6 +112,12 @@ def number(value: float | None, digits: int = 3) -> str:
 
 def with_spread(value: float, spread: float | None) -> str:
     return number(value) if spread is None else f"{number(value)} ± {number(spread, 2)}"
+
+
+def listed(words: Iterable[str]) -> str:
+    """As in a sentence: "a, b and c"."""
+    *first, last = list(words) or [""]
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def core_time(seconds: float) -> str:
