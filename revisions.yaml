@@ -39,19 +39,23 @@ methods/shplrnn: 1
 methods/sindy: 1
 methods/white_noise: 1
 
-systems/cascaded_tanks: 2
-systems/ctf_lorenz: 2
+systems/cascaded_tanks: 3
+systems/coupled_drives: 1
+systems/ctf_lorenz: 3
 systems/dysts: 2
-systems/ecg: 2
-systems/eeg: 2
+systems/ecg: 3
+systems/eeg: 3
+systems/gilpin: 1
 systems/heartbeat: 1
 systems/izhikevich: 1
 systems/lif: 1
 systems/lif_authors: 1
 systems/lorenz63: 1
-systems/lorenz63_noisy: 2
+systems/lorenz63_noisy: 3
 systems/membrane: 1
-systems/silverbox: 2
+systems/silverbox: 3
+systems/sip: 1
+systems/wiener_hammerstein: 1
 
 metrics/ctf_long: 1
 metrics/ctf_reconstruction: 1
@@ -70,7 +74,12 @@ metrics/pe_20: 1
 metrics/rmse: 1
 metrics/rmse_arrow: 1
 metrics/rmse_arrow_inside: 1
+metrics/rmse_second: 1
 metrics/simulation_error: 1
+metrics/sip_histogram: 1
+metrics/sip_intervals: 1
+metrics/sip_spectrum: 1
+metrics/smape: 1
 metrics/vpt: 1
 metrics/vpt_paper: 1
 

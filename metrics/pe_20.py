@@ -22,4 +22,5 @@ class PredictionError(Metric):
             return None
         starts = starts[:: max(1, -(-len(starts) * int(starts[0]) // MOST_WARM_UP_STEPS))]
         ends = [forecast(some, N_STEPS)[:, -1] for some in np.array_split(starts, -(-len(starts) // STARTS_AT_ONCE))]
-        return float(np.mean((np.concatenate(ends) - whole.values[starts + N_STEPS]) ** 2))
+        errors = np.concatenate(ends) - whole.values[starts + N_STEPS]
+        return float(np.mean((errors * evaluation.facts.get("natural_scale", 1.0)) ** 2))

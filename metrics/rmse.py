@@ -5,7 +5,7 @@ import numpy as np
 from dsrbench import Evaluation, Metric, Series
 from dsrbench.scoring.estimates import forecast
 
-N_SHOWN = 50  # outputs that may set the state, and are not scored
+N_SHOWN = 50  # outputs that may set the state, and are not scored; unless the fact `n_shown` says otherwise
 
 
 class SimulationError(Metric):
@@ -15,8 +15,8 @@ class SimulationError(Metric):
         return evaluation.whole
 
     def score(self, evaluation: Evaluation) -> float | None:
-        model, test = evaluation.model, self.test(evaluation)
-        if model is None or test is None or len(test) <= N_SHOWN or not test.is_regular:
+        model, test, n_shown = evaluation.model, self.test(evaluation), evaluation.facts.get("n_shown", N_SHOWN)
+        if model is None or test is None or len(test) <= n_shown or not test.is_regular:
             return None
-        simulated = forecast(model, test[:N_SHOWN], len(test) - N_SHOWN, test)
-        return float(np.sqrt(np.mean(((simulated - test.values[N_SHOWN:]) * model.units.scale) ** 2)))
+        simulated = forecast(model, test[:n_shown], len(test) - n_shown, test)
+        return float(np.sqrt(np.mean(((simulated - test.values[n_shown:]) * model.units.scale) ** 2)))

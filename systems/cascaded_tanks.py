@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dsrbench import Dataset, Series, System, Units
+from dsrbench.library.outside_data import as_own_data
 
 STEP = 4.0  # seconds
 
@@ -23,7 +24,6 @@ class CascadedTanks(System):
     def load(self) -> Dataset:
         table = np.loadtxt(self.file("dataBenchmark.csv"), delimiter=",", skiprows=1, usecols=range(4))
         u, test_u, y, test_y = np.hsplit(table, 4)
-        of_input = Units.z_score(u, ["pump (V)"])
-        units = replace(Units.z_score(y, ["level (V)"], STEP), inputs=of_input)
-        training, test = (Series.regular(units.scaled(a), of_input.scaled(b)) for a, b in ((y, u), (test_y, test_u)))
-        return Dataset([training], test, units, training={"recipe": "derived"})
+        units = replace(Units.unscaled(["level (V)"], STEP), inputs=Units.unscaled(["pump (V)"]))
+        training, test = Series.regular(y, u), Series.regular(test_y, test_u)
+        return as_own_data(Dataset([training], test, units, training={"recipe": "chosen"}))

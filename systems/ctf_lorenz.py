@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
 from scipy.io import loadmat
 
 from dsrbench import Dataset, Series, System, Units
+from dsrbench.library.outside_data import as_own_data
 
 STEP = 0.05
 
@@ -63,16 +63,14 @@ class CtfLorenz(System):
     }
     metrics = ["ctf_short", "ctf_long", "ctf_reconstruction"]
 
-    def read(self, number: int, part: str) -> np.ndarray:
+    def read(self, number: int, part: str) -> Series:
         (values,) = (array for name, array in loadmat(self.file(f"X{number}{part}.mat")).items() if name[0] != "_")
-        return values
+        return Series.regular(values)
 
     def load(self) -> Dataset:
         task = TASKS[self.settings["task"]]
-        observed = [self.read(number, "train") for number in task.training]
-        units = Units.z_score(np.concatenate(observed), ["x", "y", "z"], STEP)
-        trials = [Series.regular(units.scaled(values)) for values in observed]
-        others = {"history": self.read(task.history, "train"), "forecast": self.read(task.forecast, "test")}
-        others |= {"clean": self.read(task.clean, "test")} if task.clean else {}
-        extra = {name: Series.regular(units.scaled(values)) for name, values in others.items()}
-        return Dataset(trials, extra.pop("forecast"), units, training={"recipe": "derived"}, extra=extra)
+        trials = [self.read(number, "train") for number in task.training]
+        extra = {"history": self.read(task.history, "train")}
+        extra |= {"clean": self.read(task.clean, "test")} if task.clean else {}
+        forecast, units = self.read(task.forecast, "test"), Units.unscaled(["x", "y", "z"], STEP)
+        return as_own_data(Dataset(trials, forecast, units, training={"recipe": "chosen"}, extra=extra))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsrbench import Dataset, Series, System, Units
+from dsrbench.library.outside_data import as_own_data
 
 
 class Ecg(System):
@@ -19,4 +20,4 @@ class Ecg(System):
     def load(self) -> Dataset:
         training, test = (Series.regular(np.load(self.file(name), allow_pickle=False)) for name in self.files)
         units = Units.unscaled([f"x{k + 1}" for k in range(test.values.shape[1])])
-        return Dataset([training], test, units, floor=training, training={"recipe": "derived"})
+        return as_own_data(Dataset([training], test, units, floor=training, training={"recipe": "chosen"}))

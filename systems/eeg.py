@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsrbench import Dataset, Series, System, Units
+from dsrbench.library.outside_data import as_own_data
 
 
 class Eeg(System):
@@ -19,4 +20,4 @@ class Eeg(System):
     def load(self) -> Dataset:
         series = Series.regular(np.load(self.file("EEG_train.npy"), allow_pickle=False))
         units = Units.unscaled([f"x{k + 1}" for k in range(series.values.shape[1])])
-        return Dataset([series], series, units, training={"recipe": "derived"})
+        return as_own_data(Dataset([series], series, units, training={"recipe": "chosen"}))

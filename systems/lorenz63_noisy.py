@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsrbench import Dataset, Series, System, Units
+from dsrbench.library.outside_data import as_own_data
 
 
 class NoisyLorenz(System):
@@ -18,4 +19,4 @@ class NoisyLorenz(System):
 
     def load(self) -> Dataset:
         training, test = (Series.regular(np.load(self.file(name), allow_pickle=False)) for name in self.files)
-        return Dataset([training], test, Units.unscaled(["x", "y", "z"]), training={"recipe": "derived"})
+        return as_own_data(Dataset([training], test, Units.unscaled(["x", "y", "z"]), training={"recipe": "chosen"}))

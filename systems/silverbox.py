@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dsrbench import Dataset, Series, System, Units
+from dsrbench.library.outside_data import as_own_data
 
 RATE = 610.35  # Hz
 TRAINING, MULTISINE, ARROW = slice(40_650, 105_712), slice(105_712, 127_400), slice(100, 40_575)
@@ -24,10 +25,7 @@ class Silverbox(System):
 
     def load(self) -> Dataset:
         u, y = np.hsplit(1000 * np.loadtxt(self.file("SNLS80mV.csv"), delimiter=",", skiprows=1, usecols=(0, 1)), 2)
-        of_input = Units.z_score(u[TRAINING], ["V1 (mV)"])
-        units = replace(Units.z_score(y[TRAINING], ["V2 (mV)"], 1 / RATE), inputs=of_input)
-        training, multisine, arrow = (
-            Series.regular(units.scaled(y[rows]), of_input.scaled(u[rows])) for rows in (TRAINING, MULTISINE, ARROW)
-        )
+        units = replace(Units.unscaled(["V2 (mV)"], 1 / RATE), inputs=Units.unscaled(["V1 (mV)"]))
+        training, multisine, arrow = (Series.regular(y[rows], u[rows]) for rows in (TRAINING, MULTISINE, ARROW))
         extra = {"arrow": arrow, "arrow_inside": arrow[:INSIDE]}
-        return Dataset([training], multisine, units, training={"recipe": "derived"}, extra=extra)
+        return as_own_data(Dataset([training], multisine, units, training={"recipe": "chosen"}, extra=extra))

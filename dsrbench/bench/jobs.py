@@ -69,7 +69,7 @@ def train(task: Task) -> None:
 
     dataset = Dataset.load(Path(task["data"]))
     run = runs.describe_run(task["method"], dataset, task["settings"], task["seed"], _output(task).parent)
-    runs.train_into(_output(task).parent, run, dataset, task["labels"], task["again"])
+    runs.train_into(_output(task).parent, run, dataset, task["labels"], task["again"], task["validates"])
 
 
 def _needs_scores(task: Task) -> bool:

@@ -167,7 +167,7 @@ class Dataset:
         follow from the trials; with `"chosen"`, held-out data then improve on those, as for a user's file.
     training_on_grid: further suggestions for methods that get the trials interpolated to step 1.
     facts: JSON data for metrics and figures, such as `lyapunov_exponent` (per step).
-    extra: further true series by name, for metrics that need more than the reference.
+    extra: further true series by name, for metrics that need more than the reference. They need no delay coordinates.
     validation, held_out: have no effect. Methods hold out a part of the trials themselves.
     """
 
@@ -191,7 +191,8 @@ class Dataset:
             n_inputs = 0 if series.inputs is None else series.inputs.shape[1]
             if n_inputs != self.units.n_inputs:
                 raise InputError(f"Series '{name}' has {n_inputs} inputs, but the data set has {self.units.n_inputs}.")
-            if series.values.shape[1] != len(self.units.columns):
+            is_measured = name.startswith(EXTRA) and series.values.shape[1] == self.n_observed
+            if series.values.shape[1] != len(self.units.columns) and not is_measured:
                 raise InputError(
                     f"Series '{name}' has {series.values.shape[1]} columns, "
                     f"but the units name {len(self.units.columns)}."

@@ -178,7 +178,8 @@ def metric_numbers(metric):
         return other.values[starts[:, None] + np.arange(n_steps + 1)]
 
     extra = {"history": other, "clean": WAVE, "arrow": other, "arrow_inside": other[:99]}
-    facts = {"fixed_points": [[0.1, 0.2]]}
+    extra |= {"second": other, "future": WAVE[:20]}
+    facts = {"fixed_points": [[0.1, 0.2]], "peaks": {"height": 0.5}}
     return [metric().score(Evaluation(WAVE, other, facts, forecast, model, whole=WAVE, extra=extra))]
 
 

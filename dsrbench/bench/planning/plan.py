@@ -183,6 +183,7 @@ class Plan:
             "labels": labels,
         }
         task = scoring | {"method": row.method, "seed": run.seed, "settings": run.settings}
+        task["validates"] = experiment.recipe == "chosen" and "system" in experiment.source  # as `fit` does
         needs = [data, *(self._compilations() if issubclass(declared, ReluMethod) else [])]
         train = self._add("train", name, key, [f"runs/{name}/{record.WEIGHTS}"], task, needs)
         train.seconds = self._estimate(experiment, row, run)
