@@ -39,8 +39,10 @@ scaling:
   - {groups: [lorenz], study: scaling, tables: [scaling], figures: [scaling]}
 work_precision:
   - {groups: [lorenz], study: work_precision, figures: [work_precision]}
+outside_summary: []
 outside:
-  - {groups: [ecg, eeg, silverbox, cascaded_tanks], suite: outside, tables: ["outside_{}"]}
+  - {for: alone, suite: outside, tables: ["outside_{}"]}
+  - {groups: [gilpin_15, gilpin_100], suite: outside, tables: [outside_gilpin]}
   - {groups: [ctf_clean], suite: outside, tables: [outside_ctf]}
 leaderboard:
   - {for: suites, suite: extended, tables: [leaderboard, extended], figures: [critical_difference, quality_against_time]}

@@ -49,6 +49,7 @@ class Evaluation:
     notes: dict[str, float] = field(default_factory=dict)
     extra: dict[str, Series] = field(default_factory=dict)
     forecasts: dict[int, np.ndarray] = field(default_factory=dict, repr=False)
+    settled: np.ndarray | None = field(default=None, init=False, repr=False)  # kept by `estimates.settled_run`
 
     def errors(self) -> np.ndarray | None:
         """Roll-out minus truth (T, N) over their common length; None unless they are paired."""

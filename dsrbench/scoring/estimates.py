@@ -177,6 +177,9 @@ def settled_run(evaluation: Evaluation) -> tuple[np.ndarray, np.ndarray]:
     method, reference = evaluation.model, evaluation.whole
     if method is None or reference is None or reference.inputs is not None or method.data_driven:
         return evaluation.reference.values, evaluation.generated.values
-    times = np.arange(float(len(reference) + len(reference) // 4))
-    values = rollout.run_freely(method, rollout.start_of(method, reference).values[None], times[None])
-    return reference.values, values[0, -len(reference) :]
+    if evaluation.settled is None:
+        times = np.arange(float(len(reference) + len(reference) // 4))
+        evaluation.settled = rollout.run_freely(method, rollout.start_of(method, reference).values[None], times[None])[
+            0
+        ]
+    return reference.values, evaluation.settled[-len(reference) :]
