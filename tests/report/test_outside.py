@@ -29,10 +29,10 @@ def test_the_opening_compares_the_median_with_the_best_published_model(results_w
 def test_gilpins_median_counts_failures_as_worst_and_only_all_systems_meet_the_published_one(results_with):
     names = load_config()["experiments"]["gilpin_15"]["for_each"]["name"]
     values = {f"gilpin_15_{name}/auto": [None if k < 10 else scored(smape=k)] for k, name in enumerate(names)}
-    values[f"gilpin_15_{names[0]}/narx"] = [scored(smape=1.0)]
+    values[f"gilpin_15_{names[0]}/linear"] = [scored(smape=1.0)]
     results = results_with(values, "outside", only_experiments=["gilpin_15"])
     lines = outside.gilpin_table(results, outside.gilpin_groups(results)).lines
-    assert [[cell.text for cell in line[1:]] for line in lines[1:3]] == [
+    assert [[cell.text for cell in line[1:]] for line in lines[1:4:2]] == [
         ["131 of 131", "10", "75.0"],
         ["1 of 131", "0", "1.00"],
     ]

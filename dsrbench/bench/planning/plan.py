@@ -10,7 +10,7 @@ from typing import Any
 from dsrbench import storage
 from dsrbench.bench.evidence import packed
 from dsrbench.bench.evidence.ledger import Ledger
-from dsrbench.bench.planning.experiments import STUDIES, Experiment, experiments_of, scale_folder
+from dsrbench.bench.planning.experiments import CLOSED_SUITES, STUDIES, Experiment, experiments_of, scale_folder
 from dsrbench.bench.planning.job import Job
 from dsrbench.bench.planning.report_files import report_files
 from dsrbench.bench.planning.rows import Row, Run, rows_of
@@ -55,12 +55,13 @@ class Plan:
         self._training_hashes: dict[str, str] = {}  # of files that must be read anew, but have runs
         self.experiments = experiments_of(config, scale)
         entries = [self._add_experiment(experiment) for experiment in self.experiments.values()]
+        baselines = [] if self.options["suite"] in CLOSED_SUITES else config["own_data"]["baselines"]
         self.manifest: dict[str, Any] = {
             "scale": scale,
             "note": self.options["note"],
             "overrides": {key: config[key] for key in ("settings", "method_settings", "seeds") if config.get(key)},
             "suite": self.options["suite"],
-            "references": list(dict.fromkeys(config["references"] + config["own_data"]["baselines"])),
+            "references": list(dict.fromkeys(config["references"] + baselines)),
             "experiments": entries,
             "metrics": {name: _describe_metric(name) for entry in entries for name in entry["metrics"]},
             "studies": {name: self._add_study(name, study) for name, study in self.options["studies"].items()},
