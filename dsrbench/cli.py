@@ -94,6 +94,9 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("--inputs", metavar="A,B", help=text + ". Write --inputs=-1 for a negative one")
     sub.add_argument("--plot", type=Path, metavar="PNG", help="draw the bifurcation diagram of a sweep")
 
+    for name in ("simulate", "states", "analyze"):
+        commands.choices[name].add_argument("--group", metavar="NAME", help="of a model that was trained with --groups")
+
     facts = "spectrum_smoothing, embedding_lag or lyapunov_exponent"
     sub = command("score", "files", "score a generated series against the true one", json=True, settings=facts)
     sub.add_argument("true", type=Path)

@@ -41,6 +41,7 @@ class Linear(Method):
     irregular = "interpolate"
     deterministic = True
     takes_inputs = True
+    takes_groups = False
     takes_gaps = True
     takes_any_history = True
     wants_delays = False

@@ -102,7 +102,7 @@ class Narx(Method):
         some = np.random.default_rng(0).choice(Samples(trials).values, N_RESIDUALS)
         self.axes = principal_axes(some, MOST_CHANNELS) if self.n_channels > MOST_CHANNELS else np.eye(self.n_channels)
         trials = [replace(trial, values=trial.values @ self.axes) for trial in trials]
-        samples, folds = Samples(trials), held_out.folds(trials, FEWEST_SCORED)
+        samples, folds = Samples(trials), held_out.folds(trials, FEWEST_SCORED, self.n_group_numbers)
         limits = held_out.bounds(samples.values, DRIVEN_MARGIN if self.n_inputs else MARGIN)
 
         recipes, misses = self._fit_bounded(self._ranked(trials, folds, limits), samples, folds, limits)

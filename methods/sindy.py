@@ -67,7 +67,7 @@ class Sindy(Method):
 
     def _choose(self, trials: list[Series], degrees: Sequence[int], thresholds: Sequence[float]) -> None:
         """Fit what forecasts held-out data best, of all that stays near the data in a free run."""
-        held = held_out.HeldOut(held_out.thinned(trials, SAMPLES_TO_CHOOSE))
+        held = held_out.HeldOut(held_out.thinned(trials, SAMPLES_TO_CHOOSE), n_numbers=self.n_group_numbers)
         windows, kept = held.windows(1, HORIZON, N_WINDOWS), [trial for trial in held.kept if len(trial) >= 3] or trials
         slopes = {midpoints: self._slopes(kept, midpoints) for midpoints in (False, True)}
 

@@ -39,12 +39,12 @@ def _check_type(out: Path) -> None:
 def states_command(arguments: Namespace) -> None:
     _check_type(arguments.out)
     model = _open_model(arguments)
-    states = model.states(arguments.file, arguments.inputs)
-    trials = [trial.samples for trial in model.translator.trials("values", arguments.file, arguments.inputs)]
+    states = model.states(arguments.file, arguments.inputs, group := arguments.group)
+    trials = [trial.samples for trial in model.translator.trials("values", arguments.file, arguments.inputs, group)]
     times = np.concatenate([samples.stamps()[samples.rows] for samples in trials])
     _write_series(arguments.out, times, states, [f"z{k + 1}" for k in range(states.shape[1])])
     if arguments.plot:
-        model.plot_states(arguments.file, arguments.inputs).savefig(arguments.plot, dpi=140)
+        model.plot_states(arguments.file, arguments.inputs, group=group).savefig(arguments.plot, dpi=140)
 
 
 def simulate_command(arguments: Namespace) -> None:
@@ -52,7 +52,7 @@ def simulate_command(arguments: Namespace) -> None:
     model = _open_model(arguments)
     asked = model.translator.times(arguments.times) if arguments.times else None
     with warnings.catch_warnings(action="ignore"):  # divergence is an error here
-        values = model.simulate(arguments.steps, asked, arguments.inputs)
+        values = model.simulate(arguments.steps, asked, arguments.inputs, arguments.group)
     times = asked.stamps() if asked else model.start_time + model.time_step * np.arange(arguments.steps)
     _write_series(arguments.out, times, values, model.columns)
     if not (finite := np.isfinite(values).all(axis=1)).all():
@@ -89,7 +89,7 @@ def _print_sweep(model: Model, levels: np.ndarray, arguments: Namespace) -> None
 
     from dsrbench.library.plotting import draw_bifurcations
 
-    table = model.bifurcations(levels)
+    table = model.bifurcations(levels, arguments.group)
     if arguments.json:
         print_json(table.to_dict("records"))
     else:
@@ -116,7 +116,7 @@ def analyze_command(arguments: Namespace) -> None:
         raise InputError(
             f"This model is driven by {', '.join(model.input_columns)}. Give constant values with --inputs."
         )
-    summary = model.analyze(levels[0])
+    summary = model.analyze(levels[0], arguments.group)
     if arguments.json:
         print_json(summary)
         return

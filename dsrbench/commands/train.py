@@ -29,9 +29,12 @@ def train_command(arguments: Namespace) -> None:
         raise InputError(f"{folder} holds another finished run. Choose another --out, or add --overwrite.")
     for note in dataset.facts.get("notes", []):
         print(note, file=sys.stderr)
+    reading = dataset.facts.get("reading", {})
+    # The same numbers are the same run, even if their groups have been renamed.
+    labels = {"system": system} | ({"reading": reading} if "groups" in reading else {})
     with held(folder / record.LOCK, patience=0):
         try:
-            runs.train_into(folder, run, dataset, {"system": system}, validates=True)
+            runs.train_into(folder, run, dataset, labels, validates=True)
         except Exception as error:
             if not isinstance(error, InputError | OSError):  # a plugin's fault is recorded, and shown in full
                 record.write_failure(folder, "error", cause(error), run | {"system": system})
@@ -39,6 +42,8 @@ def train_command(arguments: Namespace) -> None:
         result = runs.score_into(folder, dataset, metrics)
     print(*(f"{key}={value}" for key, value in result["settings"].items()), file=sys.stderr)
     print(told := summary(result), end="\n" * bool(told))
+    for label, numbers in reading.get("groups", {}).items():
+        print(f"group {label}:", *(f"{number:.3g}" for number in numbers))
     print(f"status {result['status']}. {result['message']}".strip())
     note_noise(result, "drives this model's long free runs; --set process_noise=false trains one without")
     print_metrics(result["metrics"] | dict.fromkeys(result.get("not_finite", []), np.nan))

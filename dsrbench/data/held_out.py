@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsrbench.data.dataset import Series
+from dsrbench.data.groups import level_of, members
 
 HELD_SHARE = 0.2
 EXACT = 1e-12  # smaller squared errors are rounding, and tell no candidate from another
@@ -34,13 +35,20 @@ class Windows(NamedTuple):
 class HeldOut:
     """The last fifth of the samples, or the one that lies `fold` fifths earlier. It is whole trials where it can be.
 
+    With groups, which the last `n_numbers` inputs tell apart, it is that fifth of each.
+
     kept: the trials to fit the candidates to. Data that cannot spare a sample are both kept and held out.
     """
 
-    def __init__(self, trials: list[Series], fold: float = 0) -> None:
-        lengths = np.array([len(trial) for trial in trials])
-        edges = np.round(lengths.sum() * (1 - HELD_SHARE * np.array([[fold + 1], [fold]]))).astype(int)
-        cuts = list(zip(trials, *(edges - (lengths.cumsum() - lengths)).clip(0, lengths).tolist(), strict=True))
+    def __init__(self, trials: list[Series], fold: float = 0, n_numbers: int = 0) -> None:
+        sizes = {level_of(own[0], n_numbers): sum(map(len, own)) for own in members(trials, n_numbers)}
+        n_before, cuts = dict.fromkeys(sizes, 0), []
+        for trial in trials:
+            group = level_of(trial, n_numbers)
+            edges = (round(sizes[group] * (1 - HELD_SHARE * k)) - n_before[group] for k in (fold + 1, fold))
+            first, end = (min(max(edge, 0), len(trial)) for edge in edges)
+            cuts.append((trial, first, end))
+            n_before[group] += len(trial)
         before = [trial if first == len(trial) else trial[:first] for trial, first, _ in cuts if first > 1]
         after = [trial[end:] if end else trial for trial, _, end in cuts if end < len(trial) - 1]
         self.kept = before + after or trials
@@ -83,10 +91,10 @@ class HeldOut:
         return Windows(arrays["values"], arrays["times"], arrays.get("inputs", arrays["values"][..., :0]), history)
 
 
-def folds(trials: list[Series], wanted: int) -> list[HeldOut]:
+def folds(trials: list[Series], wanted: int, n_numbers: int = 0) -> list[HeldOut]:
     """As many as it takes to hold out `wanted` samples, but never the first fifth, which has no history."""
     n_needed = int(np.ceil(wanted / (HELD_SHARE * sum(map(len, trials)))))
-    return [HeldOut(trials, fold) for fold in range(min(n_needed, round(1 / HELD_SHARE) - 1))]
+    return [HeldOut(trials, fold, n_numbers) for fold in range(min(n_needed, round(1 / HELD_SHARE) - 1))]
 
 
 def spread(items: list, most: int) -> list:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from dsrbench.data import groups
 from dsrbench.data.dataset import Dataset
 from dsrbench.errors import Unavailable
 from dsrbench.fitting.resolution import within_memory
@@ -19,6 +20,11 @@ def check_takes(name: str, dataset: Dataset) -> type[Method]:
     plugin = loader.find("method", name)
     if plugin.declared.irregular == "skip" and not dataset.is_regular:
         raise Unavailable(f"The method {plugin.name} does not take irregular times.")
+    if groups.n_numbers(dataset.units) and not (plugin.load().takes_inputs and plugin.load().takes_groups):
+        raise Unavailable(
+            f"The method {plugin.name} does not take groups. They need one whose dynamics an input can change, "
+            "such as plrnn."
+        )
     if dataset.units.inputs and not plugin.load().takes_inputs:
         raise Unavailable(f"The method {plugin.name} does not take inputs.")
     return plugin.load()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsrbench.data import held_out
+from dsrbench.data import groups, held_out
 from dsrbench.data.dataset import Dataset, Series
 from dsrbench.data.held_out import HeldOut, Windows
 from dsrbench.fitting.free_runs import FreeRuns, shows_attractor
@@ -89,12 +89,13 @@ class Validation:
         measured, span = dataset.measured_trials(), dataset.delays[-1]
         n_channels, whole = measured[0].values.shape[1], {id(trial) for trial in dataset.trials}
         # The delay coordinates of the last samples before the cut would reach into the test.
-        kept = [t if id(t) in whole else t[t.times <= t.times[-1] - span] for t in HeldOut(dataset.trials).kept]
+        split = HeldOut(dataset.trials, n_numbers=groups.n_numbers(dataset.units))
+        kept = [t if id(t) in whole else t[t.times <= t.times[-1] - span] for t in split.kept]
         self.kept = replace(dataset, trials=[trial for trial in kept if len(trial) > 1] or kept)
         self.is_possible = held_out.HELD_SHARE * sum(map(len, measured)) >= FEWEST_HELD_OUT and max(map(len, kept)) > 1
         if not self.is_possible:
             return
-        test = HeldOut(dataset.trials).on(measured, _on_grid)
+        test = split.on(measured, _on_grid)
         n_windows = int(np.clip(MOST_VALUES // (n_channels * (HISTORY + HORIZON)), N_BLOCKS, MOST_WINDOWS))
         self._short = _from_seen_samples(test, min(HORIZON, max(1, test.usual_size // 3)), n_windows)
         self._long: Windows | None = None

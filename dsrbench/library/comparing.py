@@ -69,6 +69,7 @@ def compare(
     *,
     times: Any = None,
     inputs: Any = None,
+    groups: Any = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """Train each method and the references, and score them on the last fifth of `data`, which is held out.
@@ -84,7 +85,8 @@ def compare(
     given = {name: plugin.applicable(offered) for name, plugin in declared.items()}
     for key in offered.keys() - {key for own_settings in given.values() for key in own_settings}:
         raise unknown("setting", key, {name for plugin in declared.values() for name in plugin.inherited("defaults")})
-    dataset, system, metrics = open_data(data, {"times": times, "inputs": inputs}, of_system, config, own["held_out"])
+    beside = {"times": times, "inputs": inputs, "groups": groups}
+    dataset, system, metrics = open_data(data, beside, of_system, config, own["held_out"])
     labels = {"experiment": record.slug(system.rpartition(".")[0] or system), "system": system}
     records = [
         _attempt(labels | runs.describe_run(name, dataset, given[name], seed), dataset, metrics)

@@ -20,16 +20,21 @@ MANIFEST = "plan.json"
 SYSTEM_PREFIX = "system."
 
 
-def read(source: Any, times: Any = None, inputs: Any = None, **options: Any) -> "Recording":
+def read(source: Any, times: Any = None, inputs: Any = None, groups: Any = None, **options: Any) -> "Recording":
     """A recording in its own units, with `columns`, `times` (T,), `values` (T, N) and `trials`.
 
     `source` is a file's path, an array (T,) or (T, N), a DataFrame, or a list of arrays or DataFrames, one per
     trial. NaN marks a missing value. `times` are those of the arrays' rows. `inputs` drive the system: they are
-    the names of columns, or arrays with a row for each sample. The `options` are those of the command line,
-    such as `time="t"` and `columns=["V"]`.
+    the names of columns, or arrays with a row for each sample. `groups` are subjects or conditions: the name of a
+    column, or a label for each trial. The `options` are those of the command line, such as `time="t"` and
+    `columns=["V"]`.
     """
     from dsrbench.reading import recording
 
+    if isinstance(groups, str | int):
+        options |= {"groups": groups}
+    elif groups is not None:
+        return read(source, times, inputs, **options).grouped(groups)
     if isinstance(inputs, str) or (isinstance(inputs, list | tuple) and all(isinstance(name, str) for name in inputs)):
         inputs, options = None, options | {"inputs": inputs}
     if isinstance(times, str) or not isinstance(options.get("time", ""), str | int | list | tuple | None):
@@ -114,7 +119,7 @@ def open_data(
 ) -> tuple[Dataset, str, list[str]]:
     """The data set, its name, and the metrics that suit it. A system has its own reference, so nothing is held out.
 
-    `beside` has the `times` and `inputs` for `read`.
+    `beside` has the `times`, `inputs` and `groups` for `read`.
     """
     own = config["own_data"]
     beside = {name: value for name, value in beside.items() if value is not None}

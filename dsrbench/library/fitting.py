@@ -24,18 +24,19 @@ N_FINITE_STEPS = 10
 
 
 def fit(
-    method: str | type[Method], data: Any, *, times: Any = None, inputs: Any = None, seed: int = 0, members: int = 1,
-    **settings: Any,
+    method: str | type[Method], data: Any, *, times: Any = None, inputs: Any = None, groups: Any = None,
+    seed: int = 0, members: int = 1, **settings: Any,
 ) -> Model:  # fmt: skip
     """Train a method, given by name or as a class, on all of `data`.
 
-    `data` is a system's name, the result of `read`, or anything that `read` takes, with its `times` and `inputs`.
-    With several `members` it is an ensemble, trained on all cores.
+    `data` is a system's name, the result of `read`, or anything that `read` takes, with its `times`, `inputs`
+    and `groups`. With several `members` it is an ensemble, trained on all cores.
     The keywords are the method's settings. Raises `dsrbench.Diverged` if training leaves the finite numbers.
     """
     name, (given, of_system) = loader.method_name(method), split_settings(settings)
     given, seed = loader.find("method", name).checked(given), whole_number("seed", seed, 0)
-    dataset, system, metrics = open_data(data, {"times": times, "inputs": inputs}, of_system, load_config())
+    beside = {"times": times, "inputs": inputs, "groups": groups}
+    dataset, system, metrics = open_data(data, beside, of_system, load_config())
     run = with_members(describe_run(name, dataset, given, seed), whole_number("members", members, 1))
     fitted, found = fitting.train({"system": system} | run, dataset, validates=True)
     if found["status"] != "ok":
@@ -43,7 +44,7 @@ def fit(
     if not _can_forecast(fitted, dataset.reference):
         raise Diverged("Training gave a model whose forecasts are not finite. A lower `lr` may help.")
     print(told := summary(found), end="\n" * bool(told), file=sys.stderr)
-    return Model(fitted, found, rollout.stored_start(fitted, dataset.reference), dataset, metrics)
+    return Model(fitted, found, rollout.stored_start(fitted, dataset), dataset, metrics)
 
 
 def _can_forecast(method: Method, reference: Series) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from pandas import DataFrame
 
 from dsrbench.analysis.cplrnn import CPLRNN
+from dsrbench.data import groups
 from dsrbench.data.dataset import Dataset, Series
 from dsrbench.errors import InputError
 from dsrbench.fitting.members import LANDMARKS, members_of
@@ -35,6 +36,7 @@ class Model:
     Data go in as for `fit`, and are matched with the model's by their names and times. Rows without times are one
     `time_step` apart. Arrays come out as (samples, columns), in the data's own units.
     `record` is the run record, with the `settings` and, once the model is saved, its `metrics`.
+    A model that was fitted with `groups` is asked everything for one `group`.
 
     An ensemble forecasts and reconstructs by the median of its `members`, and `sample` draws from them in turn.
     A free run and a latent path cannot be mixed, so those are the first member's.
@@ -52,7 +54,7 @@ class Model:
         self.record = found
         self.translator = Translator(method.units, found)
         self.columns = self.translator.units.columns
-        self.input_columns = method.units.inputs.columns if method.units.inputs else []
+        self.input_columns = self.translator.input_columns
         self.time_step = method.units.time_step
         self._method, self._given_start, self._given_dataset = method, start, dataset
         self._metrics, self._folder = metrics, folder
@@ -90,6 +92,14 @@ class Model:
     def _start(self) -> Series:
         return self._given_start or rollout.start_of(self._free_method, self._dataset.reference)
 
+    def _start_in(self, group: Any) -> Series:
+        return groups.part_at(self._start, numbers) if len(numbers := self.translator.numbers(group)) else self._start
+
+    @property
+    def groups(self) -> DataFrame:
+        """The learnt numbers, with a row for each group. The groups differ most in the first."""
+        return DataFrame.from_dict(self.translator.groups, orient="index").rename(columns=lambda k: f"number_{k + 1}")
+
     @property
     def _free_method(self) -> Method:
         if self._method.data_driven:
@@ -107,7 +117,7 @@ class Model:
         """The time of the first sample of `simulate`."""
         return self._method.units.time_origin + self.time_step * self._start.times[0]
 
-    def simulate(self, n: int | None = None, times: Any = None, inputs: Any = None) -> np.ndarray:
+    def simulate(self, n: int | None = None, times: Any = None, inputs: Any = None, group: Any = None) -> np.ndarray:
         """Run freely from the start of the data: `n` samples (n, N), the first included, or those at `times`.
 
         A driven model needs `inputs`, with a row for each sample or with times. The first of `times` is the start.
@@ -119,28 +129,31 @@ class Model:
             samples = Samples.empty(np.arange(float(whole_number("n", n, 1))), 0, "rows")
         else:
             samples = self.translator.times(times)
-        steps, driving = self.translator.schedule(samples, inputs)
-        return self.translator.natural(estimates.simulate(self._free_method, self._start, steps, driving))
+        steps, driving = self.translator.schedule(samples, inputs, group)
+        start = self._start_in(group)[: 1 if self.input_columns else None]  # the later samples had other inputs
+        return self.translator.natural(estimates.simulate(self._free_method, start, steps, driving))
 
-    def forecast(self, history: Any, n: int, inputs: Any = None) -> np.ndarray:
+    def forecast(self, history: Any, n: int, inputs: Any = None, group: Any = None) -> np.ndarray:
         """The `n` samples (n, N) that follow the latest row of `history`, one `time_step` apart.
 
         A driven model needs `inputs` (C + n, K), for the history's C rows and for the forecast, or inputs with times.
         """
-        trial = self._history(history, n, inputs)
+        trial = self._history(history, n, inputs, group)
         return self.translator.natural(self._median(estimates.forecast, trial.series, n, trial.inputs))
 
-    def sample(self, history: Any, n: int, draws: int = 100, inputs: Any = None, seed: int = 0) -> np.ndarray:
+    def sample(
+        self, history: Any, n: int, draws: int = 100, inputs: Any = None, seed: int = 0, group: Any = None
+    ) -> np.ndarray:
         """Possible futures (draws, n, N) of `history`, as they would be measured. All else is as for `forecast`."""
-        trial, random = self._history(history, n, inputs), np.random.default_rng(whole_number("seed", seed, 0))
+        trial, random = self._history(history, n, inputs, group), np.random.default_rng(whole_number("seed", seed, 0))
         paths = np.empty((whole_number("draws", draws, 1), n, len(self.columns)))
         for k, method in enumerate(self._methods[:draws]):
             own = paths[k :: len(self._methods)]
             own[:] = estimates.futures(method, trial.series, n, trial.inputs, len(own), random)
         return self.translator.natural(paths.reshape(draws * n, -1)).reshape(draws, n, -1)
 
-    def _history(self, history: Any, n: int, inputs: Any) -> Trial:
-        trial, *others = self.translator.trials("history", history, inputs, whole_number("n", n, 1))
+    def _history(self, history: Any, n: int, inputs: Any, group: Any) -> Trial:
+        trial, *others = self.translator.trials("history", history, inputs, group, whole_number("n", n, 1))
         if others:
             raise InputError(f"A history is one trial, but this one has {len(others) + 1}.")
         return trial
@@ -153,21 +166,21 @@ class Model:
         """
         return DataFrame.from_dict(self.record.get("choice", {}).get("validation", {}), orient="index", dtype=float)
 
-    def reconstruct(self, values: Any, inputs: Any = None) -> np.ndarray:
+    def reconstruct(self, values: Any, inputs: Any = None, group: Any = None) -> np.ndarray:
         """The model's estimate (T, N) of the signal behind `values`, which may have noise and NaN.
 
         It has a row for each of theirs, in their order, and one trial after another.
         """
         return self._by_row(
-            values, inputs, lambda *trial: self.translator.natural(self._median(estimates.reconstruct, *trial))
+            values, inputs, group, lambda *trial: self.translator.natural(self._median(estimates.reconstruct, *trial))
         )
 
-    def states(self, values: Any, inputs: Any = None) -> np.ndarray:
+    def states(self, values: Any, inputs: Any = None, group: Any = None) -> np.ndarray:
         """The latent path (T, M) behind `values`, in the model's own units. Its rows are as for `reconstruct`."""
-        return self._by_row(values, inputs, partial(states_behind, self._free_method))
+        return self._by_row(values, inputs, group, partial(states_behind, self._free_method))
 
-    def _by_row(self, values: Any, inputs: Any, estimate: Callable[..., np.ndarray]) -> np.ndarray:
-        trials = self.translator.trials("values", values, inputs)
+    def _by_row(self, values: Any, inputs: Any, group: Any, estimate: Callable[..., np.ndarray]) -> np.ndarray:
+        trials = self.translator.trials("values", values, inputs, group)
         return np.concatenate(
             [np.where(read.rows[:, None] >= 0, estimate(*trial)[read.rows], np.nan) for read, *trial in trials]
         )
@@ -178,7 +191,7 @@ class Model:
         data = None if self._metrics is None else self._dataset
         self.record = runs.save(Path(folder), self.record, self._method, start, data, self._metrics or [], overwrite)
 
-    def plot(self, data: Any = None, n: int = 1000) -> "Figure":
+    def plot(self, data: Any = None, n: int = 1000, group: Any = None) -> "Figure":
         """A free run of `n` samples over the data: each column in time, and the state space.
 
         `data` is anything that `read` takes, and the model starts where they do. By default it is the training data.
@@ -186,7 +199,7 @@ class Model:
         from dsrbench.library.plotting import draw_over_data
 
         n = whole_number("n", n, 2)
-        true, driving, start, step = self._shown(data, None)
+        true, driving, start, step = self._shown(data, None, group)
         true = true.filled()
         generated = estimates.run_along(self._free_method, true, n, driving)
         true, generated = (
@@ -195,28 +208,31 @@ class Model:
         )
         return draw_over_data(true, generated, self.columns, start)
 
-    def plot_states(self, data: Any = None, inputs: Any = None, n: int = 2000) -> "Figure":
+    def plot_states(self, data: Any = None, inputs: Any = None, n: int = 2000, group: Any = None) -> "Figure":
         """The latent path behind `n` samples of `data`, with the fixed points and, for one or two states, the flow.
 
         `data` is as for `plot`. The fixed points and the flow of a driven model are those at its median inputs.
         """
         from dsrbench.library.plotting import draw_states
 
-        true, driving, start, step = self._shown(data, inputs)
+        true, driving, start, step = self._shown(data, inputs, group)
         true, method = true[: whole_number("n", n, 2)], self._free_method
         under = driving.at(true.times).inputs if driving else None
         level = np.zeros(0) if under is None else np.median(under, axis=0)
         path = Series(start + step * (true.times - true.times[0]), states_behind(method, true, driving))
-        return draw_states(path, self._dynamics[0].fixed_points(level), method.as_map(level)[0])
+        return draw_states(path, self._dynamics(group)[0].fixed_points(level), method.as_map(level)[0])
 
-    def _shown(self, data: Any, inputs: Any) -> tuple[Series, Series | None, float, float]:
+    def _shown(self, data: Any, inputs: Any, group: Any) -> tuple[Series, Series | None, float, float]:
         """The first trial of `data`, or the training data: its series, its inputs, its first time and its step."""
         if data is not None:
-            samples, true, driving = self.translator.trials("data", data, inputs)[0]
+            samples, true, driving = self.translator.trials("data", data, inputs, group)[0]
             return true, driving, samples.start, self.translator.clock.step_of(samples)
         reference = self._dataset.reference
+        if len(numbers := self.translator.numbers(group)):
+            own = min(self._dataset.trials, key=lambda t: np.abs(groups.level_of(t, len(numbers)) - numbers).sum())
+            reference = own.filled()
         true = Series(reference.times, reference.values[:, : len(self.columns)])
-        return true, reference if self.input_columns else None, self.start_time, self.time_step
+        return true, None if reference.inputs is None else reference, self.start_time, self.time_step
 
     @property
     def _relu_method(self) -> ReluMethod:
@@ -224,13 +240,13 @@ class Model:
             raise InputError(f"This needs the piecewise-linear field of the cPLRNN, which {self._name} lacks.")
         return self._method
 
-    def cplrnn(self, inputs: Any = None) -> CPLRNN:
+    def cplrnn(self, inputs: Any = None, group: Any = None) -> CPLRNN:
         """The flow of a ReLU model, in scaled units and steps. A driven model needs constant `inputs` (K,).
 
         For the discrete PLRNN it is the flow whose Euler step is the map. That has the map's fixed points, but
         only `analyze` gives the map's own stability.
         """
-        A, W, h, n_relu = self._relu_method.field_at(level_of(self.translator, inputs))
+        A, W, h, n_relu = self._relu_method.field_at(self._level(inputs, group))
         return CPLRNN(A if self._relu_method.continuous else A.astype(float) - 1, W, h, n_relu)
 
     @property
@@ -238,25 +254,27 @@ class Model:
         """The state (M,) of a ReLU model at the start of the data."""
         return self._relu_method.state_at(self._start.values[0])
 
-    @property
-    def _dynamics(self) -> list[Dynamics]:
-        return [Dynamics(method, self.translator, self._start) for method in self._methods]
+    def _level(self, inputs: Any, group: Any) -> np.ndarray:
+        return np.append(level_of(self.translator, inputs), self.translator.numbers(group))
+
+    def _dynamics(self, group: Any) -> list[Dynamics]:
+        return [Dynamics(method, self.translator, self._start_in(group)) for method in self._methods]
 
     @property
     def _consensus(self) -> Consensus:
         return Consensus(self.translator.units, self._method.member_arrays[LANDMARKS])
 
-    def analyze(self, inputs: Any = None) -> dict[str, Any]:
+    def analyze(self, inputs: Any = None, group: Any = None) -> dict[str, Any]:
         """Fixed points, cycles and Lyapunov exponents, as `dsrbench analyze --json` prints them.
 
         A driven model is analysed at constant `inputs` (K,). Of an ensemble, each finding says in how many `members`
         it is found, with what `spread`, and at what `distance` from the data. What most agree on comes first.
         """
-        level = level_of(self.translator, inputs)
-        summaries = [own.summary(level) for own in self._dynamics]
+        level = self._level(inputs, group)
+        summaries = [own.summary(level) for own in self._dynamics(group)]
         return self._consensus.summary(summaries, level) if self._method.member_arrays else summaries[0]
 
-    def bifurcations(self, inputs: Any) -> DataFrame:
+    def bifurcations(self, inputs: Any, group: Any = None) -> DataFrame:
         """The fixed points and cycles of a driven model at each row of constant `inputs` (S, K).
 
         There is a row for each: the inputs, `kind`, `stable`, `period`, and the `low` and `high` of the first column.
@@ -264,8 +282,10 @@ class Model:
         """
         given, rows = self.translator.levels(inputs), []
         levels, is_ensemble = self.translator.required_input_units().scaled(given), bool(self._method.member_arrays)
+        levels = np.hstack([levels, np.tile(self.translator.numbers(group), (len(levels), 1))])
         columns = ["kind", "stable", "period", "low", "high", *AGREEMENT * is_ensemble]
-        for values, level, *found in zip(given, levels, *(own.sweep(levels) for own in self._dynamics), strict=True):
+        sweeps = [own.sweep(levels) for own in self._dynamics(group)]
+        for values, level, *found in zip(given, levels, *sweeps, strict=True):
             entries = self._consensus.merged(found, level) if is_ensemble else found[0]
             rows += [[*values, *(np.nan if e[key] is None else e[key] for key in columns)] for e in entries]
         return DataFrame(rows, columns=[*self.input_columns, *columns])

@@ -71,7 +71,7 @@ def train_into(
     method, found = fitting.train(
         labels | migration.as_it_was_begun(folder, run), dataset, _checkpoint(folder, run), validates
     )
-    folders.store(folder, found, method, rollout.stored_start(method, dataset.reference))
+    folders.store(folder, found, method, rollout.stored_start(method, dataset))
     return found
 
 

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dsrbench.data import groups
 from dsrbench.data.dataset import Series, Units, has_unit_steps
-from dsrbench.errors import InputError
+from dsrbench.errors import InputError, unknown
 from dsrbench.reading.matching import Clock, Samples, read_columns, read_times
 from dsrbench.reading.options import ReadOptions
 from dsrbench.reading.recording import MAX_GAP
+from dsrbench.reading.table import quoted
 from dsrbench.storage import Record
 
 
@@ -27,22 +29,43 @@ class Translator:
     def __init__(self, units: Units, found: Record) -> None:
         n_columns, reading = found["n_observed"], found.get("reading", {})
         self.units = Units(units.columns[:n_columns], units.offset[:n_columns], units.scale[:n_columns])
-        self.input_units = units.inputs
+        self.groups: dict[str, list[float]] = reading.get("groups", {})
+        self._driving_units, n_own = units.inputs, units.n_inputs - groups.n_numbers(units)
+        self.input_units = units.inputs.first(n_own) if units.inputs and n_own else None
+        self.input_columns = self.input_units.columns if self.input_units else []
         # Not every record says how the data were read: a system's were not.
         apparent = "rows" if (units.time_step, units.time_origin) == (1, 0) else "numbers"
         self.clock = Clock(reading.get("clock", apparent), units.time_step, units.time_origin)
         self.options = ReadOptions.from_config(reading.get("options", {}))
 
+    def numbers(self, group: Any) -> np.ndarray:
+        """Those (D,) of a group, scaled. They follow the inputs. A model without groups has none."""
+        if not (self.groups and self._driving_units):
+            if group is not None:
+                raise InputError("This model was fitted without groups, so it takes none.")
+            return np.zeros(0)
+        if group is None:
+            raise InputError(f"This model has the groups {quoted(self.groups)}. Name one as `group`, or by --group.")
+        if (numbers := self.groups.get(groups.label_of(group))) is None:
+            raise unknown("group", group, self.groups)
+        return self._driving_units.scaled(np.pad(numbers, (len(self.input_columns), 0)))[-len(numbers) :]
+
+    def _in_group(self, driving: Series | None, group: Any) -> Series | None:
+        if not len(numbers := self.numbers(group)):
+            return driving
+        return groups.with_inputs(driving or Series.regular(np.zeros((1, 1))), numbers)
+
     def times(self, times: Any) -> Samples:
         return read_times(times, self.options)
 
-    def schedule(self, samples: Samples, inputs: Any) -> tuple[np.ndarray, Series | None]:
+    def schedule(self, samples: Samples, inputs: Any, group: Any) -> tuple[np.ndarray, Series | None]:
         """The steps of `samples` to be generated, and their inputs."""
         given = self._inputs(inputs, None, n_trials=1)
         steps, *of_inputs = self.clock.steps(samples, *given, exact=samples.clock != "rows")
-        return steps, self._driving(samples, steps, given[0], of_inputs[0], 0) if given else None
+        driving = self._driving(samples, steps, given[0], of_inputs[0], 0) if given else None
+        return steps, self._in_group(driving, group)
 
-    def trials(self, name: str, data: Any, inputs: Any, n_later: int = 0) -> list[Trial]:
+    def trials(self, name: str, data: Any, inputs: Any, group: Any, n_later: int = 0) -> list[Trial]:
         """The trials of anything that `read` takes. The inputs must last `n_later` steps longer."""
         found, trials = read_columns(data, self.units.columns, self.options, name), []
         all_given = self._inputs(inputs, data, len(found))
@@ -53,7 +76,9 @@ class Translator:
             if len(steps) > 1 and (interval := np.median(np.diff(steps))) > MAX_GAP:
                 raise InputError(f"The samples of {name} are {interval:.3g} steps apart. Check the unit of its times.")
             driving = self._driving(samples, steps, given[0], of_inputs[0], n_later) if given else None
-            trials.append(Trial(samples, Series(steps, self.units.scaled(samples.values)), driving))
+            trials.append(
+                Trial(samples, Series(steps, self.units.scaled(samples.values)), self._in_group(driving, group))
+            )
         return trials
 
     def levels(self, inputs: Any) -> np.ndarray:

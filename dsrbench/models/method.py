@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from dsrbench.analysis.maps import Map, ReadOut
+from dsrbench.data import groups
 from dsrbench.data.dataset import Dataset, Series, Units
 from dsrbench.models import process_noise, recent_samples
 from dsrbench.models.declaration import Plugin, Settings
@@ -27,6 +28,7 @@ class Method(Plugin):
     deterministic: the seed has no effect, so one run stands for all.
     takes_inputs: it can be driven. Each trial then has `inputs`, and `generate` gets them (B, T, K) as a third
         argument. Otherwise it is skipped on such data.
+    takes_groups: if it takes inputs, constant ones can change its dynamics. A group's numbers are such inputs.
     takes_gaps: trials may hold NaN where a channel is missing. Otherwise the engine interpolates them.
     takes_any_history: `generate` also makes use of more samples than `context`.
     takes_pushes: `generate` has the keyword `pushes` (B, T, N), and adds each row to the change of the values up to
@@ -50,6 +52,7 @@ class Method(Plugin):
     data_driven: ClassVar[bool] = False
     deterministic: ClassVar[bool] = False
     takes_inputs: ClassVar[bool] = False
+    takes_groups: ClassVar[bool] = True
     takes_gaps: ClassVar[bool] = False
     takes_any_history: ClassVar[bool] = False
     takes_pushes: ClassVar[bool] = False
@@ -98,7 +101,7 @@ class Method(Plugin):
         self.settings = settings
         self.units = units
         self.n_channels = len(units.columns)
-        self.n_inputs = units.n_inputs
+        self.n_inputs, self.n_group_numbers = units.n_inputs, groups.n_numbers(units)
         self.seed = seed
         self.statistics: dict[str, Any] = {}
         self.checkpoint: Path | None = None

@@ -102,7 +102,8 @@ def _choose(usable: dict[str, Stored], options: ReadOptions) -> list[str]:
         name for name, array in usable.items() if is_time(name, array.dtype, options) and max(array.shape) in lengths
     ]
     own = [clock for clock in clocks if any(name.startswith(clock.rpartition(".")[0]) for name in chosen)]
-    return list(dict.fromkeys([*(own or clocks), *(name for name in usable if name == options.trial), *chosen]))
+    labels = [name for name in usable if name in (options.trial, options.groups)]
+    return list(dict.fromkeys([*(own or clocks), *labels, *chosen]))
 
 
 def _group(arrays: Arrays) -> list[Arrays]:

@@ -82,6 +82,8 @@ def _column(name: str, series: pd.Series, table: Table, parse_all: bool = False)
         return column if series.dtype.kind == "f" else with_all_digits(column, series)
     # Python's objects are parsed as the cells of a file would be, unless they are labels.
     texts = [(cell.decode("latin-1") if isinstance(cell, bytes) else str(cell)).strip() for cell in series]
+    if name in str(table.options.groups).split(","):  # "None" may be a condition, so only true gaps are missing
+        return Column(name, None, np.where(series.isna(), "", series.to_numpy(object)))
     present = series.dropna()
     is_labelled = any(isinstance(cell, str | bytes) for cell in present)
     is_clock = len(set(texts)) > 1 and (has_time_name(name) or any(map(is_date_or_clock, present.head(1).astype(str))))

@@ -36,6 +36,7 @@ class ReadOptions:
     channel: str | int | None = _flag("COL", "the column of a long table that names each row's channel, or 'none'")
     sheet: str | int | None = _flag("NAME", "the sheet of an Excel file, by name or number")
     inputs: Names = _flag("A,B", "the columns that drive the system, and are not predicted")
+    groups: str | int | None = _flag("COL", "the column that names each trial's subject or condition, A,B for several")
     time_step: float | None = _flag("DT", "the time between samples (default: as the file states, or 1)", type=float)
 
     def __post_init__(self) -> None:
@@ -82,7 +83,7 @@ def _checked(option: Any, value: Any) -> Any:
     name, kinds = option.name, get_args(option.type)
     if option.type is Names:
         return _as_texts(name, value)
-    if name in ("time", "trial") and isinstance(value, list | tuple):
+    if name in ("time", "trial", "groups") and isinstance(value, list | tuple):
         return ",".join(_as_texts(name, value)) or None
     if float in kinds:
         with suppress(TypeError, ValueError):  # YAML reads 1e-3 as text

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsrbench.data import time_scales
+from dsrbench.data import groups, time_scales
 from dsrbench.data.dataset import Dataset, Series, Units
 from dsrbench.errors import InputError
 from dsrbench.reading import embedding, sampling
@@ -23,18 +23,24 @@ def to_dataset(recording: Recording, options: ReadOptions, held_out: float) -> D
     if not 0 <= held_out < 1:
         raise InputError(f"The held-out share must be at least 0 and below 1; got {held_out}.")
     with naming(recording.path):
+        labels, recording = list(dict.fromkeys(recording.groups)), _with_group_indices(recording)
         recording, notes = _with_training_step(recording, held_out), list(recording.notes)
         trials = _unbroken(recording, notes)
         lengths = [len(trial) for trial in trials]
         _check_enough(recording, trials, held_out)
-        trials, reference = _hold_out(trials, held_out, notes)
+        # One series is scored, so it is cut from one group, which must keep most of its data.
+        last = groups.members(trials, 1)[-1] if labels else trials
+        trials, reference = _hold_out(trials, held_out * (sum(map(len, last)) / sum(lengths)), notes)
+        reading = habits(recording)
+        if labels:
+            trials, reference, reading["groups"] = _with_group_numbers(trials, reference, labels)
         units = _units(trials, recording)
         *trials, reference = [_scaled(series, units) for series in [*trials, reference]]
         for name, column in zip(recording.columns, reference.values.T, strict=True):
             if np.isnan(column).all():
                 notes.append(f"Column '{name}' has no value in the part that is scored, so its mean stands in.")
 
-        facts: dict[str, object] = {"n_observed": len(recording.columns), "reading": habits(recording)}
+        facts: dict[str, object] = {"n_observed": len(recording.columns), "reading": reading}
         names = units.columns
         dimension, lag = embedding.choose(trials, reference, lengths, options)
         if dimension > 1:
@@ -56,8 +62,31 @@ def to_dataset(recording: Recording, options: ReadOptions, held_out: float) -> D
     facts |= {"spectrum_smoothing": time_scales.spectrum_smoothing(len(reference)), "notes": notes}
     # The floor is true data too: the end of the longest training trial, if that is as long as the reference.
     longest = max(trials, key=len)
-    floor = longest.filled()[-len(reference) :] if held_out and len(longest) >= 0.9 * len(reference) else None
+    has_floor = held_out and len(longest) >= 0.9 * len(reference) and not labels
+    floor = longest.filled()[-len(reference) :] if has_floor else None
     return Dataset(trials, reference.filled(), units, floor, facts=facts)
+
+
+def _with_group_indices(recording: Recording) -> Recording:
+    """As a last input, which follows the trials through all cuts. The names are those of the numbers to come."""
+    if not (labels := list(dict.fromkeys(recording.groups))):
+        return recording
+    pairs = zip(recording.elapsed, recording.groups, strict=True)
+    trials = [groups.with_inputs(trial, np.array([labels.index(label)])) for trial, label in pairs]
+    return replace(recording, elapsed=trials, input_columns=recording.input_columns + groups.names(len(labels)))
+
+
+def _with_group_numbers(
+    trials: list[Series], reference: Series, labels: list[str]
+) -> tuple[list[Series], Series, dict[str, list[float]]]:
+    """The numbers take the place of the indices. They are learnt without the reference."""
+    indices = np.array([groups.level_of(series, 1)[0] for series in [*trials, reference]], int)
+    if unseen := [label for index, label in enumerate(labels) if index not in indices[:-1]]:
+        raise InputError(f"the group '{unseen[0]}' has too few samples to learn from.")
+    bare = [replace(series, inputs=np.asarray(series.inputs)[:, :-1]) for series in [*trials, reference]]
+    numbers = groups.learn_numbers(bare[:-1], indices[:-1], len(labels))
+    *trials, reference = map(groups.with_inputs, bare, numbers[indices])
+    return trials, reference, dict(zip(labels, numbers.tolist(), strict=True))
 
 
 def _with_training_step(recording: Recording, held_out: float) -> Recording:

@@ -1,6 +1,6 @@
 """A file as trials in its own units."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from dsrbench.data.dataset import Series
+from dsrbench.data.groups import label_of
 from dsrbench.errors import InputError
 from dsrbench.reading import sampling
 from dsrbench.reading.channels import data_columns, drop_marks, refuse_clock, remarks_on
 from dsrbench.reading.layouts.long_table import unstack
 from dsrbench.reading.layouts.own_clocks import join_clocks
-from dsrbench.reading.layouts.trials import split_blocks, split_by_column, stack_sweeps
+from dsrbench.reading.layouts.trials import split_blocks, split_by_column, split_by_group, split_returns, stack_sweeps
 from dsrbench.reading.layouts.year_by_month import stack_months
 from dsrbench.reading.loading import load_table
 from dsrbench.reading.memory import table_of
@@ -28,7 +29,7 @@ from dsrbench.reading.time_column import find_time
 
 # In steps. Across a longer pause there is nothing to learn, and interpolation would outweigh the data.
 MAX_GAP = 200
-_LAYOUTS = (stack_months, stack_sweeps, join_clocks, unstack, split_blocks)
+_LAYOUTS = (stack_months, stack_sweeps, join_clocks, unstack, split_blocks, split_returns)
 
 
 @dataclass(repr=False)
@@ -37,6 +38,7 @@ class Recording:
         time, rows count. Their times count from `origin`, which is 0 unless a float would round the stamps.
     statistics: of all values that each column has.
     row_times: for each trial, the elapsed time of every row in the order of the source, even of an empty one.
+    groups: for each trial, the label of its subject or condition; empty if there are no groups.
     """
 
     path: Path
@@ -51,6 +53,7 @@ class Recording:
     input_columns: list[str]
     row_times: list[np.ndarray]
     origin: Fraction
+    groups: list[str]
 
     def __repr__(self) -> str:
         return self.describe()
@@ -110,6 +113,14 @@ class Recording:
         has_gaps = any(trial.has_gaps for trial in self.elapsed)
         return is_even and (not has_gaps or sampling.is_regular(complete, sampling.typical_step(complete)))
 
+    def grouped(self, labels: Any) -> "Recording":
+        """With a label for each trial."""
+        groups = list(map(label_of, labels)) if isinstance(labels, Iterable) else []
+        if len(groups) != len(self.elapsed) or not all(groups):
+            n_trials, n_labels = len(self.elapsed), sum(map(bool, groups))
+            raise InputError(f"groups needs a column's name, or a label for each of {n_trials} trials; got {n_labels}.")
+        return replace(self, groups=groups)
+
     def pieces(self) -> list[Series]:
         """The trials with time in steps, cut at long pauses."""
         origin = float(self.elapsed[0].times[0])
@@ -134,6 +145,7 @@ class Recording:
             "n_trials": len(self.trials),
             "columns": self.columns,
             "inputs": self.input_columns,
+            **({"groups": self.groups} if self.groups else {}),
             "time_column": self.time_column,
             "time_start": float(self.times.min()),
             "time_end": float(self.times.max()),
@@ -159,6 +171,7 @@ class Recording:
         head = f"{self.path}: {n_samples} samples{trials}{complete}\n"
         head += f"Time: {source}; {span}; {spacing} {self.time_step:.6g}{unit}"
         head += f"\nInputs: {quoted(self.input_columns)}" if self.input_columns else ""
+        head += f"\nGroups: {quoted(dict.fromkeys(self.groups))}" if self.groups else ""
         return "\n\n".join([head, table.to_string(float_format="{:.6g}".format), "\n".join(self.notes)]).rstrip()
 
 
@@ -178,6 +191,7 @@ def from_table(table: Table, path: Path) -> Recording:
     given = table.options
     table.settle(columns=given.wanted)
     split_by_column(table)
+    split_by_group(table)
     for rearrange in () if table.is_plain else _LAYOUTS:
         rearrange(table)
     found, timelike = find_time(table)
@@ -217,6 +231,7 @@ def from_table(table: Table, path: Path) -> Recording:
         list(names_of(inputs)),
         [stamps[rows] for rows in filled],
         time.origin if time else Fraction(0),
+        [] if table.groups is None else [table.groups[rows[0]] for rows in filled],
     )
 
 

@@ -90,6 +90,7 @@ class Table:
 
     options: those of the user, and what the reader has settled since.
     is_plain: whether it is a bare array, which holds nothing but data and is never rearranged.
+    groups: the label of each row's group, if the options name a column for it.
     """
 
     columns: list[Column]
@@ -100,6 +101,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     is_plain: bool = False
     statements: list[Statement] = field(default_factory=list)
+    groups: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if not len(self.trial_ids):
@@ -121,6 +123,7 @@ class Table:
     def rearrange(self, columns: list[Column], rows: np.ndarray) -> None:
         """Replaces all by `columns`, whose rows stem from these `rows`."""
         self.columns, self.positions, self.trial_ids = [], self.positions[rows], self.trial_ids[rows]
+        self.groups = None if self.groups is None else self.groups[rows]
         self.add(columns)
 
     def settle(self, **options: Any) -> None:

@@ -72,7 +72,7 @@ def _on_grid(series: Series, inputs: Series | None, n_later: int = 0) -> tuple[S
 
 def simulate(method: Method, start: Series, steps: np.ndarray, inputs: Series | None = None) -> np.ndarray:
     """A free run at `steps` since the first sample of `start`. `inputs` has its `inputs` on that clock."""
-    start = Series(start.times, start.values[:, : method.n_channels])[: 1 if inputs else None]
+    start = Series(start.times, start.values[:, : method.n_channels])
     # A method that warms up is shown its samples at their own times, wherever the others fall.
     seen = start.times - start.times[0]
     stops = np.union1d(steps, inputs.times[inputs.times < steps[-1]]) if inputs else steps

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dsrbench.data import groups
 from dsrbench.data.dataset import Dataset, Series, has_unit_steps
 from dsrbench.errors import Diverged, InputError
 from dsrbench.models.method import Method
@@ -92,8 +93,14 @@ def start_of(method: Method, reference: Series) -> Series:
     return reference if method.data_driven else reference[: max(1, min(_n_shown(method), len(reference) // 4))]
 
 
-def stored_start(method: Method, reference: Series) -> Series | None:
-    return None if method.data_driven else start_of(method, reference)
+def stored_start(method: Method, dataset: Dataset) -> Series | None:
+    """With groups, the start of each one's longest trial, one after another."""
+    if method.data_driven:
+        return None
+    if not (n_numbers := groups.n_numbers(dataset.units)):
+        return start_of(method, dataset.reference)
+    longest = [max(own, key=len) for own in groups.members(dataset.trials, n_numbers)]
+    return groups.joined([start_of(method, trial.filled()) for trial in longest])
 
 
 def roll_out(method: Method, reference: Series) -> np.ndarray:

@@ -6,6 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from dsrbench.data.groups import label_of
+from dsrbench.data.time_scales import SHORT_TRIAL
+from dsrbench.errors import InputError
 from dsrbench.reading.options import is_none
 from dsrbench.reading.table import Column, Table, quoted
 from dsrbench.reading.time_column import find_time
@@ -35,6 +38,27 @@ def split_by(table: Table, columns: list[Column]) -> None:
         column.values, column.is_trial = None, True
     if columns:
         table.notes.append(f"The trials are told apart by {quoted(columns)}.")
+
+
+def split_by_group(table: Table) -> None:
+    """No trial spans two groups. A label may stand on the first row of its group only."""
+    if table.options.groups is None or is_none(table.options.groups):
+        return
+    for column in (columns := table.find_all(str(table.options.groups).split(","))):
+        labels = pd.Series(column.values if column.cells is None else column.cells).map(label_of)
+        if not labels[0]:
+            raise InputError(f"{table.place(0)}, column '{column.name}': there is no group.")
+        column.cells = labels.where(labels != "").ffill().to_numpy(object)
+        table.groups = column.cells if table.groups is None else table.groups + "," + column.cells
+    split_by(table, columns)
+
+
+def split_returns(table: Table) -> None:
+    """A condition that returns after another begins a new trial, unless the rows merely take turns."""
+    if table.groups is not None:
+        stretches = subdivided(table.trial_ids, np.cumsum(table.groups != np.roll(table.groups, 1)))
+        if stretches.max() < len(stretches) / SHORT_TRIAL:
+            table.trial_ids = stretches
 
 
 def split_by_column(table: Table) -> None:
