@@ -3,8 +3,8 @@
 #
 # Under it stand the `tables` and `figures` that it writes, which become outputs of the workflow. A comparison NAME is
 # the tables NAME and NAME_tests with the figure NAME_seeds, and {} stands for an experiment's name. An entry is for the
-# experiments of its `groups`, or `for` those `alone` in their group, those in `suites`, the `others`, or `all`. It can
-# also ask that one of its `methods` is run, that a `study` is made, or that the scale's `suite` is `extended` or
+# experiments of its `groups`, or `for` those `alone` in their group, those that a user has `varied`, the `others`, or
+# `all`. It can also ask that one of its `methods` is run, that a `study` is made, or that the scale's `suite` is `extended` or
 # `outside`, which have no other entries.
 findings: []
 claims:
@@ -45,11 +45,15 @@ outside:
   - {groups: [gilpin_15, gilpin_100], suite: outside, tables: [outside_gilpin]}
   - {groups: [ctf_clean], suite: outside, tables: [outside_ctf]}
 leaderboard:
-  - {for: suites, suite: extended, tables: [leaderboard, extended], figures: [critical_difference, quality_against_time]}
-tuning: []
+  - {for: all, suite: extended, tables: [leaderboard, leaderboard_pairs, leaderboard_short_term], figures: [short_term]}
+further_experiments: []
 other_experiments:
   - {for: others, comparisons: ["results_{}"], figures: ["{}_reconstructions"]}
   - {for: others, methods: [sindy], tables: ["{}_equations"]}
+ablation:
+  - {for: varied, tables: [ablation]}
+  - {for: varied, suite: extended, tables: [ablation]}
+  - {for: varied, suite: outside, tables: [ablation]}
 loss_curves:
   - {for: all, figures: [loss_curves]}
 overview: []

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from dsrbench.bench.evidence.results import Experiment, Results
+from dsrbench.bench.evidence.standings import tasks_of
 from dsrbench.bench.rendering import plots
 from dsrbench.bench.rendering.comparison import Block, metrics_of, ranking, to_beat
 from dsrbench.bench.rendering.sections import Opening, Section
@@ -11,7 +12,7 @@ from dsrbench.bench.rendering.seed_plot import draw_seeds, seeds_height
 from dsrbench.bench.rendering.tables import listed, number
 
 LONG_TERM = ("d_stsp", "d_h")
-MOST_SHOWN = 3  # data sets in the picture, and by name in a sentence
+MOST_SHOWN, MOST_NAMED = 2, 3  # data sets in the picture, and in a sentence
 TERMS = (
     "Each model is fitted to a time series and then runs freely. "
     "D_stsp measures how far the distribution of its states is from the data's, where 0 is the same. "
@@ -48,7 +49,7 @@ def leaders(results: Results, experiments: list[Experiment], metric: str) -> str
         )
         won[next(best, "no method")].append(f"“{experiment.title}”")
     parts = (
-        f"{label} on {listed(titles) if len(scored) <= MOST_SHOWN else len(titles)}"
+        f"{label} on {listed(titles) if len(scored) <= MOST_NAMED else len(titles)}"
         for label, titles in sorted(won.items(), key=lambda item: -len(item[1]))
     )
     return f"Over {len(scored)} data sets, the best {results.label(metric)} is that of {listed(parts)}."
@@ -75,8 +76,7 @@ def opening(results: Results) -> Opening:
     blocks = [block for block in map(Block.main, results.experiments.values()) if any(row.runs for row in block.rows)]
     experiments, shown = [block.experiment for block in blocks], blocks[:MOST_SHOWN]
     if not (metrics := [m for m in metrics_of(blocks) if results.higher_is_better(m) is not None]):
-        sentences = "No method has scores yet.", f"{results.n_to_do} runs are to do.", "The last section says more."
-        return Opening(plots.figure_of_text(sentences[0]), "", sentences)
+        return Opening.without_scores("No method has scores yet.", results)
     # The first metric that they share, and one of the other kind: long-term or forecast.
     metrics = [m for m in metrics if all(m in block.experiment.metrics for block in shown)] or metrics[:1]
     first = metrics[0]
@@ -105,6 +105,8 @@ def opening(results: Results) -> Opening:
 
 
 def sections(results: Results) -> Iterator[Section]:
+    if tasks_of(results):
+        return
     lines = []
     for experiment in (e for e in results.alone if e.has_runs and not e.varies):
         metrics = [metric for metric in experiment.metrics if metric in LONG_TERM] or experiment.metrics[:1]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.lines import Line2D
 
 from dsrbench.bench.evidence.results import Results
 from dsrbench.bench.rendering import plots
@@ -37,7 +38,7 @@ def sections(results: Results) -> Iterator[Section]:
         axes.set_axis_off()
         for line in axes.lines:  # the zoom takes them past the frame
             line.set(clip_on=False, in_layout=False)
-    traces = [plots.Line2D([], [], color="0.5", label="data"), plots.Line2D([], [], color=plots.MODEL, label="model")]
+    traces = [Line2D([], [], color="0.5", label="data"), Line2D([], [], color=plots.MODEL, label="model")]
     figure.legend(handles=traces + axes.get_legend_handles_labels()[0], loc="outside lower center", ncols=4)
     caption = "The median run by D_stsp. No model has seen a fixed point."
     yield Section("Lorenz-63 fixed points", [plots.Picture("lorenz_fixed_points", caption, figure)])

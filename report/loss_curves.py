@@ -4,8 +4,10 @@ import textwrap
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.lines import Line2D
 
 from dsrbench.bench.evidence.results import Results
+from dsrbench.bench.planning.experiments import CLOSED_SUITES
 from dsrbench.bench.rendering import plots
 from dsrbench.bench.rendering.sections import Section
 
@@ -18,7 +20,7 @@ def sections(results: Results) -> Iterator[Section]:
         for row in (row for row in experiment.main_rows() if not row.is_free_reading):
             for curve in filter(any, (run.record.get("statistics", {}).get("loss_curve", []) for run in row.runs)):
                 curves.setdefault(experiment.title, []).append((row.label, curve))
-    if not curves:
+    if not curves or results.suite in CLOSED_SUITES:
         return
     labels = list(dict.fromkeys(label for own in curves.values() for label, _ in own))
     colours = {label: plots.PALETTE[k % len(plots.PALETTE)] for k, label in enumerate(labels)}
@@ -36,7 +38,7 @@ def sections(results: Results) -> Iterator[Section]:
             plots.use_log_scale(axes, "y")
         axes.set_title(textwrap.fill(title, 34), fontsize=8)
         axes.set(xlabel="share of its epochs" * (k >= len(curves) - n_columns), ylabel="loss" * (k % n_columns == 0))
-    handles = [plots.Line2D([], [], color=colour, label=label) for label, colour in colours.items()]
+    handles = [Line2D([], [], color=colour, label=label) for label, colour in colours.items()]
     figure.legend(handles=handles, loc="outside upper left", ncols=n_columns + 1)
     caption = (
         "The training loss of each run; one that still falls at the end had not converged. Methods force and weigh "

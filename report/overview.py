@@ -14,14 +14,14 @@ def cost(records: list[Record]) -> str:
     seconds: dict[str, float] = defaultdict(float)
     for found in records:
         if "cpu" in found:
-            seconds[found["cpu"]] += found.get("training_seconds", 0) + found.get("scoring_seconds", 0)
+            seconds[found["cpu"]] += (found.get("training_seconds") or 0) + found.get("scoring_seconds", 0)
     parts = [f"{core_time(spent)} on {cpu}" for cpu, spent in sorted(seconds.items())]
     total = f"{core_time(sum(seconds.values()))}: " if len(parts) > 1 else ""
     return f"Training and scoring took {total}{listed(parts)}." if parts else ""
 
 
 def sections(results: Results) -> Iterator[Section]:
-    rows = [row for experiment in results.experiments.values() for row in experiment.rows if not row.left_out]
+    rows = [row for _, row in results.all_rows() if not row.left_out]
     statuses = Counter(run.record["status"] for row in rows for run in row.runs)
     records = [run.record for _, _, run in results.all_runs()]
     counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common()) or "none"

@@ -41,7 +41,7 @@ def cells(results: Results) -> Iterator[tuple[Experiment, Row, str, float, float
 
 
 def tally(results: Results) -> str:
-    distances = [mads_worse(*cell) for _, *cell in cells(results)]
+    distances = [mads_worse(*cell[1:]) for cell in cells(results)]
     worse, better = sum(d > MOST_MADS for d in distances), sum(d < -MOST_MADS for d in distances)
     return (
         f"Of {len(distances)} scores for which the paper gives a spread, {len(distances) - worse - better} lie within "

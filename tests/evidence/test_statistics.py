@@ -24,13 +24,6 @@ def test_rank_tests_against_counting():
     assert statistics.wilcoxon(np.arange(1.0, 11), np.zeros(10)) == pytest.approx((2 / 1024, 1))
 
 
-def test_ranking_against_demsars_table():
-    """His critical difference for 4 methods on 14 data sets is 1.25."""
-    ranking = statistics.rank_methods(np.tile([0.1, 0.3, np.inf, np.inf], (14, 1)))
-    assert ranking.mean_ranks.tolist() == [1, 2, 3.5, 3.5] and ranking.p == 1 / (statistics.N_PERMUTATIONS + 1)
-    assert ranking.critical_difference == pytest.approx(1.25, abs=0.005)
-
-
 @given(TIED, TIED, st.sampled_from(["two-sided", "less", "greater"]))
 def test_mann_whitney_with_ties_equals_all_permutations(first, second, sides):
     exhaustive = stats.mannwhitneyu(first, second, alternative=sides, method=stats.PermutationMethod(np.inf))
@@ -52,13 +45,6 @@ def test_wilcoxon_with_ties_equals_all_changes_of_sign(first):
     )
 
 
-def test_friedman_with_ties_is_near_all_permutations():
-    ranks = np.array([[1, 2.5, 2.5], [1, 2, 3], [2, 1, 3], [1, 2.5, 2.5]])
-    tables = np.array(list(itertools.product(*map(itertools.permutations, ranks))))
-    exact = ((tables.sum(axis=1) ** 2).sum(axis=1) >= (ranks.sum(axis=0) ** 2).sum()).mean()
-    assert statistics.rank_methods(ranks).p == pytest.approx(exact, abs=0.003)
-
-
 def test_intervals_cover_the_truth_nine_times_in_ten():
     samples = np.random.default_rng(0).lognormal(size=(1000, 2, 10))
     ratios = np.array([verdicts.ratio(3 * first, second) for first, second in samples])
@@ -71,3 +57,26 @@ def test_intervals_cover_the_truth_nine_times_in_ten():
 def test_too_few_runs_bound_nothing():
     assert verdicts.within(verdicts.ratio(np.ones(2), np.ones(2)), 0.5, 2) == "undecided"
     assert verdicts.within(verdicts.median(np.ones(4)), 0, 2) == "undecided"
+
+
+def test_the_bootstrap_equals_scipys_on_the_means_of_many_systems():
+    by_system = np.random.default_rng(0).gamma(2, size=(200, 3))
+    (found,) = statistics.mean_over_systems(by_system.reshape(-1, 1), list(np.repeat(range(200), 3)), (0, 99))
+    theirs = stats.bootstrap([by_system.mean(axis=1)], np.mean, method="percentile", random_state=1)
+    assert found == pytest.approx((by_system.mean(), *theirs.confidence_interval), abs=0.006)
+
+
+@pytest.mark.parametrize("n_systems", [5, 10, 30])
+def test_intervals_over_systems_cover_the_truth_though_their_tasks_go_together(n_systems):
+    random, systems = np.random.default_rng(0), np.repeat(range(n_systems), np.arange(n_systems) % 3 + 2)
+    values = random.normal(size=(n_systems, 2000))[systems] + 0.3 * random.normal(size=(len(systems), 2000))
+    _, low, high = np.transpose(statistics.mean_over_systems(values, list(systems), (-9, 9)))
+    assert 0.92 < np.mean((low < 0) & (high > 0)) < 0.97
+
+
+def test_too_few_systems_bound_nothing_and_seeds_get_students_interval():
+    assert statistics.mean_over_systems(np.full((8, 1), 0.5), list("aabbccdd"), (0, 1)) == [(0.5, 0, 1)]
+    first, second = np.array([[1.0, 4, 2], [0.5, 2, 2.5]])
+    assert statistics.mean_over_seeds(first - second)[1:] == pytest.approx(
+        stats.ttest_rel(first, second).confidence_interval()
+    )

@@ -97,15 +97,6 @@ def test_a_metric_that_is_not_finite_is_told_from_one_that_does_not_apply(result
     }
 
 
-def test_the_leaderboard_ranks_diverged_runs_last(results_with):
-    pytest.importorskip("dysts")
-    scores = {"cplrnn_series": [2, 2, 2], "plrnn": [0.1, None, None], "shplrnn": [1, 1, None]}
-    values = {f"regular_{flow}/{method}": own for flow in ("Chua", "Qi", "Lorenz") for method, own in scores.items()}
-    (section,) = import_file(REPORT / "leaderboard.py").sections(results_with(values, "extended"))
-    ranks = [(line[0].text, line[1].text) for line in section.items[0].lines[1:4]]
-    assert ranks == [("shPLRNN (GTF)", "1.00 (1.00)"), ("cPLRNN (series)", "2.00 (2.00)"), ("PLRNN", "3.00 (inf)")]
-
-
 @pytest.mark.parametrize("scale", ["paper", "extended"])
 def test_a_report_without_any_run_renders_and_needs_no_other_file(results_with, scale):
     results = results_with({}, scale)

@@ -22,6 +22,7 @@ properties:
     type: object
     additionalProperties: &lists
       {type: object, additionalProperties: {type: array, minItems: 1}, default: {}}
+  vary: {type: object, additionalProperties: {<<: *lists, minProperties: 1}, default: {}}
   experiments:
     type: object
     propertyNames: {pattern: "^[A-Za-z0-9_]+$"}

@@ -36,6 +36,11 @@ class Run:
         """As opposed to a metric that does not apply."""
         return self.record["status"] in ("diverged", *record.FAILURES) or metric in self.record.get("not_finite", [])
 
+    @property
+    def cpu_seconds(self) -> float | None:
+        training = self.record.get("training_seconds")
+        return None if training is None else training + self.record.get("scoring_seconds", 0)
+
     def stored_preview(self) -> np.ndarray | None:
         path = self.folder / record.PREVIEW
         values = storage.read_arrays(path)["values"] if path.is_file() else packed.preview(self.folder)
@@ -64,6 +69,7 @@ class Row:
     n_planned: int
     directions: dict[str, bool | None]  # by metric, whether higher is better
     variant: dict[str, Any] = field(default_factory=dict)
+    change: dict[str, Any] = field(default_factory=dict)  # of an ablation, from the method's main row
     summary: str = "median"  # over seeds; or the "best" of a grid
     data_driven: bool = False
     left_out: str = ""
@@ -122,14 +128,21 @@ def _ended(entries: list[dict[str, str]], folder: Path, collected: dict[str, Rec
 
 
 class Experiment:
-    """`rows` are those that have runs of their own. `references` are scored beside them, and are never ranked."""
+    """`rows` are those that have runs of their own. `references` are scored beside them, and are never ranked.
+    `ablations` repeat a row with one setting changed, and are only compared with it.
+    """
 
     def __init__(
         self, entry: dict[str, Any], folder: Path, manifest: dict[str, Any], collected: dict[str, Record]
     ) -> None:
         self.name, self.group, self.title = entry["name"], entry["group"], entry["title"]
         self.system, self.metrics, self.group_title = entry["system"], entry["metrics"], entry["group_title"]
-        self.varies, self.source, self._entry, self._folder = entry.get("varies"), entry.get("source"), entry, folder
+        self.varies, self.source, self._entry, self._folder = (
+            entry.get("varies"),
+            entry.get("source", {}),
+            entry,
+            folder,
+        )
         self.data_status, self.floor = (
             storage.read_json_if_sound(folder / name) or collected.get(name, {})
             for name in (f"data/{self.name}.json", f"data/{self.name}.floor.json")
@@ -137,13 +150,14 @@ class Experiment:
         self._withholds_data = (folder.resolve().parent.name, manifest["scale"]) == (PUBLISHED, WITHOUT_EXCERPTS)
         self.facts = self.data_status.get("facts", {})
         directions = {name: metric["higher_is_better"] for name, metric in manifest["metrics"].items()}
-        self.rows = []
+        self.rows, self.ablations = list[Row](), list[Row]()
         for row in entry["rows"]:
             runs, candidates = (list(_ended(row.get(kind, []), folder, collected)) for kind in ("runs", "candidates"))
             about = {key: row[key] for key in ("method", "label", "variant", "summary", "data_driven", "left_out")}
             if row["wanted"] or runs:
-                self.rows.append(
-                    Row(**about, runs=runs, candidates=candidates, n_planned=len(row["runs"]), directions=directions)
+                about |= {"change": row.get("change", {}), "n_planned": len(row["runs"]), "directions": directions}
+                (self.ablations if about["change"] else self.rows).append(
+                    Row(**about, runs=runs, candidates=candidates)
                 )
         beside = [
             Row(row["method"], row["label"], [Run(folder, run) for run in row["runs"]], len(row["runs"]), directions)
@@ -195,13 +209,12 @@ class Results:
             (Experiment(entry, folder, manifest, collected), entry["wanted"]) for entry in manifest["experiments"]
         ]
         self.experiments = {e.name: e for e, wanted in everything if wanted or e.has_runs}
-        changed = ", ".join(_assignments(manifest["overrides"]))
+        changed = assignments(manifest["overrides"])
         self.note = f"{manifest['note']} {changed and f'Changed by the configuration: {changed}.'}".strip()
 
     @property
     def n_to_do(self) -> int:
-        rows = (row for experiment in self.experiments.values() if not experiment.left_out for row in experiment.rows)
-        return sum(row.n_planned - len(row.runs) for row in rows if not row.left_out)
+        return sum(row.n_planned - len(row.runs) for e, row in self.all_rows() if not e.left_out and not row.left_out)
 
     def label(self, metric: str) -> str:
         return self.manifest["metrics"][metric]["label"]
@@ -232,11 +245,11 @@ class Results:
     def findings(self, study: str) -> Any:
         return self.study(study).get("findings")
 
+    def all_rows(self) -> Iterator[tuple[Experiment, Row]]:
+        return ((e, row) for e in self.experiments.values() for row in (*e.rows, *e.ablations))
+
     def all_runs(self) -> Iterator[tuple[Experiment, Row, Run]]:
-        for experiment in self.experiments.values():
-            for row in experiment.rows:
-                for run in (*row.candidates, *row.runs):
-                    yield experiment, row, run
+        return ((e, row, run) for e, row in self.all_rows() for run in (*row.candidates, *row.runs))
 
     def faults(self) -> list[tuple[str, str]]:
         """Where and what, each cause once per experiment and method."""
@@ -254,9 +267,11 @@ class Results:
         return [(where, text) for where, text in dict.fromkeys(faults) if text]
 
 
-def _assignments(overrides: dict[str, Any], prefix: str = "") -> Iterator[str]:
-    for key, value in overrides.items():
-        if not isinstance(value, dict):
-            yield f"{prefix}{key} = {value}"
-        else:
-            yield from _assignments(value, prefix if key in ("settings", "method_settings") else f"{prefix}{key}: ")
+def assignments(settings: dict[str, Any], prefix: str = "") -> str:
+    """As in "lr = 0.5, plrnn: noise = 0.1"."""
+    return ", ".join(
+        assignments(value, prefix if key in ("settings", "method_settings") else f"{prefix}{key}: ")
+        if isinstance(value, dict)
+        else f"{prefix}{key} = {value}"
+        for key, value in settings.items()
+    )

@@ -1,4 +1,4 @@
-"""Summaries and rank tests."""
+"""Summaries, intervals and rank tests."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,11 +9,11 @@ from scipy import stats
 from dsrbench.bench.evidence.results import Experiment
 
 LEVEL = 0.05
-N_PERMUTATIONS = 99_999
+N_RESAMPLES, LEAST_SYSTEMS = 4000, 5
 
 
 class Interval(NamedTuple):
-    """Each bound is a one-sided test at LEVEL."""
+    """Each bound is a one-sided test at LEVEL, unless it is called two-sided."""
 
     estimate: float
     low: float
@@ -77,27 +77,30 @@ def holm(p_values: Sequence[float]) -> np.ndarray:
     return adjusted.clip(max=1.0)
 
 
-class Ranking(NamedTuple):
-    mean_ranks: np.ndarray  # (methods,)
-    p: float | None  # Friedman's; it needs three methods
-    critical_difference: float  # Nemenyi's, at LEVEL
+def wins(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """1 where the first is higher, and a half for a tie."""
+    return (first > second) + 0.5 * (first == second)
 
 
-def rank_methods(losses: np.ndarray) -> Ranking:
-    """From `losses` (data sets, methods), as in Demšar (2006). Infinite losses tie for last."""
-    n_sets, n_methods = losses.shape
-    ranks = stats.rankdata(losses, axis=1)
-    testable = n_methods >= 3 and np.ptp(ranks, axis=1).any()
-    p = _friedman_p(ranks) if testable else None
-    quantile = stats.studentized_range.ppf(1 - LEVEL, n_methods, np.inf) / np.sqrt(2)
-    return Ranking(ranks.mean(axis=0), p, float(quantile * np.sqrt(n_methods * (n_methods + 1) / (6 * n_sets))))
+def mean_over_systems(values: np.ndarray, systems: list[str], bounds: tuple[float, float]) -> list[Interval]:
+    """The mean of each column of `values` (tasks, K), with a two-sided interval at LEVEL from a bootstrap.
+
+    Tasks on one system go together, so whole systems are drawn. Percentiles would be too narrow for ten systems, so
+    it is Student's interval with the bootstrap's standard error. With too few, all that is known are the `bounds`.
+    """
+    means, (names, of_task) = values.mean(axis=0), np.unique(systems, return_inverse=True)
+    reach = np.inf
+    if (n := len(names)) >= LEAST_SYSTEMS:
+        weights = np.random.default_rng(0).multinomial(n, np.full(n, 1 / n), N_RESAMPLES)[:, of_task]
+        resampled = weights / weights.sum(axis=1, keepdims=True) @ values
+        reach = stats.t.ppf(1 - LEVEL / 2, n - 1) * np.sqrt(n / (n - 1)) * resampled.std(axis=0)
+    return [Interval(*own) for own in np.clip([means, means - reach, means + reach], *bounds).T.tolist()]
 
 
-def _friedman_p(ranks: np.ndarray) -> float:
-    """By seeded permutations within each data set, which keep their level with ties and with few data sets."""
-    random = np.random.default_rng(0)
-    sums = sum(random.permuted(np.tile(line, (N_PERMUTATIONS, 1)), axis=1) for line in ranks)
-    return float(((np.square(sums).sum(axis=1) >= np.square(ranks.sum(axis=0)).sum()).sum() + 1) / (N_PERMUTATIONS + 1))
+def mean_over_seeds(values: np.ndarray) -> Interval:
+    """With Student's two-sided interval at LEVEL."""
+    reach = stats.t.ppf(1 - LEVEL / 2, len(values) - 1) * stats.sem(values) if len(values) > 1 else np.inf
+    return Interval(values.mean(), values.mean() - reach, values.mean() + reach)
 
 
 def paired_medians(experiments: list[Experiment], first: str, second: str, metric: str) -> np.ndarray:

@@ -156,7 +156,7 @@ def _check_overrides(config: Config, scale: Config, experiments: Iterable[Experi
     settings = {key for plugin in methods.values() for key in plugin.declared.inherited("defaults")}
     layers = [config, scale, config["own_data"], *config["experiments"].values()]
     groups = {*config["experiments"], *(name for e in experiments for name in (e.name, e.group))}
-    offered = [layer["settings"] for layer in layers] + [layer.get("vary", {}) for layer in layers]
+    offered = [layer["settings"] for layer in layers] + [entry["vary"] for entry in config["experiments"].values()]
     for key in itertools.chain(*offered, *scale["experiment_settings"].values()):
         if key not in settings:
             raise unknown("setting", key, settings)
@@ -167,6 +167,9 @@ def _check_overrides(config: Config, scale: Config, experiments: Iterable[Experi
         if name not in groups:
             raise unknown("experiment", name, groups)
     _known("method", [*config["only_methods"], *config["grids"], *config["references"]])
+    for name in _known("method", list(config["vary"])):
+        if not any(name in experiment.methods for experiment in experiments):
+            raise InputError(f"`vary` names {name}, which this target does not run. Add it with add_methods.")
     studies = [path.stem for path in STUDIES.glob("*.py")]
     for name in scale["studies"].keys() - studies:
         raise unknown("study", name, studies)

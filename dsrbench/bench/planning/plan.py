@@ -155,6 +155,7 @@ class Plan:
             "method": row.method,
             "label": plugin.label,
             "variant": row.variant,
+            "change": row.change,
             "summary": row.summary,
             "data_driven": plugin.declared.data_driven,
             "wanted": bool(data or left_out),

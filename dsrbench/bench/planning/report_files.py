@@ -35,8 +35,10 @@ def _subjects(entry: Config, config: Config, scale: Config, experiments: list[Ex
     needed = entry.get("methods") or (study and study["methods"])
     for experiment in experiments:
         methods = set(experiment.methods).intersection(config["only_methods"] or experiment.methods)
+        is_other = experiment.group not in WITH_SECTIONS
+        is_varied = methods & config["vary"].keys() or (is_other and experiment.entry.get("vary"))
         is_alone = sum(other.group == experiment.group for other in experiments) == 1
-        fits = {"all": True, "others": experiment.group not in WITH_SECTIONS, "alone": is_alone, "suites": not is_alone}
+        fits = {"all": True, "alone": is_alone, "others": is_other, "varied": is_varied}
         is_meant = fits[entry["for"]] if "for" in entry else experiment.group in entry["groups"]
         if experiment.wanted and is_meant and methods.intersection(needed or methods):
             yield experiment

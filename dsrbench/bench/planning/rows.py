@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from dsrbench.bench.planning.experiments import CLOSED_SUITES, Experiment, combinations
 from dsrbench.config import Config
@@ -27,13 +27,24 @@ class Row:
     variant: Settings
     summary: str
     runs: list[Run]
+    change: Settings = field(default_factory=dict)  # of an ablation
 
     @property
     def name(self) -> str:
-        return "-".join([self.method, *(f"{key}{slug(value)}" for key, value in self.variant.items())])
+        settings = (*self.variant.items(), *self.change.items())
+        return "-".join([self.method, *(f"{key}{slug(value)}" for key, value in settings)])
 
 
 def rows_of(config: Config, scale: Config, experiment: Experiment) -> Iterator[Row]:
+    yield from (rows := list(_own_rows(config, scale, experiment)))
+    for method, main in {row.method: row for row in rows}.items():
+        for key, values in config["vary"].get(method, {}).items():
+            for change in map(loader.find("method", method).checked, combinations({key: values})):
+                runs = [replace(run, settings=run.settings | change) for run in main.runs]
+                yield replace(main, runs=runs, change=change)
+
+
+def _own_rows(config: Config, scale: Config, experiment: Experiment) -> Iterator[Row]:
     n_seeds = config.get("seeds") or scale["experiment_seeds"].get(experiment.group, scale["seeds"])
     for method in experiment.methods:
         plugin = loader.find("method", method)

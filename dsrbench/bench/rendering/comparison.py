@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from dsrbench.bench.evidence.results import Experiment, Results, Row
+from dsrbench.bench.evidence.results import Experiment, Results, Row, assignments
 from dsrbench.bench.evidence.statistics import median_and_mad
 from dsrbench.bench.rendering.tables import MISSING, Cell, Table, number, with_spread
 from dsrbench.config import read_yaml
@@ -35,7 +35,7 @@ class Block:
         blocks = []
         for variant in (*experiment.variants(), {}):
             if rows := experiment.rows_with(variant):
-                values = ", ".join(f"{name.replace('n_relu', 'P')} = {value}" for name, value in variant.items())
+                values = assignments(variant).replace("n_relu", "P")
                 blocks.append(cls(experiment, rows, values or last_heading))
         return blocks or [cls.main(experiment)]
 

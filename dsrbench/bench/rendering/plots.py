@@ -9,8 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.figure import Figure, FigureBase
 from PIL import Image
 
 from dsrbench.bench.evidence.results import Experiment, Row, Run
@@ -68,6 +67,13 @@ def figure_of_text(text: str) -> Figure:
     figure = new_figure(0.5, 5.5)
     figure.text(0.02, 0.4, text)
     return figure
+
+
+def add_legend(figure: FigureBase, where: Any = "outside upper left", **style: Any) -> None:
+    """In one line, with each label of the figure's axes once."""
+    marks = {mark.get_label(): mark for axes in figure.get_axes() for mark in axes.get_legend_handles_labels()[0]}
+    if marks:
+        figure.legend(handles=list(marks.values()), loc=where, ncols=len(marks), **style)
 
 
 def use_log_scale(axes: Axes, names: str) -> None:
@@ -129,6 +135,5 @@ def reconstructions(experiment: Experiment, shown: list[tuple[Row, Run | None]])
         trace, phase = (figure.add_subplot(grid[k // 2, 2 * (k % 2) + side]) for side in (0, 1))
         draw_roll_out(trace, phase, dataset, row, run)
         trace.set_xlabel("time (steps)" if k >= len(shown) - 2 else "")
-    handles = [Line2D([], [], color=FAINT, label="data"), Line2D([], [], color=MODEL, label="model")]
-    figure.legend(handles=handles, loc="outside upper left", ncols=2)
+    add_legend(figure)
     return figure

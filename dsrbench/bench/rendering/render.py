@@ -10,7 +10,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from dsrbench.bench.evidence.ledger import Ledger
-from dsrbench.bench.evidence.results import MANIFEST, Results
+from dsrbench.bench.evidence.results import MANIFEST, Results, Row, Run
 from dsrbench.bench.planning.report_files import CONTENTS
 from dsrbench.bench.rendering.plots import SUBSCRIPTED, Picture, figure_of_text
 from dsrbench.bench.rendering.sections import Item, Opening, Section
@@ -25,9 +25,13 @@ REPORT = BUNDLED / "report"
 NOTHING = "These runs give nothing to show here. report.html says what is missing."
 
 
+def _stage(row: Row, run: Run) -> str:
+    return "ablation" if row.change else "search" if run in row.candidates else "result"
+
+
 def runs_csv(results: Results) -> str:
     lines = [
-        record.as_line(run.record, row.directions, "search" if run in row.candidates else "result", results.scale)
+        record.as_line(run.record, row.directions, _stage(row, run), results.scale) | row.variant | row.change
         for _, row, run in results.all_runs()
     ]
     return to_csv(lines, (*record.COLUMNS, *results.manifest["metrics"]))
@@ -81,7 +85,7 @@ def render_report(folder: Path, key: str = "") -> None:
     page = environment.get_template("page.html")
     files["report.html"] = page.render(results=results, opening=opening, summary=summary, sections=sections).encode()
     for name in results.manifest["files"]:
-        if name not in files:
+        if name not in files and not results.tuned:  # whose plan names the tables of an earlier version
             _export(_placeholder(Path(name)), results, files)
     ledger.export(files, key)
 

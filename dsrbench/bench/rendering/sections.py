@@ -28,6 +28,11 @@ class Opening:
     caption: str
     sentences: tuple[str, str, str]
 
+    @classmethod
+    def without_scores(cls, reason: str, results: Results) -> "Opening":
+        sentences = reason, f"{results.n_to_do} runs are to do.", "The last section lists what failed or was left out."
+        return cls(plots.figure_of_text(reason), "", sentences)
+
 
 def compare(
     results: Results, name: str, caption: str, blocks: list[Block], without: tuple[str, ...] = (), favourite: str = ""

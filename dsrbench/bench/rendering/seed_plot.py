@@ -14,7 +14,7 @@ from dsrbench.bench.rendering import plots
 from dsrbench.bench.rendering.comparison import Block, cell_value, heading, published
 
 FAR = 10  # a reference this many times beyond all runs would squeeze them together
-MARKS = RUN, MEDIAN, PAPER, FLOOR, NOISE = "one run", "median", "the paper's value", "floor (true data)", "white noise"
+RUN, MEDIAN, PAPER, FLOOR, NOISE = "one run", "median", "the paper's value", "floor (true data)", "white noise"
 
 
 @dataclass
@@ -51,7 +51,7 @@ def draw_seeds(figure: FigureBase, results: Results, blocks: list[Block], metric
         line[0].set_title(block.heading if len(blocks) > 1 else "").set_in_layout(False)
     for panels in scales.values():
         _draw_on_one_scale(panels)
-    _add_legend(figure)
+    plots.add_legend(figure, handletextpad=0.3)
 
 
 def _row_label(row: Row) -> str:
@@ -110,9 +110,3 @@ def _draw_references(panel: Panel, low: float, high: float) -> list[float]:
             axes.axvline(value, color=colour, linestyle="--", zorder=0, label=label)
             drawn.append(value)
     return drawn
-
-
-def _add_legend(figure: FigureBase) -> None:
-    marks = {line.get_label(): line for axes in figure.axes for line in axes.lines}
-    handles = [marks[label] for label in MARKS if label in marks]
-    figure.legend(handles=handles, loc="outside upper left", ncols=5, handletextpad=0.3)

@@ -29,6 +29,7 @@ class Table:
     records: list[dict[str, Any]] = field(default_factory=list)
     folded: bool = False
     prose: bool = False  # cells hold sentences, so they wrap
+    names_scale: bool = True  # in the first column of the CSV file
 
     def add(self, *cells: Cell | str | int) -> None:
         self.lines.append([cell if isinstance(cell, Cell) else Cell(str(cell)) for cell in cells])
@@ -81,7 +82,8 @@ class Table:
         return "".join(rf"p{{{0.88 * width / sum(widths):.2f}\linewidth}}" for width in widths)
 
     def csv(self, scale: str) -> str:
-        return to_csv([{"scale": scale, **record} for record in self.records or self._cells_as_records()])
+        first = {"scale": scale} if self.names_scale else {}
+        return to_csv([first | record for record in self.records or self._cells_as_records()])
 
     def _cells_as_records(self) -> list[dict[str, Any]]:
         records, group = [], {}
