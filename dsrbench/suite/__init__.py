@@ -1,0 +1,3 @@
+"""The frozen tasks of the leaderboard, and their scores. docs/leaderboard.md describes them."""
+
+VERSION = 1  # raise it with any change to a task or a score
