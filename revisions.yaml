@@ -18,6 +18,7 @@ scoring: 2  # roll-outs, forecasts and references
 
 methods/analogue: 1
 methods/auto: 1
+methods/chronos: 1
 methods/cplrnn: 1
 methods/cplrnn_series: 1
 methods/gru: 1
@@ -55,6 +56,7 @@ systems/lorenz63_noisy: 3
 systems/membrane: 1
 systems/silverbox: 3
 systems/sip: 1
+systems/suite: 1  # the VERSION in dsrbench/suite
 systems/wiener_hammerstein: 1
 
 metrics/ctf_long: 1

@@ -164,10 +164,15 @@ class KalmanPlrnn(TrainedMethod):
     def generate(self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
         return self._continued(observed, times, _given(inputs, times), None)
 
+    def sample_signal(
+        self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None, random: np.random.Generator
+    ) -> np.ndarray:
+        return self._continued(observed, times, _given(inputs, times), random)
+
     def sample_futures(
         self, observed: np.ndarray, times: np.ndarray, inputs: np.ndarray | None, random: np.random.Generator
     ) -> np.ndarray:
-        values = self._continued(observed, times, _given(inputs, times), random)
+        values = self.sample_signal(observed, times, inputs, random)
         values += np.sqrt(self._filter.system.R) * random.standard_normal(values.shape, np.float32)
         np.copyto(values[:, : observed.shape[1]], observed, where=~np.isnan(observed))
         return values

@@ -12,7 +12,7 @@ import numpy as np
 from dsrbench import storage
 from dsrbench.errors import InputError
 
-EXTRA = "extra_"  # before the names of the extra series in a file
+EXTRA, TASK = "extra_", "task/"  # before the names of the extra series in a file, and of a task's arrays
 
 
 @dataclass
@@ -168,6 +168,7 @@ class Dataset:
     training_on_grid: further suggestions for methods that get the trials interpolated to step 1.
     facts: JSON data for metrics and figures, such as `lyapunov_exponent` (per step).
     extra: further true series by name, for metrics that need more than the reference. They need no delay coordinates.
+    task: for a task of the leaderboard, the arrays of its questions and their true answers.
     validation, held_out: have no effect. Methods hold out a part of the trials themselves.
     """
 
@@ -180,6 +181,7 @@ class Dataset:
     training_on_grid: dict[str, Any] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
     extra: dict[str, Series] = field(default_factory=dict)
+    task: dict[str, np.ndarray] = field(default_factory=dict, kw_only=True)
     held_out: float = 0.0
 
     def __post_init__(self) -> None:
@@ -272,12 +274,13 @@ class Dataset:
         arrays: dict[str, Any] = {"description": json.dumps(storage.plain(description))}
         for name, series in self._named_series().items():
             arrays |= {f"{name}.{part}": array for part, array in series.arrays().items()}
-        storage.write_arrays(path, arrays)
+        storage.write_arrays(path, arrays | {TASK + name: array for name, array in self.task.items()})
 
     @classmethod
     def load(cls, path: Path) -> "Dataset":
         arrays = storage.read_arrays(path)
         description = json.loads(str(arrays.pop("description")))
+        description["task"] = {key.removeprefix(TASK): arrays.pop(key) for key in list(arrays) if key.startswith(TASK)}
         names = {key.rpartition(".")[0] for key in arrays}
         series: dict[str, Any] = {
             name: Series(arrays[f"{name}.times"], arrays[f"{name}.values"], arrays.get(f"{name}.inputs"))

@@ -87,7 +87,7 @@ def save(
         if earlier.get("status") and not overwrite and not folders.holds_state(folder, earlier, method):
             raise InputError(f"{folder} holds another finished run. Choose another folder, or pass overwrite=True.")
         if data:
-            scores, values = scoring.evaluate(method, data.reference, data.facts, metrics, extra=data.extra)
+            scores, values = scoring.evaluate_on(method, data, metrics)
             found = found | scores
         folders.store(folder, found, method, start)
         if values is not None:
@@ -104,7 +104,7 @@ def score_into(
         if found["data_hash"] != dataset.training_hash():
             raise InputError("The data differ from those that this run was trained on.")
         method = folders.load(folder)
-        scores, values = scoring.evaluate(method, dataset.reference, dataset.facts, metrics, seconds, dataset.extra)
+        scores, values = scoring.evaluate_on(method, dataset, metrics, seconds)
         record.write_preview(folder, values)
         found |= scores
     record.write(folder, found)
@@ -116,7 +116,7 @@ def train_and_score(run: Record, dataset: Dataset, metrics: list[str], seconds: 
     method, found = fitting.train(run, dataset)
     if found["status"] != "ok":
         return found
-    return found | scoring.evaluate(method, dataset.reference, dataset.facts, metrics, seconds, dataset.extra)[0]
+    return found | scoring.evaluate_on(method, dataset, metrics, seconds)[0]
 
 
 def score_floor(dataset: Dataset, metrics: list[str], seconds: float = METRIC_SECONDS) -> Record:

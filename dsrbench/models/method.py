@@ -34,6 +34,7 @@ class Method(Plugin):
     takes_pushes: `generate` has the keyword `pushes` (B, T, N), and adds each row to the change of the values up to
         the next sample. A trained method can then be given process noise.
     wants_delays: a single channel comes with its delay coordinates. Otherwise the method gets it as it was measured.
+    only_forecasts: it is not meant for long runs, so the leaderboard asks for none and ranks it by its forecasts.
     stochastic: a free run is drawn by `sample_futures`. If it is not declared, the data decide.
 
     Take all randomness from `self.seed`. Raise `Diverged` where fitting fails numerically.
@@ -43,6 +44,7 @@ class Method(Plugin):
 
     sample_futures(observed, times, inputs, random): like `generate`, but one possible future of each row as it would
         be measured, drawn with the numpy generator `random`.
+    sample_signal(observed, times, inputs, random): the same without the noise of measurement.
     smooth_series(series): its estimate (T, N) of the signal behind a series with noise and gaps.
     """
 
@@ -57,11 +59,13 @@ class Method(Plugin):
     takes_any_history: ClassVar[bool] = False
     takes_pushes: ClassVar[bool] = False
     takes_lags: ClassVar[bool] = False
+    only_forecasts: ClassVar[bool] = False
     is_forced: ClassVar[bool] = False
     wants_delays: ClassVar[bool] = True
     contenders: ClassVar[list[str]] = []  # the methods among which held-out data choose in this one's place
     stochastic: bool = False
     sample_futures: Any = None
+    sample_signal: Any = None
     smooth_series: Any = None
     # What the engine adds.
     delays: Any = (0,)  # of the blocks of its columns

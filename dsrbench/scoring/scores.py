@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from dsrbench import provenance
-from dsrbench.data.dataset import Series
+from dsrbench.data.dataset import Dataset, Series
 from dsrbench.models.method import Method
 from dsrbench.plugins.metric import forecast_starts
 from dsrbench.scoring import rollout
+from dsrbench.scoring.answering import answer
 from dsrbench.scoring.grading import grade
 from dsrbench.scoring.predictions import Predictions, horizons
 from dsrbench.storage import Record
+from dsrbench.suite.tasks import Task
 from dsrbench.supervision import METRIC_SECONDS, within
 from dsrbench.threads import limited_threads
 
@@ -50,3 +52,20 @@ def evaluate(
     if method.data_driven and (free := method.running_freely()):
         scores["running_freely"] = evaluate(free, reference, facts, names, seconds, extra)[0]
     return scores | {"scoring_seconds": provenance.cpu_seconds() - started}, predictions.free_run
+
+
+def evaluate_on(
+    method: Method, dataset: Dataset, names: list[str], seconds: float = METRIC_SECONDS
+) -> tuple[Record, np.ndarray]:
+    """As `evaluate`. A task of the leaderboard has scores of its own, and its preview is a forecast."""
+    by_metrics = partial(evaluate, method, dataset.reference, dataset.facts, names, seconds, dataset.extra)
+    if not dataset.task:
+        return by_metrics()
+    started, task = provenance.cpu_seconds(), Task(**dataset.task)
+    with limited_threads():
+        answers = answer(method, task.questions)
+    cost = {"scoring_seconds": provenance.cpu_seconds() - started}
+    scores: Record = by_metrics()[0] if names else {"metrics": {}, "not_finite": [], "metric_errors": {}}
+    scores["not_finite"] += names if scores.get("status") == "diverged" else []
+    scores["metrics"] |= task.grade(answers)
+    return scores | cost | {"status": "ok", "message": ""}, answers.preview()

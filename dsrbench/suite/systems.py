@@ -32,10 +32,6 @@ def _map(step: Callable[..., State], start: tuple[float, ...], horizon: int = 16
     return Equations(None, start, substeps=1, jump=step, horizon=horizon)
 
 
-def _plant(field: Callable[..., State], start: tuple[float, ...], step: float, **more: Any) -> Equations:
-    return Equations(field, start, step, horizon=32, **more)
-
-
 def _competition(a: X, b: X, c: X, d: X) -> State:
     return (
         a * (1 - a - 1.09 * b - 1.52 * c),
@@ -104,7 +100,9 @@ FLOWS = {
     "autocatalysis": Equations(
         lambda x, y, z: (x * (30 - x / 2 - y - z), y * (x - 10), z * (16.5 - x - z / 2)), (10, 5, 15), 0.04, 3
     ),
-    "reversals": Equations(lambda d, q, v: (v * q - 0.1 * d, 0.119 * q - v * d, 0.9 - v + q * d), (1, -1, 0.2), 0.5),
+    "reversals": Equations(
+        lambda d, q, v: (v * q - 0.1 * d, 0.119 * q - v * d, 0.9 - v + q * d), (1, -1, 0.2), 0.5, horizon=64
+    ),
     "memristor": Equations(
         lambda x, y, z: (y, y * (1 - z * z) / 2 - x / 3, y * z - y - 0.6 * z), (0.1, 0, 0.1), 0.5, noise=(0.05, 0.05, 0)
     ),
@@ -117,47 +115,61 @@ FLOWS = {
         lambda x, y, z: (x * (y - 1) - 2 * z, 20 * (1 - x * x) - y, x - 1.2 * z), (1, 1, 0.1), 0.07, noise=(0.2, 0, 0)
     ),
     "torus": Equations(
-        lambda x, v, z: (v, (z + x * x - x * x * x * x / 2) * v - 7 * x, 0.9 - x * x), (1, 1, 0.1), 0.12, noise=(0, 0.5, 0)
+        lambda x, v, z: (v, (z + x * x - x * x * x * x / 2) * v - 7 * x, 0.9 - x * x),
+        (1, 1, 0.1),
+        0.12,
+        noise=(0, 0.5, 0),
     ),
 }
 NOISY = {
-    "three_wells": Equations(_three_wells, (1, 0.1), 0.4, noise=(0.45, 0.45), horizon=32),
-    "excitable": Equations(_excitable, (0.1, 0.1), 0.4, noise=(0.1, 0), horizon=32),
+    "three_wells": Equations(_three_wells, (1, 0.1), 0.4, noise=(0.45, 0.45), horizon=16),
+    "excitable": Equations(_excitable, (0.1, 0.1), 0.4, noise=(0.1, 0), horizon=16),
     "toggle": Equations(
-        lambda x, y, u=0.0: (2 * _repressed(y) - x + u, 2 * _repressed(x) - y), (2, 0.1), 0.6, noise=(0.5, 0.5), horizon=32
+        lambda x, y, u=0.0: (2 * _repressed(y) - x + u, 2 * _repressed(x) - y),
+        (2, 0.1),
+        0.6,
+        noise=(0.5, 0.5),
+        horizon=16,
     ),
     "glycolysis": Equations(
-        lambda x, y: (y * (0.08 + x * x) - x, 0.6 - y * (0.08 + x * x)), (1, 1), 0.5, noise=(0.04, 0.04), horizon=64
+        lambda x, y: (y * (0.08 + x * x) - x, 0.6 - y * (0.08 + x * x)), (1, 1), 0.5, noise=(0.04, 0.04)
     ),
     "ice_ages": Equations(
-        lambda x, y, z: (-x - y, 0.8 * (y + z * z) - z - z * z * y, -1.2 * (x + z)), (1, 1, 1), 0.5, noise=(0, 0.1, 0), horizon=64
+        lambda x, y, z: (-x - y, 0.8 * (y + z * z) - z - z * z * y, -1.2 * (x + z)), (1, 1, 1), 0.5, noise=(0, 0.1, 0)
     ),
     "repressilator": Equations(
-        lambda x, y, z: (10 * _repressed(z) - x, 10 * _repressed(x) - y, 10 * _repressed(y) - z), (1, 2, 3), 0.25, noise=(0.25,) * 3, horizon=64
+        lambda x, y, z: (10 * _repressed(z) - x, 10 * _repressed(x) - y, 10 * _repressed(y) - z),
+        (1, 2, 3),
+        0.25,
+        noise=(0.25,) * 3,
     ),
 }
 PLANTS = {
-    "friction": _plant(lambda x, v, u: (v, u - x - 0.2 * v - 0.3 * v / (abs(v) + 0.05)), (0, 0), 0.4, substeps=4),
-    "hysteresis": _plant(
+    "friction": Equations(lambda x, v, u: (v, u - x - 0.2 * v - 0.3 * v / (abs(v) + 0.05)), (0, 0), 0.4, substeps=4),
+    "hysteresis": Equations(
         lambda x, v, z, u: (v, 2 * u - 0.2 * v - 0.4 * x - z, v - 0.8 * abs(v) * z - 0.2 * v * abs(z)), (0, 0, 0), 0.4
     ),
-    "backlash": _plant(lambda y, x, u: (x - y, 4 * (u - x - _clipped(u - x, 0.4))), (0, 0), 0.3, dead_time=5),
-    "exchanger": _plant(
+    "backlash": Equations(lambda y, x, u: (x - y, 4 * (u - x - _clipped(u - x, 0.4))), (0, 0), 0.3, dead_time=5),
+    "exchanger": Equations(
         lambda y, w, u: (w - y - 1.5 * (1.1 + u) * y, 0.5 * (1 - w) + 0.5 * (y - w)), (0.3, 0.6), 0.15, dead_time=25
     ),
-    "reactor": _plant(_reactor, (1, 3), 0.15),
-    "chemostat": _plant(_chemostat, (0.5, 1.5), 0.3, dead_time=12),
-    "rate_limit": _plant(lambda x, v, a, u: (v, a - x - 0.3 * v, _clipped(3 * (u - a), 0.15)), (0, 0, 0), 0.4),
-    "motor": _plant(lambda w, i, u: (2 * i * i - 0.3 * w - w * abs(w), 2 * (0.3 + u - i - i * w)), (0.3, 0.3), 0.25),
-    "synapse": _plant(_synapse, (0.3, 0.5, 0.2), 0.25),
+    "reactor": Equations(_reactor, (1, 3), 0.15),
+    "chemostat": Equations(_chemostat, (0.5, 1.5), 0.3, dead_time=12),
+    "rate_limit": Equations(lambda x, v, a, u: (v, a - x - 0.3 * v, _clipped(3 * (u - a), 0.15)), (0, 0, 0), 0.4),
+    "motor": Equations(lambda w, i, u: (2 * i * i - 0.3 * w - w * abs(w), 2 * (0.3 + u - i - i * w)), (0.3, 0.3), 0.25),
+    "synapse": Equations(_synapse, (0.3, 0.5, 0.2), 0.25),
 }
 ABRUPT = {
-    "bursting_map": _map(lambda x, y: (4.3 / (1 + x * x) + y, y - 0.01 * (x + 1)), (-1, -2.9), horizon=32),
+    "bursting_map": _map(lambda x, y: (4.3 / (1 + x * x) + y, y - 0.01 * (x + 1)), (-1, -2.9)),
     "burgers_map": _map(lambda x, y: (0.75 * x - y * y, y * (1.75 + x)), (-0.1, 0.1), horizon=32),
     "population_map": _map(lambda x: (3 * x * _repressed(x * x),), (0.7,)),
     "border_map": _map(lambda x, y: (1 + y - 0.35 * x - 1.55 * abs(x), -0.3 * x), (0.1, 0.1)),
     "spiking": Equations(
-        lambda x, y: (0.1 * x + y, 0.1 * y - x), (0.3, 0.3), 0.3, 8, lambda x, y: _where(x > 1, (x - 1, y - 0.5), (x, y))
+        lambda x, y: (0.1 * x + y, 0.1 * y - x),
+        (0.3, 0.3),
+        0.3,
+        8,
+        lambda x, y: _where(x > 1, (x - 1, y - 0.5), (x, y)),
     ),
     "faucet": Equations(lambda x, v, m: (v, 0.5 - (x + 0.05 * v) / m, 0.05 + 0 * m), (0.3, 0, 0.6), 0.3, 8, _faucet),
     "relay": Equations(_relay, (0.5, 0.1, 1), 0.35, 8, _flip),
@@ -169,8 +181,8 @@ ABRUPT = {
 FAMILIAR = {
     "lorenz": Equations(lambda x, y, z: (10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z), (1, 1, 20), 0.03),
     "roessler": Equations(lambda x, y, z: (-y - z, x + 0.2 * y, 0.2 + z * (x - 5.7)), (5, 1, 0.1), 0.25),
-    "double_well": Equations(lambda x: (x - x * x * x,), (1,), 0.3, noise=(0.55,), horizon=32),
-    "duffing": _plant(lambda x, v, u: (v, u - 0.5 * v - x - x * x * x), (0, 0), 0.3),
+    "double_well": Equations(lambda x: (x - x * x * x,), (1,), 0.3, noise=(0.55,), horizon=16),
+    "duffing": Equations(lambda x, v, u: (v, u - 0.5 * v - x - x * x * x), (0, 0), 0.3),
     "henon": _map(lambda x, y: (1 - 1.4 * x * x + y, 0.3 * x), (0.1, 0.1)),
 }
 SYSTEMS = FLOWS | NOISY | PLANTS | ABRUPT | FAMILIAR

@@ -12,8 +12,14 @@ from dsrbench.suite.simulation import Chance, Equations
 
 N_QUESTIONS, HISTORY = 32, 200
 N_RUNS, RUN_LENGTH = 4, 2500  # the long runs go on from the first questions
-TRANSIENT, N_FLOOR_DRAWS, DECIMALS = 1500, 64, 6
-TRAINED_ON_WAVES = "friction", "backlash", "reactor", "rate_limit", "synapse"  # and tested on steps; the others reversed
+TRANSIENT, N_FLOOR_DRAWS, DECIMALS, DRIVEN_HORIZON = 1500, 64, 6, 32
+TRAINED_ON_WAVES = (
+    "friction",
+    "backlash",
+    "reactor",
+    "rate_limit",
+    "synapse",
+)  # and tested on steps; the others reversed
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ TRACKS = {
     "sparse": Track(_FLOWS, 10_000, 0.05, share=0.2),
     "stochastic": Track(_NOISY, 5000, 0.0, longest_horizon=64, is_stochastic=True),
     "driven": Track((*systems.PLANTS, "toggle", "duffing"), 5000, 0.05, n_channels=1, is_driven=True),
-    "abrupt": Track((*systems.ABRUPT, "henon"), 5000, 0.02, longest_horizon=64),
+    "abrupt": Track((*systems.ABRUPT, "henon"), 5000, 0.02),
 }
 
 
@@ -63,6 +69,10 @@ class Answers:
 
     forecasts: np.ndarray
     runs: np.ndarray | None
+
+    def preview(self) -> np.ndarray:
+        """The median forecast (horizon, N) for the first question."""
+        return np.median(self.forecasts[0], axis=0)
 
 
 @dataclass(frozen=True)
@@ -94,7 +104,20 @@ class Task:
     def fingerprint(self) -> str:
         """Of the data. The errors of the references are sums, which another machine may round otherwise."""
         arrays = self.training, self.training_inputs, self.histories, self.inputs, self.futures, self.runs
-        return hashlib.sha256(b"".join(array.astype("<f8").tobytes() for array in arrays)).hexdigest()[:16]
+        numbers = np.nan_to_num(np.concatenate(arrays, axis=None), nan=np.inf)  # a NaN has bits of its own
+        return hashlib.sha256(numbers.astype("<f8").tobytes()).hexdigest()[:16]
+
+    def grade(self, answers: Answers) -> dict[str, float]:
+        """The errors and the skills. An error that is not finite is left out."""
+        errors = scores.crps(answers.forecasts, self.futures)
+        found = {
+            "skill_short": scores.short_skill(errors, self.short_floor, self.futures),
+            "error_short": errors.mean(),
+        }
+        if answers.runs is not None:
+            error = scores.long_error(answers.runs, self.runs, self.is_driven)
+            found |= {"skill_long": scores.skill(error, *self.long_range), "error_long": error}
+        return {name: float(value) for name, value in found.items() if np.isfinite(value)}
 
 
 def make_task(track_name: str, system: str) -> Task:
@@ -103,17 +126,11 @@ def make_task(track_name: str, system: str) -> Task:
     if system not in track.systems:
         raise InputError(f"The track {track_name} has no system '{system}'. It has {', '.join(track.systems)}.")
     equations, chance = systems.SYSTEMS[system], Chance(f"{track_name} {system}")
-    pushes = chance if track.is_stochastic else None
-    kinds = (chance.waves, chance.steps) if system in TRAINED_ON_WAVES else (chance.steps, chance.waves)
-    starts, series, inputs = _starts(equations, track, chance), [], []
-    for rows, n, kind in zip((starts[:1], starts[1:]), (track.n_samples, HISTORY + RUN_LENGTH), kinds, strict=True):
-        given = kind(n + HISTORY, len(rows)).round(DECIMALS) if track.is_driven else np.empty((len(rows), n + HISTORY))
-        # State t + 1 follows from input t, less the dead time. The first states are left out, to fill that time.
-        acting = np.roll(given, 1 + equations.dead_time, axis=1) if track.is_driven else None
-        series.append(equations.run(rows, n + HISTORY, acting, pushes)[:, HISTORY:])
-        inputs.append(given[:, HISTORY:, None][..., : int(track.is_driven)])
-    (clean,), true = (states[..., : track.n_channels] for states in series)
+    starts, on_waves = _starts(equations, track, chance), system in TRAINED_ON_WAVES
+    (clean,), (training_inputs,) = _simulate(equations, track, chance, starts[:1], track.n_samples, on_waves)
+    states, inputs = _simulate(equations, track, chance, starts[1:], HISTORY + RUN_LENGTH, not on_waves)
 
+    clean, true = clean[:, : track.n_channels], states[..., : track.n_channels]
     noise = track.noise * _moments(clean)[1]
     training, histories = (_measured(values, noise, track.share, chance) for values in (clean, true[:, :HISTORY]))
     mean, spread = _moments(training)
@@ -121,15 +138,29 @@ def make_task(track_name: str, system: str) -> Task:
     def scaled(values: np.ndarray) -> np.ndarray:
         return ((values - mean) / spread).round(DECIMALS)
 
-    horizon, later = min(equations.horizon, track.longest_horizon), scaled(true[:, HISTORY:])
+    later = scaled(true[:, HISTORY:])
+    horizon = DRIVEN_HORIZON if track.is_driven else min(equations.horizon, track.longest_horizon)
     futures, short_floor = later[:, :horizon], np.zeros(horizon)
     if track.is_stochastic:
-        draws = equations.run(np.repeat(series[1][:, HISTORY - 1], N_FLOOR_DRAWS, axis=0), horizon, None, chance)
+        draws = equations.run(np.repeat(states[:, HISTORY - 1], N_FLOOR_DRAWS, axis=0), horizon, None, chance)
         short_floor = scores.crps(scaled(draws).reshape(N_QUESTIONS, N_FLOOR_DRAWS, horizon, -1), futures)
-    others, runs = (None, later[:N_RUNS]) if track.is_driven else np.split(later, 2)
-    floors = [0] if others is None else [scores.long_error(x, runs, False) for x in np.split(others, len(others) // N_RUNS)]
-    long_range = np.array([scores.trivial_long_error(runs, N_RUNS, track.is_driven, chance), np.mean(floors)])
-    return Task(scaled(training), inputs[0][0], scaled(histories), inputs[1], futures, runs, short_floor, long_range)
+    runs, long_floor = later[:N_RUNS], 0.0
+    if not track.is_driven:
+        others, runs = np.split(later, 2)
+        long_floor = np.mean([scores.long_error(x, runs, False) for x in np.split(others, len(others) // N_RUNS)])
+    long_range = np.array([scores.trivial_long_error(runs, N_RUNS, track.is_driven, chance), long_floor])
+    return Task(scaled(training), training_inputs, scaled(histories), inputs, futures, runs, short_floor, long_range)
+
+
+def _simulate(
+    equations: Equations, track: Track, chance: Chance, starts: np.ndarray, n: int, on_waves: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """States (B, n, D) and inputs (B, n, K)."""
+    if not track.is_driven:
+        return equations.run(starts, n, None, chance if track.is_stochastic else None), np.empty((len(starts), n, 0))
+    inputs = (chance.waves if on_waves else chance.steps)(HISTORY + n, len(starts)).round(DECIMALS)
+    acting = np.roll(inputs, 1 + equations.dead_time, axis=1)  # what wraps around is forgotten with the start
+    return equations.run(starts, HISTORY + n, acting, None)[:, HISTORY:], inputs[:, HISTORY:, None]
 
 
 def _starts(equations: Equations, track: Track, chance: Chance) -> np.ndarray:
