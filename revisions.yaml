@@ -35,7 +35,7 @@ methods/node_tsit5: 1
 methods/persistence: 1
 methods/phase_surrogate: 1
 methods/plrnn: 1
-methods/reservoir: 1
+methods/reservoir: 2
 methods/shplrnn: 1
 methods/sindy: 1
 methods/white_noise: 1

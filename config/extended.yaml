@@ -1,76 +1,55 @@
-# Beyond the paper: stronger rivals and many systems.
+# The leaderboard: eight tracks of ten tasks. dsrbench/suite defines them, and docs/leaderboard.md describes them.
 experiments:
-  tuned_lorenz:
-    title: Lorenz-63, tuned
+  clean: &task
+    title: Clean
     suite: extended
-    system: lorenz63
-    system_settings: {held_out: true}
-    methods: &rivals [cplrnn_series, plrnn, shplrnn, gru, lstm, reservoir, sindy]
-    metrics: [d_stsp, d_h, vpt, mae_20]
-    settings: {sequence_length: 100}  # chosen on the validation trajectory
-    method_settings: &on_all_samples
-      cplrnn_series: {epochs: 50}
-  regular:
-    title: Regular
-    suite: extended
-    system: dysts
-    # Autonomous, bounded flows, chosen for dimension and stiffness and by no method's score. Left out are those that load
-    # too slowly (Lorenz96, Hopfield, MacArthur) or whose floor D_stsp is above 3 (HyperCai, HyperQi, HyperWang, HyperXu).
-    for_each: &flows
-      name:
-        [
-          Chua, HindmarshRose, Lorenz, Rossler, HastingsPowell, GlycolyticOscillation, BelousovZhabotinsky,
-          Qi, LorenzStenflo, HyperYan, LorenzCoupled, CellCycle,
-        ]
-    methods: *rivals
-    settings: &short_windows {sequence_length: 64}  # on validation data, better than 200 in the same time
-    method_settings: *on_all_samples
-  sparse:
-    title: 20% of the samples
-    suite: extended
-    system: dysts
-    system_settings: {share: 0.2}
-    for_each: *flows
-    methods: *rivals
-    settings: *short_windows
-    method_settings:
-      # It takes the samples as they are, so 13 of them last as long as 64 steps, and cost less.
-      cplrnn_series: {sequence_length: 13, epochs: 60}
+    system: suite
+    floor: false  # it is part of the scores
+    system_settings: {track: clean}
+    for_each:
+      name: [competition, predation, autocatalysis, reversals, memristor, jerk, fluid, ring, dynamo, torus]
+    methods:
+      [
+        plrnn, cplrnn_series, node_tsit5, shplrnn, kalman_plrnn, gru, lstm, reservoir, sindy, narx, linear, auto,
+        analogue, chronos,
+      ]
+  noisy: {<<: *task, title: Noisy, system_settings: {track: noisy}}
+  partial: {<<: *task, title: Partial, system_settings: {track: partial}}
+  scarce: {<<: *task, title: Scarce, system_settings: {track: scarce}}
+  sparse: {<<: *task, title: Sparse, system_settings: {track: sparse}}
+  stochastic:
+    <<: *task
+    title: Stochastic
+    system_settings: {track: stochastic}
+    for_each:
+      name: [three_wells, toggle, excitable, glycolysis, ice_ages, repressilator, memristor, fluid, ring, dynamo]
+  driven:
+    <<: *task
+    title: Driven
+    system_settings: {track: driven}
+    for_each:
+      name: [friction, hysteresis, backlash, exchanger, reactor, chemostat, rate_limit, motor, synapse, toggle]
+  abrupt:
+    <<: *task
+    title: Abrupt
+    system_settings: {track: abrupt}
+    for_each:
+      name: [spiking, faucet, relay, ball, impacts, converter, bursting_map, burgers_map, population_map, border_map]
 
 scales:
-  extended:
+  extended: &scale
     suite: extended
-    seeds: 3
-    experiment_seeds: {tuned_lorenz: 5}
-    timeout: 3600
-    # The defaults for clean data of your own.
-    settings: &training
-      optimizer: soap
-      damped_share: 0.05
-      robust_loss: true
-      first_weights: features
-      stable_relus: true
-      forcing_annealing: 0.4
-      keep: closest
-      noise: 0.0
-      lr: 0.01
-      lr_end: 1.0e-4
-      lr_curve: quadratic
-      clip_norm: 10
-      clip_ratio: 3
-    # About the same CPU time for each method on the flows. The cPLRNN's epochs stand with the experiments.
-    method_settings:
-      plrnn: {epochs: 250, latent_dim: 35, n_relu: 30}
-      cplrnn_series: {latent_dim: 25, n_relu: 20}
-      shplrnn: {epochs: 280}
-      gru: {epochs: 110, latent_dim: 25}
-      lstm: {epochs: 90, latent_dim: 25}
-
-  extended_quick:
-    suite: extended
-    note: Quick scale, with three short systems and a tiny budget. It shows the tables, not the methods' worth.
     seeds: 1
-    sample: 3
-    timeout: 600
-    system_settings: {n_steps: 5000}
-    settings: {<<: *training, epochs: 5}
+    timeout: 3600
+  extended_quick:
+    <<: *scale
+    note: One task of each track, on the systems that serve for development. It is not the leaderboard.
+    for_each:
+      clean: {name: [lorenz]}
+      noisy: {name: [roessler]}
+      partial: {name: [lorenz]}
+      scarce: {name: [roessler]}
+      sparse: {name: [lorenz]}
+      stochastic: {name: [double_well]}
+      driven: {name: [duffing]}
+      abrupt: {name: [henon]}

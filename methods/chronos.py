@@ -1,11 +1,13 @@
 """A pretrained forecaster from the Hugging Face hub (Ansari et al. 2025). It sees the history, and no training data."""
 
+import os
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dsrbench import Method, Series
+from dsrbench.errors import InputError, Unavailable
 
 
 class Chronos(Method):
@@ -27,9 +29,16 @@ class Chronos(Method):
 
     @cached_property
     def _pipeline(self) -> Any:
+        from huggingface_hub import snapshot_download
+
+        model, is_offline = self.settings["model"], bool(os.environ.get("DSRBENCH_OFFLINE"))
+        try:
+            folder = model if os.path.isdir(model) else snapshot_download(model, local_files_only=is_offline)
+        except FileNotFoundError as error:
+            raise (Unavailable if is_offline else InputError)(f"The model {model} is not here. {error}") from error
         from chronos import BaseChronosPipeline
 
-        return BaseChronosPipeline.from_pretrained(self.settings["model"], device_map="cpu")
+        return BaseChronosPipeline.from_pretrained(folder, device_map="cpu")
 
     def fit(self, trials: list[Series]) -> None:
         """There is nothing to learn."""

@@ -53,6 +53,17 @@ class EchoStateNetwork(Method):
     }
 
     @classmethod
+    def recipes_to_try(cls, n_channels: int, n_inputs: int) -> dict[str, dict[str, float]]:
+        """Regularisation decides most: clean data want almost none, and noisy or interpolated data a lot."""
+        return {
+            "little regularisation": {},
+            "hardly any regularisation": {"input_noise": 1e-5, "ridge": 1e-13},
+            "some regularisation": {"input_noise": 1e-2, "ridge": 1e-8},
+            "much regularisation": {"input_noise": 0.1, "ridge": 1e-4},
+            "a long memory": {"input_noise": 0.1, "ridge": 1e-5, "spectral_radius": 1.2},
+        }
+
+    @classmethod
     def bytes_needed(cls, settings: dict[str, Any], n_channels: int) -> float:
         return 8 * settings["units"] * (4 * settings["units"] + CHUNK)
 

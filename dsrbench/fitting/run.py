@@ -91,5 +91,8 @@ def _choose_and_fit(
     if chosen and not method.sample_futures:
         method.held_out_errors = chosen.verdict.complete_errors()
     found = {"method": name, "has_all_data": has_all, "asked": run["settings"]}
-    found |= {"validation": choice.table(chosen) if chosen else {}, "candidates": [c.to_json() for c in choice.tried]}
+    found |= {
+        "validation": choice.table(chosen) if chosen and not dataset.task else {},
+        "candidates": [c.to_json() for c in choice.tried],
+    }
     return method, failure, {"settings": resolved.settings, "recipe": resolved.to_json(), "choice": found}

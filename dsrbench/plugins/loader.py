@@ -26,6 +26,7 @@ from dsrbench.plugins.module_files import source_of
 from dsrbench.plugins.system import System
 
 CONTRACTS: dict[str, type[Plugin]] = {"method": Method, "system": System, "metric": Metric}
+PIP_NAMES = {"chronos": "chronos-forecasting"}  # where the name of the import is another project's
 METHOD_BASES = (TrainedMethod, LatentMethod, TorchMethod, StepMethod, VectorFieldMethod, ReluMethod, NeuralOdeMethod)
 
 
@@ -77,7 +78,9 @@ class PluginFile:
     def check_requirements(self) -> None:
         for package in self.declared.requires:
             if importlib.util.find_spec(package) is None:
-                raise Unavailable(f"The {self.kind} {self.name} needs a package: pip install {package}")
+                raise Unavailable(
+                    f"The {self.kind} {self.name} needs a package: pip install {PIP_NAMES.get(package, package)}"
+                )
 
     def load(self) -> Any:
         """Import the file and return its class."""

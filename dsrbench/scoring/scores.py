@@ -64,8 +64,10 @@ def evaluate_on(
     started, task = provenance.cpu_seconds(), Task(**dataset.task)
     with limited_threads():
         answers = answer(method, task.questions)
-    cost = {"scoring_seconds": provenance.cpu_seconds() - started}
-    scores: Record = by_metrics()[0] if names else {"metrics": {}, "not_finite": [], "metric_errors": {}}
-    scores["not_finite"] += names if scores.get("status") == "diverged" else []
-    scores["metrics"] |= task.grade(answers)
-    return scores | cost | {"status": "ok", "message": ""}, answers.preview()
+    scores = task.grade(answers) | {"scoring_seconds": provenance.cpu_seconds() - started}
+    if names:
+        added = by_metrics()[0]
+        scores["metrics"] |= added["metrics"]
+        scores["not_finite"] = added["not_finite"] if added["status"] == "ok" else names
+        scores["metric_errors"] = added["metric_errors"]
+    return scores, answers.preview()

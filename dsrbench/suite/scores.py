@@ -20,13 +20,17 @@ def crps(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return (np.abs(draws - truth[:, None]).mean(axis=1) - (weights * draws).sum(axis=1)).mean(axis=(0, 2))
 
 
+def trivial_crps(truth: np.ndarray) -> np.ndarray:
+    """That of the distribution of the true answers, which no forecast beats that ignores the question."""
+    return crps(np.broadcast_to(truth, (len(truth), *truth.shape)), truth)
+
+
 def short_skill(errors: np.ndarray, floor: np.ndarray, truth: np.ndarray) -> float:
     """From the `crps` (H,) of a forecast and of the floor.
 
-    The trivial reference is the distribution of the true answers, which no forecast beats that ignores the question.
-    No lead counts as worse than that, or a model would lose by going on after it has lost track.
+    No lead counts as worse than the trivial reference, or a model would lose by going on after it has lost track.
     """
-    trivial = crps(np.broadcast_to(truth, (len(truth), *truth.shape)), truth)
+    trivial = trivial_crps(truth)
     return skill(np.minimum(errors, trivial).mean(), trivial.mean(), np.minimum(floor, trivial).mean())
 
 

@@ -107,7 +107,7 @@ FLOWS = {
         lambda x, y, z: (y, y * (1 - z * z) / 2 - x / 3, y * z - y - 0.6 * z), (0.1, 0, 0.1), 0.5, noise=(0.05, 0.05, 0)
     ),
     "jerk": Equations(lambda x, v, a: (v, a, abs(x) - 1 - v - 0.6 * a), (0.1, 0.1, 0.1), 0.4),
-    "fluid": Equations(_fluid, (1, 1, 3, 0.5, -1), 0.04),
+    "fluid": Equations(_fluid, (1, 1, 3, 0.5, -1), 0.04, noise=(0.3, 0, 0.3, 0, 0)),
     "ring": Equations(
         lambda z, y, x: (y - z / 10, x - z, 16 * z * _repressed(z) - x), (0.5, 0.1, 0.1), 0.25, noise=(0, 0.3, 0)
     ),
@@ -115,10 +115,7 @@ FLOWS = {
         lambda x, y, z: (x * (y - 1) - 2 * z, 20 * (1 - x * x) - y, x - 1.2 * z), (1, 1, 0.1), 0.07, noise=(0.2, 0, 0)
     ),
     "torus": Equations(
-        lambda x, v, z: (v, (z + x * x - x * x * x * x / 2) * v - 7 * x, 0.9 - x * x),
-        (1, 1, 0.1),
-        0.12,
-        noise=(0, 0.5, 0),
+        lambda x, v, z: (v, (z + x * x - x * x * x * x / 2) * v - 7 * x, 0.9 - x * x), (1, 1, 0.1), 0.12
     ),
 }
 NOISY = {

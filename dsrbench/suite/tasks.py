@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsrbench.errors import InputError, unknown
+from dsrbench.storage import Record
 from dsrbench.suite import scores, systems
 from dsrbench.suite.simulation import Chance, Equations
 
@@ -107,17 +108,18 @@ class Task:
         numbers = np.nan_to_num(np.concatenate(arrays, axis=None), nan=np.inf)  # a NaN has bits of its own
         return hashlib.sha256(numbers.astype("<f8").tobytes()).hexdigest()[:16]
 
-    def grade(self, answers: Answers) -> dict[str, float]:
-        """The errors and the skills. An error that is not finite is left out."""
+    def grade(self, answers: Answers) -> Record:
+        """The status and the scores, as they are in a run's record. Without any finite forecast it has failed."""
         errors = scores.crps(answers.forecasts, self.futures)
-        found = {
-            "skill_short": scores.short_skill(errors, self.short_floor, self.futures),
-            "error_short": errors.mean(),
-        }
+        found = {"skill_short": scores.short_skill(errors, self.short_floor, self.futures)}
+        found["error_short"] = float(errors.mean())
         if answers.runs is not None:
             error = scores.long_error(answers.runs, self.runs, self.is_driven)
-            found |= {"skill_long": scores.skill(error, *self.long_range), "error_long": error}
-        return {name: float(value) for name, value in found.items() if np.isfinite(value)}
+            found["skill_long"] = scores.skill(error, *self.long_range)
+            found |= {"error_long": error} if np.isfinite(error) else {}
+        has_failed = not np.isfinite(answers.forecasts).any()
+        status, message = ("diverged", "No forecast is finite.") if has_failed else ("ok", "")
+        return {"status": status, "message": message, "metrics": found, "not_finite": [], "metric_errors": {}}
 
 
 def make_task(track_name: str, system: str) -> Task:

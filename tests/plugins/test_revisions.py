@@ -24,7 +24,8 @@ from dsrbench.training.windows import Windows
 ROOT = Path(__file__).resolve().parents[2]
 STORED = Path(__file__).with_name("revision_numbers.json")
 DECLARED = yaml.safe_load((ROOT / "revisions.yaml").read_text())
-GUARDED = [name for name in DECLARED if not name.startswith("studies/") and name != "scoring"]
+UNGUARDED = "studies/", "scoring", "methods/chronos"  # the last has the numbers of a download
+GUARDED = [name for name in DECLARED if not name.startswith(UNGUARDED)]
 # RAdam only adapts from its sixth step on.
 BUDGET = {
     "epochs": 3,

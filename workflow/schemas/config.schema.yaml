@@ -67,6 +67,7 @@ properties:
         note: {type: string, default: ""}
         seeds: *count
         sample: *count
+        for_each: {type: object, additionalProperties: *lists, default: {}}
         grid_size: {<<: *count, default: 8}
         search_size: *count
         folder: {type: string}

@@ -111,7 +111,7 @@ def _known(kind: str, names: list[str]) -> list[str]:
 
 def _configured(name: str, entry: Config, scale: Config) -> Iterator[Experiment]:
     system = loader.find("system", entry["system"])
-    for point in itertools.islice(combinations(entry["for_each"]), scale.get("sample")):
+    for point in itertools.islice(combinations(scale["for_each"].get(name, entry["for_each"])), scale.get("sample")):
         given = entry["system_settings"] | system.declared.applicable(scale["system_settings"]) | point
         title = entry.get("title", system.label)
         yield Experiment(

@@ -43,6 +43,7 @@ class Plan:
         self.timeout = min(config.get("timeout", self.options["timeout"]) or NO_LIMIT, NO_LIMIT)
         self.jobs: dict[str, Job] = {}
         self.keys = Keys()
+        self._is_leaderboard = self.options["suite"] == "extended"  # its scores hold the references and the floor
         self._find = cache(loader.find)
         self._code = cache(lambda kind, name: self.keys.of_plugin(self._find(kind, name)))
         self._missing = cache(lambda kind, name: _why_missing(kind, name, fetch))
@@ -61,7 +62,7 @@ class Plan:
             "note": self.options["note"],
             "overrides": {key: config[key] for key in ("settings", "method_settings", "seeds") if config.get(key)},
             "suite": self.options["suite"],
-            "references": list(dict.fromkeys(config["references"] + baselines)),
+            "references": [] if self._is_leaderboard else list(dict.fromkeys(config["references"] + baselines)),
             "experiments": entries,
             "metrics": {name: _describe_metric(name) for entry in entries for name in entry["metrics"]},
             "studies": {name: self._add_study(name, study) for name, study in self.options["studies"].items()},
