@@ -54,6 +54,20 @@ def make_parser() -> argparse.ArgumentParser:
     sub = command("fetch", "workflows", "download a target's outside data, for a machine without internet")
     sub.add_argument("target", nargs="?", default="paper", help="default: paper")
 
+    sub = command("enter", "leaderboard", "train methods on the leaderboard's tasks, beside the published entries")
+    sub.add_argument("methods", nargs="+", metavar="METHOD", help="NAME for the file methods/NAME.py")
+    sub.add_argument("--cores", type=_whole_number(1), metavar="N", help="default: all")
+
+    sub = command("export", "leaderboard", "write the leaderboard's training data and questions as CSV files")
+    sub.add_argument("target", help="extended or extended_quick")
+    sub.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new or empty folder")
+    sub.add_argument("--example", metavar="METHOD", help="add this method's forecasts and runs, as a submission")
+
+    sub = command("grade", "leaderboard", "score a submission, and put it on the leaderboard")
+    sub.add_argument("target", help="extended or extended_quick")
+    sub.add_argument("folder", type=Path, metavar="DIR", help="the exported folder, with your forecasts and runs")
+    sub.add_argument("--name", required=True, help="in the tables")
+
     sub = command("inspect", "files", "show how a data file is read", json=True)
     sub.add_argument("file", type=Path)
     sub.add_argument(

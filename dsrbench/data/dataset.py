@@ -280,7 +280,7 @@ class Dataset:
     def load(cls, path: Path) -> "Dataset":
         arrays = storage.read_arrays(path)
         description = json.loads(str(arrays.pop("description")))
-        description["task"] = {key.removeprefix(TASK): arrays.pop(key) for key in list(arrays) if key.startswith(TASK)}
+        task = {key.removeprefix(TASK): arrays.pop(key) for key in list(arrays) if key.startswith(TASK)}
         names = {key.rpartition(".")[0] for key in arrays}
         series: dict[str, Any] = {
             name: Series(arrays[f"{name}.times"], arrays[f"{name}.values"], arrays.get(f"{name}.inputs"))
@@ -290,7 +290,7 @@ class Dataset:
         extra = {name.removeprefix(EXTRA): series[name] for name in sorted(names) if name.startswith(EXTRA)}
         units = Units.from_json(description["units"])
         suggested = {name: description[name] for name in ("training", "training_on_grid", "facts")}
-        return cls(trials, series["reference"], units, series.get("floor"), extra=extra, **suggested)
+        return cls(trials, series["reference"], units, series.get("floor"), extra=extra, task=task, **suggested)
 
     def _named_series(self) -> dict[str, Series]:
         others = {"reference": self.reference, "floor": self.floor}

@@ -51,6 +51,7 @@ class Plan:
         self._local_hashes = cache(_local_hashes)
         self._published = packed.records(self.folder)  # where the folder began as a copy of published results
         self.n_published = 0  # of the runs, which need no job
+        self.data_jobs: dict[str, Job] = {}  # by experiment, with those that no run needs
         self._data_keys: dict[str, str] = {}
         self._derived: dict[str, list[str]] = {}  # the version of a system's derived settings, if it has any
         self._training_hashes: dict[str, str] = {}  # of files that must be read anew, but have runs
@@ -103,6 +104,7 @@ class Plan:
             makers = [revisions.declared("reading")] if "file" in source else self._derived[name]
             key = self.keys.digest(data_key, *makers, engine=experiment.derivation) if makers else data_key
             data = self._add("data", name, key, [f"data/{name}.json", f"data/{name}.npz"], task, priority=2)
+            self.data_jobs[name] = data
             if "file" in source and (self.folder / "runs" / name).is_dir() and not data.is_done(self.keys):
                 self._training_hashes[name] = _read_training_hash(experiment)
         n_jobs = len(self.jobs)
@@ -122,8 +124,24 @@ class Plan:
             "metrics": experiment.metrics,
             "wanted": experiment.wanted,
             "left_out": left_out,
-            "rows": entries,
+            "rows": entries + (self._submitted_rows(name, rows) if self._is_leaderboard else []),
         }
+
+    def key_of_submission(self, experiment: str, name: str) -> str:
+        return self.keys.digest(self._data_keys[experiment], name)
+
+    def _submitted_rows(self, experiment: str, rows: list[Row]) -> list[Config]:
+        """Answers that `dsrbench grade` has scored have no plugin and no job. Their records put them in the plan."""
+        found = [path.name for path in self.folder.glob(f"runs/{experiment}/*")]
+        found += [run["method"] for run in self._published.values() if run.get("experiment") == experiment]
+        entries = []
+        for name in sorted(set(found) - {row.name for row in rows}):
+            run = {"name": f"{experiment}/{name}/seed0", "key": self.key_of_submission(experiment, name)}
+            stored = record.read_if_sound(self.folder / "runs" / run["name"])
+            if stored.get("plan_key") == run["key"] or self._is_published(run["name"], plan_key=run["key"]):
+                about = {"variant": {}, "summary": "median", "data_driven": False, "wanted": True, "left_out": ""}
+                entries.append({"method": name, "label": name, **about, "runs": [run]})
+        return entries
 
     def _file_hashes(self, experiment: Experiment) -> list[str]:
         """Of a system's outside data. A download that has gone missing must not disown the runs made from it."""
