@@ -30,7 +30,7 @@ def train(
     """
     plugin, started = stages.check_takes(run["method"], dataset), provenance.cpu_seconds()
     # The leaderboard asks for draws, which a method without its own gets from its errors on held-out data.
-    validates = validates or bool(dataset.task and not plugin.sample_futures)
+    validates = not plugin.sample_futures if dataset.task else validates
     with limited_threads():
         if plugin.contenders or run["recipe"]["name"] == "chosen":
             method, failure, choices = _choose_and_fit(plugin, run, dataset, checkpoint, validates)
