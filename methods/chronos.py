@@ -71,10 +71,9 @@ class Chronos(Method):
         import torch
         from chronos import Chronos2Pipeline
 
-        past, future = np.split(inputs, [len(history)])
         asked: Any = torch.tensor(history.T, dtype=torch.float32)
         if isinstance(self._pipeline, Chronos2Pipeline):
-            past, future = ({f"u{k}": u for k, u in enumerate(part.T)} for part in (past, future))
+            past, future = ({f"u{k}": u for k, u in enumerate(part.T)} for part in np.split(inputs, [len(history)]))
             asked = [{"target": asked, "past_covariates": past, "future_covariates": future}]
         quantiles, _ = self._pipeline.predict_quantiles(asked, len(inputs) - len(history), self._pipeline.quantiles)
         return np.array(quantiles[0] if isinstance(asked, list) else quantiles, np.float64).transpose(1, 0, 2)

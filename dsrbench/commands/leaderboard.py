@@ -22,6 +22,7 @@ from dsrbench.errors import InputError, Unavailable, unknown
 from dsrbench.fitting.run import train
 from dsrbench.library import record
 from dsrbench.library.data import MANIFEST
+from dsrbench.library.migration import set_aside_former_leaderboard
 from dsrbench.library.runs import describe_run
 from dsrbench.locations import BUNDLED
 from dsrbench.plugins import loader
@@ -38,7 +39,8 @@ def _config(target: str, methods: list[str]) -> Config:
     config = load_config()
     if target not in (targets := [name for name, scale in config["scales"].items() if scale["suite"] == "extended"]):
         raise unknown("target of the leaderboard", target, targets)
-    stored = storage.read_json_if_sound(scale_folder(config, target) / MANIFEST).get("experiments", [])
+    set_aside_former_leaderboard(folder := scale_folder(config, target))
+    stored = storage.read_json_if_sound(folder / MANIFEST).get("experiments", [])
     entered = {row["method"] for entry in stored for row in entry["rows"]} & loader.available("method").keys()
     return config | {"add_methods": [*config["add_methods"], *sorted(entered), *methods]}
 
@@ -115,7 +117,8 @@ def _check_whole(folder: Path, target: str, tasks: list[str]) -> None:
 def grade_command(arguments: Namespace) -> None:
     from dsrbench.bench.rendering.render import render_report
 
-    target, folder, name, graded = arguments.target, arguments.folder, arguments.name, {}
+    target, folder, name = arguments.target, arguments.folder, arguments.name
+    graded: dict[Path, tuple[storage.Record, np.ndarray]] = {}
     if not re.fullmatch(r"\w+", name, re.ASCII) or name in loader.available("method"):
         raise InputError(f"The name must be of letters, digits and _, and not that of a method; got '{name}'.")
     plan = Plan(config := _config(target, []), target)
@@ -127,7 +130,8 @@ def grade_command(arguments: Namespace) -> None:
             raise InputError(f"{place} holds a trained run. Choose another name.")
         task = Task(**_dataset(plan, experiment).task)
         answers = exchange.read_answers(task, folder / experiment)
-        found = task.grade(answers) | {"method": name, "submitted": True, "seed": 0, "settings": {}, "statistics": {}}
+        found: storage.Record = task.grade(answers)
+        found |= {"method": name, "submitted": True, "seed": 0, "settings": {}, "statistics": {}}
         found |= {"experiment": experiment, "system": "suite", "plan_key": plan.key_of_submission(experiment, name)}
         found |= {"training_status": "ok", "training_seconds": exchange.read_seconds(folder / experiment)}
         graded[place] = found | {"scoring_seconds": 0.0}, answers.preview()

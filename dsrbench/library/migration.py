@@ -5,6 +5,7 @@ sources, and on no revision of the engine. Its files are read as they are, until
 """
 
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -166,3 +167,11 @@ def former_defaults(folder: Path, run: Record, stored: Record) -> Record:
     key = former_training_key(run | {"settings": settings, "revisions": engine})
     is_stored = key and stored.get("training_key") == key and LATER_SETTINGS.keys().isdisjoint(stored["settings"])
     return former if is_stored or record.checkpoint(folder, key).exists() else {}
+
+
+def set_aside_former_leaderboard(folder: Path) -> None:
+    """`extended` once had other tasks. Their results still render, but only for as long as they keep their plan."""
+    manifest = storage.read_json_if_sound(folder / "plan.json")
+    if manifest.get("tune_on") and manifest["scale"] in ("extended", "extended_quick"):
+        aside = folder.rename(folder.with_name(f"{folder.name}_flows"))
+        print(f"Note: the results of the former leaderboard have moved to {aside}.", file=sys.stderr)

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 
@@ -149,7 +150,7 @@ def make_task(track_name: str, system: str) -> Task:
     runs, long_floor = later[:N_RUNS], 0.0
     if not track.is_driven:
         others, runs = np.split(later, 2)
-        long_floor = np.mean([scores.long_error(x, runs, False) for x in np.split(others, len(others) // N_RUNS)])
+        long_floor = fmean([scores.long_error(x, runs, False) for x in np.split(others, len(others) // N_RUNS)])
     long_range = np.array([scores.trivial_long_error(runs, N_RUNS, track.is_driven, chance), long_floor])
     return Task(scaled(training), training_inputs, scaled(histories), inputs, futures, runs, short_floor, long_range)
 

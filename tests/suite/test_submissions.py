@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dsrbench import Dataset, cli
+from dsrbench import Dataset, cli, storage
 from dsrbench.bench.evidence.results import Results
 from dsrbench.bench.planning.plan import Plan
 from dsrbench.bench.publishing.collect import collect
@@ -116,3 +116,9 @@ def test_no_method_and_no_submission_is_overwritten():
         grade("linear")
     with pytest.raises(SystemExit, match="mine is not empty"):
         cli.main(["export", "extended_quick", "--out", "mine"])
+
+
+def test_results_of_the_former_leaderboard_are_set_aside_with_their_plan():
+    storage.write_json(RESULTS / "plan.json", former := {"scale": "extended_quick", "tune_on": ["d_stsp"]})
+    cli.main(["export", "extended_quick", "--out", "again"])
+    assert storage.read_json(Path("results/extended_quick_flows/plan.json")) == former

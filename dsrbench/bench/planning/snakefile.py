@@ -29,6 +29,7 @@ from dsrbench.bench.planning.plan import JOBS, Plan
 from dsrbench.bench.planning.report_files import report_files
 from dsrbench.config import load_config
 from dsrbench.errors import InputError, without_traceback
+from dsrbench.library.migration import set_aside_former_leaderboard
 from dsrbench.locations import BUNDLED, PACKAGE, give_snakemake_a_cache
 from dsrbench.plugins import loader
 from dsrbench.plugins.revisions import digest
@@ -92,6 +93,8 @@ class Targets:
     def _plan(self, folder: str) -> Plan:
         dag, scale = self.workflow.dag, next(name for name, own in self.folders.items() if own == folder)
         is_real = self.workflow.executor_plugin is not None and not self.workflow.dryrun
+        if is_real:
+            set_aside_former_leaderboard(Path(folder))
         plan = self._plans[folder] = Plan(self.config, scale, fetch=is_real)
         forced_rules = {rule.name.removesuffix(f"_{scale}") for rule in dag.forcerules}
         for job in plan.jobs.values():
