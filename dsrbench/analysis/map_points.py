@@ -9,7 +9,7 @@ from dsrbench.analysis.maps import ESCAPE, Map, ShallowMap
 N_STARTS, MOST_REGIONS = 2000, 50_000
 START_SPREADS = 0.1, 10.0  # of the random starts; the states of scaled data spread by about 1
 BOUNDARY = 1e-9  # how near to 0 a ReLU's drive is on its boundary
-NEWTON_STARTS, MOST_ENTRIES, NEWTON_ROUNDS = (10, 1000), 80_000, 30  # the entries of all Jacobians of a round
+NEWTON_STARTS, MOST_ENTRIES, NEWTON_ROUNDS = (10, 1000), 80_000, 20  # the entries of all Jacobians of a round
 CONVERGED, SAME = 1e-4, 2e-3  # as wide as they are for the sake of models in float32
 
 

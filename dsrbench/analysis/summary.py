@@ -80,6 +80,8 @@ def _gathered(continuous: bool, **parts: Callable[[], Summary]) -> Summary:
                 summary |= part()
         except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
             summary[f"{name}_reason"] = str(error)
+    if summary["lyapunov_exponents"] and any(cycle.get("closed_curve") for cycle in summary["limit_cycles"]):
+        summary["kaplan_yorke_dimension"] = max(1.0, summary["kaplan_yorke_dimension"])  # its 0 may come out below 0
     return summary
 
 
