@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 NEAR = 0.3  # standard deviations of the data
-LIKE_PERIODS = 0.1  # in the logarithm
+LIKE_PERIODS = 0.1  # a share
 
 
 class Sighting(NamedTuple):
@@ -23,26 +23,30 @@ def distance(places: np.ndarray, others: np.ndarray) -> float:
     return float(cdist(places, others).min(axis=1).mean() / np.sqrt(places.shape[1]))
 
 
-def _gap(one: Sighting, other: Sighting) -> float:
-    if np.isnan(one.period) != np.isnan(other.period) or abs(np.log(one.period / other.period)) > LIKE_PERIODS:
-        return np.inf
-    return (distance(one.places, other.places) + distance(other.places, one.places)) / 2
-
-
 def matched(sightings: list[Sighting]) -> list[list[Sighting]]:
-    """Sets with at most one sighting of each member: the largest first, and in each the most central first."""
-    members, stable = np.array([s.member for s in sightings]), np.array([s.entry["stable"] for s in sightings])
-    costs = np.full((len(sightings), len(sightings)), np.inf)
-    for i, j in zip(*np.nonzero(members[:, None] < members), strict=True):
-        if (gap := _gap(sightings[i], sightings[j])) < NEAR:
-            costs[i, j] = costs[j, i] = gap + NEAR * (stable[i] != stable[j])  # close pairs differ in stability
-    np.fill_diagonal(costs, 0)
-    sets = []
-    while np.isfinite(costs).any():
-        nearest = np.column_stack([np.where(members == k, costs, np.inf).argmin(axis=1) for k in np.unique(members)])
-        least = np.where(members[nearest] == np.unique(members), np.take_along_axis(costs, nearest, axis=1), np.inf)
-        centre = np.lexsort((np.nan_to_num(least, posinf=0).sum(axis=1), np.isinf(least).sum(axis=1)))[0]
-        chosen = sorted(nearest[centre, np.isfinite(least[centre])], key=lambda k: k != centre)
-        sets.append([sightings[k] for k in chosen])
-        costs[chosen] = costs[:, chosen] = np.inf
-    return sets
+    """Sets with at most one sighting of each member. In each, the most central comes first."""
+    if not sightings:
+        return []
+    costs, members, sets = _costs(sightings), np.array([sighting.member for sighting in sightings]), []
+    left = np.arange(len(sightings))
+    while np.isfinite(among := costs[np.ix_(left, left)]).sum() > len(left):
+        by_member = np.where(members[left] == np.unique(members)[:, None, None], among, np.inf)
+        least = by_member.min(axis=2)  # from each sighting to the nearest of each member
+        centre = np.lexsort((np.nan_to_num(least, posinf=0).sum(axis=0), np.isinf(least).sum(axis=0)))[0]
+        chosen = by_member[np.isfinite(least[:, centre]), centre].argmin(axis=1)
+        sets.append(left[sorted(chosen, key=lambda k: k != centre)])
+        left = np.delete(left, chosen)
+    return [[sightings[k] for k in same] for same in [*sets, *left[:, None]]]
+
+
+def _costs(sightings: list[Sighting]) -> np.ndarray:
+    """(S, S), and infinite where two cannot be the same."""
+    centres = np.array([sighting.places.mean(axis=0) for sighting in sightings])
+    costs = np.where(np.eye(len(sightings)), 0, np.inf)
+    for i, j in np.argwhere(cdist(centres, centres) < 2 * NEAR * np.sqrt(centres.shape[1])):
+        one, other = sightings[i], sightings[j]
+        if one.member < other.member and np.isclose(one.period, other.period, LIKE_PERIODS, equal_nan=True):
+            gap = (distance(one.places, other.places) + distance(other.places, one.places)) / 2
+            if gap < NEAR:  # the two of a close pair differ in stability
+                costs[i, j] = costs[j, i] = gap + NEAR * (one.entry["stable"] != other.entry["stable"])
+    return costs

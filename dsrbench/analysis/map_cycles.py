@@ -41,10 +41,10 @@ def map_cycles(model: Map, orbit: np.ndarray, n_steps: int) -> Findings[MapCycle
     ends, nearest = model.step(starts), np.full(len(starts), np.inf)
     for period in range(2, LONGEST_SOUGHT + 1):
         nearest, ends = np.fmin(nearest, np.abs(ends - starts).max(axis=1)), model.step(ends)
-        # A good guess comes back twice as near as at any step before, and is not at rest.
+        # A good guess comes back nearer than at any step before, and is not at rest.
         gaps = np.where(nearest > SAME, np.abs(ends - starts).max(axis=1) / nearest, np.inf)
         best = np.argsort(gaps)[: n_newton_starts(orbit.shape[1])]
-        _add_cycles(model, starts[best[gaps[best] < 0.5]], period, cycles)
+        _add_cycles(model, starts[best[gaps[best] < 1]], period, cycles)
         if len(cycles) >= ENOUGH_CYCLES:
             break
     settled = orbit[len(orbit) // 2 :]

@@ -10,7 +10,7 @@ N_STARTS, MOST_REGIONS = 2000, 50_000
 START_SPREADS = 0.1, 10.0  # of the random starts; the states of scaled data spread by about 1
 BOUNDARY = 1e-9  # how near to 0 a ReLU's drive is on its boundary
 NEWTON_STARTS, MOST_ENTRIES, NEWTON_ROUNDS = (10, 1000), 80_000, 20  # the entries of all Jacobians of a round
-CONVERGED, SAME = 1e-4, 2e-3  # as wide as they are for the sake of models in float32
+CONVERGED, SAME, NEUTRAL = 1e-4, 2e-3, 1e-6  # as wide as they are for the sake of models in float32
 
 
 def map_fixed_points(model: Map, orbit: np.ndarray) -> Findings[FixedPoint]:
@@ -55,7 +55,8 @@ def periodic_points(model: Map, states: np.ndarray, period: int) -> np.ndarray:
         moves = np.linalg.solve(identity - products[solvable], (ends - states)[solvable, :, None])[..., 0]
         sizes, misses = np.abs(moves).max(axis=1), np.abs(ends - states)[solvable].max(axis=1)
         states, is_done = states[solvable] + moves, (sizes < CONVERGED) & (misses < SAME)
-        found.append(states[is_done])
+        is_isolated = np.abs(np.linalg.eigvals(products[solvable][is_done]) - 1).min(axis=1) > NEUTRAL
+        found.append(states[is_done][is_isolated])
         states = states[~is_done & (misses < ESCAPE)]
     return np.concatenate(found)
 

@@ -1,6 +1,7 @@
 """The further members of an ensemble. Each repeats the fit that was chosen for the first, from a seed of its own."""
 
 import io
+import os
 import sys
 import time
 from contextlib import redirect_stderr
@@ -17,6 +18,7 @@ from dsrbench.models.declaration import Settings
 from dsrbench.models.method import Method, below
 from dsrbench.models.state_space import StateSpace
 from dsrbench.plugins.revisions import digest
+from dsrbench.provenance import n_threads
 from dsrbench.threads import limited_threads
 from dsrbench.training.progress import counting
 
@@ -35,7 +37,8 @@ def add_members(first: Method, dataset: Dataset, n_members: int, checkpoint: Pat
         joblib.delayed(_fit)(type(first), first.settings, dataset, seed, fold, linear, _beside(checkpoint, seed))
         for seed, fold in zip(seeds, folds, strict=True)
     )
-    results = joblib.Parallel(min(len(seeds), joblib.cpu_count()), return_as="generator")(jobs)
+    like_here = {"initializer": _settle, "initargs": (Path.cwd(), n_threads()), "max_nbytes": None}
+    results = joblib.Parallel(min(len(seeds), joblib.cpu_count()), return_as="generator", **like_here)(jobs)
     first.member_arrays = {}
     with counting(1, n_members, "member") as report:
         for number, (seed, (arrays, spent)) in enumerate(zip(seeds, results, strict=True), 2):
@@ -60,6 +63,12 @@ def members_of(first: Method) -> list[Method]:
         members.append(first.twin(seed, below(f"{seed}.", first.member_arrays)))
         members[-1].held_out_errors = first.held_out_errors
     return members
+
+
+def _settle(folder: Path, threads: int) -> None:
+    """A worker must find the user's modules, and compute as its parent does, however many cores there are."""
+    os.chdir(folder)
+    os.environ["OMP_NUM_THREADS"] = str(threads)
 
 
 def _beside(checkpoint: Path | None, seed: int) -> Path | None:

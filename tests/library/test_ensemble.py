@@ -22,8 +22,9 @@ LATER = np.r_[U, np.zeros(5)]
 
 
 @pytest.fixture(autouse=True, scope="module")
-def in_this_process():
-    with joblib.parallel_config(backend="sequential"):
+def briefly_and_in_this_process():
+    with joblib.parallel_config(backend="sequential"), pytest.MonkeyPatch.context() as patch:
+        patch.setattr("dsrbench.library.dynamics.SWEEP_STEPS", 200)
         yield
 
 

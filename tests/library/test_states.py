@@ -53,6 +53,8 @@ METHODS = {
 def short_runs(monkeypatch):
     monkeypatch.setattr("dsrbench.library.dynamics.SWEEP_STEPS", 200)
     monkeypatch.setattr("dsrbench.analysis.summary.MAP_STEPS", 200)
+    monkeypatch.setattr("dsrbench.library.dynamics.ANALYSIS_STEPS", 200)
+    monkeypatch.setattr("dsrbench.analysis.map_points.N_STARTS", 50)
 
 
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: getattr(method, "__name__", method))
@@ -86,6 +88,10 @@ def test_a_linear_model_recovers_a_state_that_was_not_measured():
     states = dsrbench.fit("linear", hidden.real, order=2).states(hidden.real)
     design = np.c_[states, np.ones(600)]
     assert np.corrcoef(design @ np.linalg.lstsq(design, hidden.imag)[0], hidden.imag)[0, 1] > 0.95
+
+
+def test_a_continuum_is_not_listed_as_thousands_of_points():
+    assert dsrbench.fit("persistence", X).analyze()["fixed_points"] == []
 
 
 def test_a_method_whose_state_cannot_be_known_says_so():
