@@ -14,6 +14,7 @@ from dsrbench.data.dataset import Dataset
 from dsrbench.data.held_out import HELD_SHARE, HeldOut
 from dsrbench.errors import Diverged
 from dsrbench.fitting import stages
+from dsrbench.fitting.validation import Validation
 from dsrbench.models.declaration import Settings
 from dsrbench.models.method import Method, below
 from dsrbench.models.state_space import StateSpace
@@ -50,6 +51,10 @@ def add_members(first: Method, dataset: Dataset, n_members: int, checkpoint: Pat
                 kept.append(seed)
                 first.member_arrays |= {f"{seed}.{name}": array for name, array in arrays.items()}
     first.member_arrays |= {SEEDS: np.array(kept, np.int64), LANDMARKS: _landmarks(dataset)}
+    # A system's fixed recipe holds nothing out. So that `sample` can mix the members, seen data must tell the errors.
+    knows_errors = first.sample_futures or first.held_out_errors is not None or first.data_driven
+    if not knows_errors and (validation := Validation(dataset)).is_possible:
+        first.held_out_errors = validation.judge(first).complete_errors()
     return seconds
 
 

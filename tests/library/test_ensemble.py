@@ -48,6 +48,11 @@ def test_the_draws_come_from_the_members_in_turn(ensemble):
     assert ensemble.sample(X, 5, draws=2, inputs=LATER).shape == (2, 5, 1)
 
 
+def test_an_ensemble_of_a_system_can_be_sampled_although_nothing_was_held_out():
+    model = dsrbench.fit("plrnn", "lorenz63", members=2, **BRIEF, **{"system.n_steps": 300})
+    assert (model.sample(model.simulate(5), 3, draws=10)[::2].std(axis=0) > 0).all()
+
+
 def test_an_ensemble_is_saved_and_loaded_whole(ensemble, tmp_path):
     ensemble.save(tmp_path)
     loaded = dsrbench.load(tmp_path)
