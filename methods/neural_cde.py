@@ -2,6 +2,7 @@
 
 import copy
 import math
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,6 +11,8 @@ from torch import Tensor, nn
 
 from dsrbench import Series, TorchMethod
 from dsrbench.errors import InputError
+from dsrbench.solvers.compiling import entry, kernel
+from dsrbench.solvers.vectors import Array
 from dsrbench.training.budget import fit_schedule_to_effort
 
 SECONDS_AT_FULL_EFFORT = 100
@@ -139,20 +142,16 @@ class NeuralCde(TorchMethod):
 
     def _generate_freely(self, observed: np.ndarray, times: np.ndarray) -> np.ndarray:
         """As `predict`, window by window, but each prediction takes the place of the true sample."""
-        n_samples = times.shape[1]
         values = np.full((*times.shape, self.n_channels), np.nan)
         values[:, 0] = observed[:, 0]
-        warm_up, stride = self._windows(n_samples)
-        clock = times / (GAPS_PER_UNIT * float(self.module.mean_gap))
-        gaps, stepper = np.diff(clock), _Stepper(self.state(), self.settings["n_relu"])
-        for first in range(0, n_samples - 1 - warm_up, stride):
-            for n in range(first, min(first + warm_up + stride, n_samples - 1)):
-                control = np.column_stack([clock[:, n] - clock[:, first], gaps[:, n], values[:, n]])
-                (stepper.start if n == first else stepper.advance)(control)
-                if first == 0 or n >= first + warm_up:
-                    values[:, n + 1] = stepper.prediction()
-            if not (np.abs(values[:, n + 1]) < np.finfo(np.float32).max).any():
-                break
+        weights = {name: np.ascontiguousarray(array.T, float) for name, array in self.state().items()}
+        layers = tuple((weights[f"{n}.weight"], weights[f"{n}.bias"]) for n in ("initial", "field.linear", "readout"))
+        n_controls, size = layers[0][0].shape
+        room = _Room(*np.zeros((4, n_controls)), *np.zeros((2, size)), np.zeros((4, size)), np.zeros(n_controls * size))
+        for run, clock in zip(values, times / (GAPS_PER_UNIT * float(self.module.mean_gap)), strict=True):
+            _run_freely(
+                run, np.ascontiguousarray(clock), layers, self.settings["n_relu"], *self._windows(len(run)), room
+            )
         return values
 
     def _windows(self, n_samples: int) -> tuple[int, int]:
@@ -163,38 +162,72 @@ class NeuralCde(TorchMethod):
         return warm_up, math.ceil(n_later / math.ceil(n_later / (longest - warm_up))) if n_later else 1
 
 
-class _Stepper:
-    """`Networks.forward` one sample at a time, in numpy, whose calls cost a fraction of torch's."""
+Layer = tuple[Array, Array]  # weights (inputs, outputs) and biases
+# Kutta's 3/8 rule. At each stage the spline's slope is the control's rise, with a share of the one before.
+STAGES = np.array([[0, 0, 0], [1 / 3, 0, 0], [-1 / 3, 1, 0], [1, -1, 1]])
+WEIGHTS, SHARE_OF_LAST = np.array([1, 3, 3, 1]) / 8, np.array([1, 0, -1 / 3, 0])
+LARGEST = float(np.finfo(np.float32).max)
 
-    def __init__(self, weights: dict[str, np.ndarray], n_relu: int) -> None:
-        self.layers = {
-            name: (weights[f"{name}.weight"].T.astype(np.float64), weights[f"{name}.bias"])
-            for name in ("initial", "field.linear", "readout")
-        }
-        size = len(weights["initial.bias"])
-        self.lowest = np.where(np.arange(size) < size - n_relu, -np.inf, 0.0)
 
-    def _layer(self, name: str, inputs: np.ndarray) -> np.ndarray:
-        weight, bias = self.layers[name]
-        return inputs.dot(weight) + bias
+class _Room(NamedTuple):
+    control: Array  # (C,), as are the next three
+    last_control: Array
+    rise: Array
+    last_rise: Array
+    state: Array  # (H,)
+    stage: Array  # (H,)
+    changes: Array  # (4, H)
+    matrix: Array  # (C * H,)
 
-    def _change(self, state: np.ndarray, slope: np.ndarray) -> np.ndarray:
-        matrix = np.tanh(self._layer("field.linear", np.maximum(state, self.lowest)))
-        return (slope[:, None] @ matrix.reshape(*slope.shape, -1))[:, 0]
 
-    def start(self, control: np.ndarray) -> None:
-        self.state, self.control = self._layer("initial", control), control
-        self.last_rise: np.ndarray | None = None
+@kernel
+def _apply(layer: Layer, inputs: Array, out: Array) -> None:
+    weights, biases = layer
+    for j in range(len(out)):
+        out[j] = biases[j]
+    for i in range(len(inputs)):
+        for j in range(len(out)):
+            out[j] += inputs[i] * weights[i, j]
 
-    def advance(self, control: np.ndarray) -> None:
-        """One step of the 3/8 rule along the Hermite spline to the next `control` (B, C)."""
-        state, rise = self.state, control - self.control
-        before = rise if self.last_rise is None else self.last_rise
-        k1 = self._change(state, before)
-        k2 = self._change(state + k1 / 3, rise)  # the spline's slope a third of the way
-        k3 = self._change(state + k2 - k1 / 3, (4 * rise - before) / 3)
-        k4 = self._change(state + k1 - k2 + k3, rise)
-        self.state, self.control, self.last_rise = state + (k1 + 3 * (k2 + k3) + k4) / 8, control, rise
 
-    def prediction(self) -> np.ndarray:
-        return self._layer("readout", self.state)
+@kernel
+def _advance(field: Layer, n_relu: int, room: _Room) -> None:
+    size = len(room.state)
+    for s in range(4):
+        for i in range(size):
+            unit = room.state[i]
+            for earlier in range(s):
+                unit += STAGES[s, earlier] * room.changes[earlier, i]
+            room.stage[i], room.changes[s, i] = 0.0 if i >= size - n_relu and unit < 0 else unit, 0.0
+        _apply(field, room.stage, room.matrix)
+        for c in range(len(room.rise)):
+            slope = room.rise[c] + SHARE_OF_LAST[s] * (room.last_rise[c] - room.rise[c])
+            for i in range(size):
+                room.changes[s, i] += slope * math.tanh(room.matrix[c * size + i])
+    for s in range(4):
+        for i in range(size):
+            room.state[i] += WEIGHTS[s] * room.changes[s, i]
+
+
+@entry
+def _run_freely(
+    values: Array, clock: Array, layers: tuple[Layer, Layer, Layer], n_relu: int, warm_up: int, stride: int, room: _Room
+) -> None:
+    """`Networks.forward` one sample at a time. It fills `values` (T, N) from their first row, up to an overflow."""
+    for first in range(0, len(clock) - 1 - warm_up, stride):
+        for n in range(first, min(first + warm_up + stride, len(clock) - 1)):
+            room.control[0], room.control[1] = clock[n] - clock[first], clock[n + 1] - clock[n]
+            for k in range(values.shape[1]):
+                room.control[N_CLOCKS + k] = values[n, k]
+            for c, control in enumerate(room.control):
+                if not abs(control) < LARGEST:
+                    return
+                rise = control - room.last_control[c]
+                room.last_rise[c] = room.rise[c] if n > first + 1 else rise
+                room.rise[c], room.last_control[c] = rise, control
+            if n == first:
+                _apply(layers[0], room.control, room.state)
+            else:
+                _advance(layers[1], n_relu, room)
+            if first == 0 or n >= first + warm_up:
+                _apply(layers[2], room.state, values[n + 1])

@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 from scipy.integrate import RK45
 from scipy.linalg import block_diag
@@ -12,6 +11,8 @@ from scipy.linalg import block_diag
 from dsrbench import Diverged, Method, Series, Units
 from dsrbench.data import held_out
 from dsrbench.errors import InputError
+from dsrbench.solvers.compiling import entry
+from dsrbench.solvers.vectors import Array
 
 MOST_TERMS = 300
 FAR_ORIGIN = 10.0  # standard deviations; powers about a more distant origin are nearly collinear
@@ -201,8 +202,10 @@ class Sindy(Method):
         states[:, 0] = observed[:, 0]
         states = ((states if inputs is None else np.concatenate([states, inputs], axis=2)) - self.origin) / self.spread
         model = np.ascontiguousarray(self.coefficients.T), np.ascontiguousarray(self.powers)
+        room = np.empty(self.powers.shape[1]), np.empty((len(STAGES), self.n_channels))
         for trajectory, its_times in zip(states, times - times[:, :1], strict=True):
-            _solve(trajectory, np.ascontiguousarray(its_times, dtype=np.float64), *model)
+            n_good = _solve(trajectory, np.ascontiguousarray(its_times, dtype=np.float64), *model, *room)
+            trajectory[n_good:] = np.nan
         return (self.origin + self.spread * states)[..., : self.n_channels]
 
     def state(self) -> dict[str, np.ndarray]:
@@ -237,24 +240,26 @@ def _signed(number: float, digits: int = 4) -> str:
 STAGES, ERROR_WEIGHTS = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B]), RK45.E
 
 
-@numba.njit(error_model="numpy")
-def _solve(states: np.ndarray, times: np.ndarray, coefficients: np.ndarray, powers: np.ndarray) -> None:
-    """Fill the first N columns of `states` (T, N + inputs) from their first row, up to a blow-up.
+@entry
+def _solve(states: Array, times: Array, coefficients: Array, powers: Array, stage: Array, slopes: Array) -> int:
+    """Fill the first N columns of `states` (T, N + inputs) from their first row. Returns the row of any blow-up.
 
-    `coefficients` is (K, N), and `powers` (K, N + inputs + waves).
+    `coefficients` is (K, N), and `powers` (K, V), where V counts N, inputs and waves. `stage` (V,) and `slopes`
+    (stages, N) are room to work in.
     """
     size, n_known = coefficients.shape[1], states.shape[1]
-    stage, slopes = np.empty(powers.shape[1]), np.empty((len(STAGES), size))
     wanted_step, attempts = 1.0, 0
     for n in range(1, len(times)):
-        state = states[n - 1].copy()
+        state = states[n]
+        for i in range(size):
+            state[i] = states[n - 1, i]
         for i in range(size, n_known):
-            stage[i] = state[i]
+            stage[i] = states[n - 1, i]
         remaining = times[n] - times[n - 1]
         while remaining > 0:
             attempts += 1
             if attempts > SPARE_ATTEMPTS + ATTEMPTS_PER_STEP * (n + times[n]):
-                return
+                return n
             step = min(wanted_step, remaining)
             for s in range(len(STAGES)):
                 for i in range(size):
@@ -283,8 +288,7 @@ def _solve(states: np.ndarray, times: np.ndarray, coefficients: np.ndarray, powe
                 for i in range(size):
                     state[i] = stage[i]
                     if abs(state[i]) > BLOW_UP:
-                        return
+                        return n
             if not error <= 1 or step == wanted_step:
                 wanted_step = step * (min(5.0, 0.9 * error**-0.1) if error < 1e7 else 0.2)
-        for i in range(size):
-            states[n, i] = state[i]
+    return len(times)

@@ -18,9 +18,12 @@ def limits(true: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _cells(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """The number of the cell of each point (T, N) that is within the limits."""
-    inside = points[((points >= low) & (points < high)).all(axis=1)]
-    bins = ((inside - low) / (high - low) * N_BINS).astype(int)
-    return np.ravel_multi_index(tuple(bins.T), (N_BINS,) * len(low), "clip")
+    cells, is_inside = np.zeros(len(points), int), np.ones(len(points), bool)
+    for values, lowest, highest in zip(points.T, low, high, strict=True):  # numpy is slow along a short last axis
+        is_inside &= (values >= lowest) & (values < highest)
+        bins = (np.where(is_inside, values, lowest) - lowest) / (highest - lowest) * N_BINS
+        cells = N_BINS * cells + np.minimum(bins.astype(int), N_BINS - 1)
+    return cells[is_inside]
 
 
 def _divergence(counts: np.ndarray, n_cells: int, sizes: list[int], counts_outside: bool) -> tuple[float, float]:
@@ -45,8 +48,11 @@ def jittered(true: np.ndarray, generated: np.ndarray, spread: float, counts_outs
     n_copies = int(np.clip(MOST_JITTERED // max(len(true), len(generated)), 1, JITTER_COPIES))
     sizes, mean = [n_copies * len(true), n_copies * len(generated)], true.mean(axis=0)
 
+    def copy_of(points: np.ndarray) -> np.ndarray:
+        return np.asfortranarray(points + spread * random.standard_normal(points.shape))
+
     random = np.random.default_rng(0)
-    copies = (random.normal(true, spread) - mean for _ in range(n_copies))
+    copies = (copy_of(true) - mean for _ in range(n_copies))
     least, most, sums, squares = np.stack([[x.min(0), x.max(0), x.sum(0), (x**2).sum(0)] for x in copies], axis=1)
     margin = WIDENING * np.sqrt((squares.sum(0) - sums.sum(0) ** 2 / sizes[0]) / (sizes[0] - 1))
     low, high = mean + least.min(0) - margin, mean + most.max(0) + margin
@@ -54,7 +60,7 @@ def jittered(true: np.ndarray, generated: np.ndarray, spread: float, counts_outs
     random, counts = np.random.default_rng(0), np.zeros((2, N_BINS**3), dtype=int)  # the same copies again
     for own_counts, points in zip(counts, (true, generated), strict=True):
         for _ in range(n_copies):
-            own_counts += np.bincount(_cells(random.normal(points, spread), low, high), minlength=N_BINS**3)
+            own_counts += np.bincount(_cells(copy_of(points), low, high), minlength=N_BINS**3)
     return _divergence(counts, N_BINS**3, sizes, counts_outside)
 
 
