@@ -1,7 +1,8 @@
 # Each scale is a target of the workflow, with its own folder of results.
 # `grid_size` limits the points that are sampled from a method's grid. `search_size` limits those of an experiment's
 # own grid; without it, all are run.
-# A study runs on the finished runs of its `experiments` and `methods`; `alone` gives it the whole machine.
+# A study runs on the finished runs of its `experiments` and `methods`; `alone` gives it the whole machine, unless the
+# scale is content with `rough_timing`.
 scales:
   paper:
     suite: paper
@@ -45,6 +46,7 @@ scales:
     suite: paper
     note: Quick scale, with a small budget and a higher learning rate. Not the paper's protocol.
     seeds: 2
+    rough_timing: true
     grid_size: 2
     search_size: 2
     timeout: 600
@@ -62,7 +64,7 @@ scales:
         experiments: [lorenz]
         methods: [node_euler, node_rk4, node_tsit5, cplrnn, cplrnn_series, plrnn]
         alone: true
-        options: {repeats: 2, library_batches: 1}
+        options: {repeats: 1, library_batches: 1}
       sequential_timing:
         experiments: [lorenz]
         methods: [node_rk4, node_tsit5, cplrnn]

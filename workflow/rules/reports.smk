@@ -21,7 +21,7 @@ use rule study as timed_study with:
         "{folder}/logs/timed_study/{study}.log",
     wildcard_constraints:
         study=targets.studies(alone=True),
-    threads: workflow.resource_settings.cores or 1
+    threads: targets.cores_for_timing
     resources:
         mem_mb=2000,
         runtime=targets.minutes,

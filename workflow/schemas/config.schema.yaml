@@ -71,6 +71,7 @@ properties:
         grid_size: {<<: *count, default: 8}
         search_size: *count
         folder: {type: string}
+        rough_timing: {type: boolean, default: false}
         timeout: {<<: *timeout, default: 14400}
         settings: *settings
         method_settings: *settings_by_name

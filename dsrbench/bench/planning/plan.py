@@ -234,7 +234,9 @@ class Plan:
         key = self.keys.digest([study, code, data_keys, [job.key for job in trainings]])
         task = {"script": str(STUDIES / f"{name}.py"), "folder": str(self.folder), **study}
         needs = [*data, *self._compilations(), *(self.jobs[f"score {job.name}"] for job in trainings)]
-        self._add("timed_study" if study["alone"] else "study", name, key, [f"studies/{name}.json"], task, needs)
+        kind = "timed_study" if study["alone"] else "study"
+        # Begun last, a long study would leave the other cores idle.
+        self._add(kind, name, key, [f"studies/{name}.json"], task, needs, priority=int(self.options["rough_timing"]))
         return key
 
     def refuse_foreign(self) -> None:

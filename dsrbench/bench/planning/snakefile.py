@@ -90,8 +90,11 @@ class Targets:
         self._makers |= {job.outputs_in(folder)[0]: job for job in jobs.values()}
         return jobs
 
+    def _scale_of(self, folder: str) -> str:
+        return next(name for name, own in self.folders.items() if own == folder)
+
     def _plan(self, folder: str) -> Plan:
-        dag, scale = self.workflow.dag, next(name for name, own in self.folders.items() if own == folder)
+        dag, scale = self.workflow.dag, self._scale_of(folder)
         is_real = self.workflow.executor_plugin is not None and not self.workflow.dryrun
         if is_real:
             set_aside_former_leaderboard(Path(folder))
@@ -171,6 +174,10 @@ class Targets:
 
     def priority(self, wildcards: Any, rulename: str) -> float:
         return self._job(rulename, wildcards).priority
+
+    def cores_for_timing(self, wildcards: Any) -> int:
+        is_rough = self.config["scales"][self._scale_of(wildcards["folder"])]["rough_timing"]
+        return 1 if is_rough else self.workflow.resource_settings.cores or 1
 
     def minutes(self, wildcards: Any, rulename: str) -> int:
         """What a job asks of a cluster."""
