@@ -1,5 +1,6 @@
 """The opening of the report on other people's benchmarks: each score against the best published one, or the floor."""
 
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -72,7 +73,8 @@ def on_published(scores: list[Score], lead: str) -> tuple[str, str]:
     if not (scores := [score for score in scores if lead in score.ours]):
         return f"{lead} has not met a benchmark with published figures yet.", "The tables show what has been run."
     won, worst = [score for score in scores if score.ratio(lead) <= 1], max(scores, key=lambda score: score.ratio(lead))
-    where = f", on {listed(dict.fromkeys(f'“{score.benchmark}”' for score in won))}" * bool(won)
+    counts = Counter(score.benchmark for score in won)
+    where = f": {listed(f'{count} on “{benchmark}”' for benchmark, count in counts.items())}" * bool(won)
     ours = number(worst.ours[lead])
     n_trivial = sum(score.trivial is not None and score.trivial <= score.bar for score in won)
     caveat = f"; in {n_trivial} of these, so does a reference that learns nothing" * bool(n_trivial)

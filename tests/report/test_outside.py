@@ -22,7 +22,7 @@ def test_the_opening_compares_the_median_with_the_best_published_model(results_w
     values = {"cascaded_tanks/auto": tanks, "coupled_drives/auto": drives}
     results = results_with(values, "outside", only_experiments=["cascaded_tanks", "coupled_drives"])
     first, second, _ = summary.opening(results).sentences
-    assert first == "Auto reaches the best published figure in 1 of 3 scores, on “Coupled electric drives”."
+    assert first == "Auto reaches the best published figure in 1 of 3 scores: 1 on “Coupled electric drives”."
     assert second == "It does worst on “Cascaded tanks” (RMSE), with 0.382 against 0.191."
 
 
