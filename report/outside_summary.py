@@ -58,8 +58,8 @@ def draw(axes: plots.Axes, scores: list[Score], labels: list[str], bar: str) -> 
     for k, label in enumerate(labels):
         ratios = [score.ratio(label) if label in score.ours else np.nan for score in scores]
         offset = 0.6 * (k / len(labels) - 0.5) * (k > 0)
-        style = {"color": plots.PALETTE[k % len(plots.PALETTE)], "ms": 4 if k else 9, "zorder": 3 if k else 2}
-        axes.plot(np.clip(ratios, *LIMITS), places + offset, "o", label=label, **style)
+        colour, size = plots.PALETTE[k % len(plots.PALETTE)], 4 if k else 9
+        axes.plot(np.clip(ratios, *LIMITS), places + offset, "o", label=label, color=colour, ms=size)
     for place in places[::2]:
         axes.axhspan(place - 0.5, place + 0.5, color=plots.FAINT, alpha=0.12, linewidth=0)
     axes.set_yticks(places, [f"{score.benchmark}: {score.metric} [{score.bar:.3g}]" for score in scores])

@@ -18,7 +18,7 @@ class Plugin:
 
     label: the name in tables; the file's name if empty.
     defaults: settings and their default values, which also fix their types.
-    choices: the valid values of text settings.
+    choices: the valid values of settings.
     minimum: the least valid value of numeric settings.
     requires: optional packages; without them the plugin is left out, with the reason.
     abstract: a base class, whose `defaults` give way to what the data suggest. It is not inherited.
@@ -29,7 +29,7 @@ class Plugin:
     abstract: ClassVar[bool] = True
     label: ClassVar[str] = ""
     defaults: ClassVar[Settings] = {}
-    choices: ClassVar[dict[str, list[str]]] = {}
+    choices: ClassVar[dict[str, list[Any]]] = {}
     minimum: ClassVar[dict[str, float]] = {}
     requires: ClassVar[list[str]] = []
 
