@@ -62,10 +62,12 @@ def _changes_sign_twice(polynomial: Array, degree: int, reach: Vector, to_bernst
 @inlined
 def isolate(polynomial: Array, degree: int, reach: Vector, to_bernstein: Array, scratch: Array) -> Vector:
     """Shorten `reach` until [0, reach] holds at most one root, by Descartes' rule for Bernstein coefficients."""
-    least = load(polynomial, 0)
+    partial_sum = least = load(polynomial, 0)
+    rebound = full(reach, -1.0)
     for k in range(1, degree + 1):
-        least += minimum(0.0, load(polynomial, k))
-    if not any_lane(least <= 0.0):  # as for most units in a short step
+        partial_sum += load(polynomial, k)
+        least, rebound = minimum(least, partial_sum), maximum(rebound, minimum(-least, partial_sum))
+    if not any_lane(rebound > 0.0):  # Laguerre's cheaper rule: no more roots in (0, 1) than these sums change sign
         return reach
     for _ in range(MOST_HALVINGS):
         ambiguous = _changes_sign_twice(polynomial, degree, reach, to_bernstein, scratch)

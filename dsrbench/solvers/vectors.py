@@ -16,7 +16,10 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from dsrbench.solvers.compiling import FEW_REGISTERS
+
 VECTOR_BYTES = 64
+PARTS = 2 if FEW_REGISTERS else 1  # of a vector, which each fill one register
 # For annotations in kernels.
 Array = np.ndarray
 Vector = Any
@@ -41,10 +44,10 @@ def aligned(allocate: Callable[..., Array], shape: tuple[int, ...], dtype: Any) 
 
 
 class VectorType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype, self.width = dtype, 8 * VECTOR_BYTES // dtype.bitwidth
+    def __init__(self, dtype: Any, n_parts: int = 1) -> None:
+        self.dtype, self.width = dtype, 8 * VECTOR_BYTES // dtype.bitwidth // n_parts
         self.llvm = ir.VectorType(ir.FloatType() if dtype.bitwidth == 32 else ir.DoubleType(), self.width)
-        super().__init__(f"Vector({dtype})")
+        super().__init__(f"Vector({dtype}, {self.width})")
 
 
 class MaskType(types.Type):
@@ -182,7 +185,7 @@ def load_one(_typing: Any, array: Any, *indices: Any) -> Any:
 @intrinsic
 def store(_typing: Any, vector: Any, array: Any, *indices: Any) -> Any:
     """Write `vector` from `array[indices]` on."""
-    if vector != VectorType(array.dtype):
+    if not isinstance(vector, VectorType) or vector.dtype != array.dtype:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -191,6 +194,19 @@ def store(_typing: Any, vector: Any, array: Any, *indices: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(vector, array, types.StarArgTuple.from_types(indices)), emit
+
+
+@intrinsic
+def load_part(_typing: Any, part: Any, array: Any, *indices: Any) -> Any:
+    """One of the `PARTS` of the vector that starts at `array[indices]`. It serves for sums and products."""
+    vector = VectorType(array.dtype, PARTS)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, array, arguments[1], signature.args[2], arguments[2])
+        address = builder.gep(builder.bitcast(address, vector.llvm.as_pointer()), [arguments[0]])
+        return builder.load(address, align=4, typ=vector.llvm)
+
+    return vector(part, array, types.StarArgTuple.from_types(indices)), emit
 
 
 @intrinsic
@@ -211,7 +227,7 @@ def prefetch(_typing: Any, array: Any, *indices: Any) -> Any:
 @intrinsic
 def full(_typing: Any, like: Any, value: Any) -> Any:
     """`value` in every lane, in the precision of the array or vector `like`."""
-    vector = VectorType(like.dtype)
+    vector = like if isinstance(like, VectorType) else VectorType(like.dtype)
     return vector(like, value), lambda c, b, s, arguments: _broadcast(c, b, arguments[1], s.args[1], vector)
 
 
@@ -237,6 +253,12 @@ def where(_typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
 def any_lane(_typing: Any, mask: Any) -> Any:
     bits = ir.IntType(mask.width)
     return types.boolean(mask), lambda _c, b, _s, a: b.icmp_unsigned("!=", b.bitcast(a[0], bits), bits(0))
+
+
+@intrinsic
+def lane_bits(_typing: Any, mask: Any) -> Any:
+    """A whole number with one bit per lane."""
+    return types.int64(mask), lambda _c, b, _s, a: b.zext(b.bitcast(a[0], ir.IntType(mask.width)), ir.IntType(64))
 
 
 @intrinsic

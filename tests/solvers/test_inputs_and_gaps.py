@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 from dsrbench.solvers.exact.integrator import ExactIntegrator
 from dsrbench.solvers.integrator import Field
 from dsrbench.solvers.lanes.integrators import map_integrator, runge_kutta_integrator, series_integrator
+from dsrbench.solvers.lanes.series import ORDER
 from dsrbench.training.library_solvers import LibraryIntegrator
 
 SIZE, N_OUT, N_SAMPLES, INTERVAL = 6, 3, 14, 3
@@ -98,7 +99,7 @@ def test_short_spans_stay_exact_with_fewer_terms(spacing, fastest_decay):
     for found, expected in zip(lanes.gradient(cotangent), exact.gradient(cotangent), strict=True):
         assert np.linalg.norm(found - expected) < 1e-5 * np.linalg.norm(expected)
     group = lanes._groups[0][1]
-    assert np.median(group.buffers.orders[: group.n_rounds]) < 16
+    assert np.median(group.tape.orders[: group.n_rounds]) < ORDER
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -6,7 +6,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import forced_in_torch, random_model, relative_error, torch_field
-from scipy.linalg import expm
+from scipy.linalg import block_diag, expm
 
 from dsrbench import Diverged
 from dsrbench.solvers.exact.integrator import ExactIntegrator
@@ -91,6 +91,30 @@ def test_the_series_on_lanes_starts_on_boundaries():
     field, z0, times, data, interval = problem(0, 6, 6, 2, 4)
     arguments = (field, z0 * [1, 0, 0, 0, 1, 0], times, data, interval)
     assert_close(outcome(series_integrator(), arguments), outcome(ExactIntegrator("spectral"), arguments), 1e-4)
+
+
+@pytest.mark.parametrize("turning", [0, 0.5, 3])
+def test_the_series_gradient_holds_along_fast_modes_that_the_state_lacks(turning):
+    """The last two units have the rates 0, but loosen the bound on the Jacobian, from which the first span comes."""
+    times, decay = np.arange(13.0)[None] / 4, np.array([-0.1, -4, -4, 0, 0])
+    cotangent = np.cos(np.arange(39.0)).reshape(1, 13, 3)
+    for looseness in np.linspace(0, 12, 25):
+        W = block_diag(0, [[0, 4 * turning], [-4 * turning, 0]], looseness * np.array([[1, -1], [1, -1]]))
+        integrator = series_integrator()
+        integrator.forced(Field(decay, W, np.zeros(5), 0), np.eye(1, 5), times, 0 * cotangent, 100)
+        expected = sum(c @ expm((np.diag(decay) + W) * t)[:3] for c, t in zip(cotangent[0], times[0], strict=True))
+        assert relative_error(integrator.gradient(cotangent).z0[0], expected) < 0.01
+
+
+def test_the_series_finds_brief_visits_in_every_lane():
+    """Units that follow a circle are on around its peaks, each for a while of its own, and the first adds them up."""
+    depths, phases = np.geomspace(1e-3, 0.3, 12), np.linspace(0, 0.5, 12)
+    W, angles = np.zeros((15, 15)), np.linspace(0, 6, 16)[:, None]
+    W[0, 3:], W[1, 2], W[2, 1], W[3:, 1], W[3:, 2] = 1e-4 * depths**-1.5, -1, 1, np.sin(phases), -np.cos(phases)
+    z0 = np.hstack([0 * angles, np.cos(angles), np.sin(angles), np.cos(angles - phases) - 1 + depths])
+    out = series_integrator().free(Field(np.zeros(15), W, np.zeros(15), 12), z0, np.tile([0, 2 * np.pi], (16, 1)), 1)
+    widths = np.arccos(1 - depths)
+    np.testing.assert_allclose(out[:, 1, 0], W[0, 3:] @ (2 * np.sin(widths) - 2 * widths * (1 - depths)), rtol=1e-3)
 
 
 @pytest.mark.parametrize("shape", SHAPES[:3])

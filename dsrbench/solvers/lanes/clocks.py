@@ -1,7 +1,8 @@
 """Each lane's own clock: which samples a step covers, when data is forced in, and the adjoint of both.
 
 In one round every lane takes one step of its own length. A step hands over its read-out as a polynomial
-(N, degree + 1, lanes) in the fraction of the step's span.
+(N, degree + 1, lanes) in the fraction of the step's span. A further row, if there is one, is a polynomial that divides
+all terms but the constant one.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from dsrbench.solvers import polynomials
 from dsrbench.solvers.compiling import inlined, kernel
 from dsrbench.solvers.stops import next_stop
-from dsrbench.solvers.vectors import Array, full, load, lowest_bit, store
+from dsrbench.solvers.vectors import Array, Vector, full, load, lowest_bit, store
 
 
 class Clocks(NamedTuple):
@@ -60,6 +61,12 @@ def abandon(clocks: Clocks, lane: int) -> None:
     clocks.next_sample[lane] = clocks.times.shape[1]
 
 
+@inlined
+def _first_share(read_out: Array, degree: int, n_out: int, x: Vector) -> Vector:
+    """What the term of degree 1 is multiplied by, at the fraction `x`."""
+    return x / polynomials.evaluate(read_out[n_out], degree, x) if len(read_out) > n_out else x
+
+
 @kernel
 def advance(clocks: Clocks, read_out: Array, degree: int, spans: Array, ends: Array, out: Array) -> None:
     """Move each clock to `ends` (lanes,), and write the samples on the way to `out` (lanes in use, T, N)."""
@@ -74,8 +81,11 @@ def advance(clocks: Clocks, read_out: Array, degree: int, spans: Array, ends: Ar
             fractions[lane] = (clocks.times[lane, n] - clocks.now[lane]) / max(spans[lane], 1e-30)
         if due == 0:
             break
+        x = load(fractions, 0)
+        share = _first_share(read_out, degree, n_out, x)
         for i in range(n_out):
-            store(polynomials.evaluate(read_out[i], degree, load(fractions, 0)), clocks.scratch, i)
+            change = polynomials.evaluate(read_out[i, 1:], degree - 1, x)
+            store(change * share + load(read_out, i, 0), clocks.scratch, i)
         while due:
             lane = lowest_bit(due)
             due &= due - 1
@@ -117,7 +127,7 @@ def remember(clocks: Clocks, finished_round: int) -> None:
 @kernel
 def rewind(clocks: Clocks, round_: int, cotangent: Array, d_read_out: Array, degree: int, adjoint: Array) -> None:
     """The adjoint of `advance` and `force` for one round: set `d_read_out`, and cut `adjoint` where forced."""
-    n_lanes, n_samples, n_out = cotangent.shape
+    n_lanes, _, n_out = cotangent.shape
     before, after, fractions = clocks.history[round_], clocks.history[round_ + 1], clocks.scratch[n_out]
     most = 0
     for lane in range(n_lanes):
@@ -131,20 +141,25 @@ def rewind(clocks: Clocks, round_: int, cotangent: Array, d_read_out: Array, deg
     for i in range(n_out):
         for k in range(degree + 1):
             store(full(adjoint, 0.0), d_read_out, i, k)
-    for i in range(n_out + 1):
-        store(full(adjoint, 0.0), clocks.scratch, i)
     for offset in range(most):
+        for i in range(n_out + 1):
+            store(full(adjoint, 0.0), clocks.scratch, i)
+        covered = 0  # one bit per lane
         for lane in range(n_lanes):
-            n = min(before[lane] + offset, n_samples - 1)
-            covered = before[lane] + offset < after[lane]
-            fractions[lane] = clocks.fractions[lane, n]
+            covered |= int(before[lane] + offset < after[lane]) << lane
+        while covered:
+            lane = lowest_bit(covered)
+            covered &= covered - 1
+            fractions[lane] = clocks.fractions[lane, before[lane] + offset]
             for i in range(n_out):
-                clocks.scratch[i, lane] = cotangent[lane, n, i] * covered
+                clocks.scratch[i, lane] = cotangent[lane, before[lane] + offset, i]
+        x = load(fractions, 0)
+        share = _first_share(d_read_out, degree, n_out, x)
         for i in range(n_out):
             term = load(clocks.scratch, i)
             for k in range(degree + 1):
                 store(load(d_read_out, i, k) + term, d_read_out, i, k)
-                term *= load(fractions, 0)
+                term *= x if k else share
 
 
 @inlined

@@ -32,27 +32,33 @@ class Sums(NamedTuple):
 
 
 def product_then(finish: Callable[..., None]) -> Callable[..., None]:
-    """`multiply(matrix_t, x, given)`, which hands row i of `matrix @ x` to `finish(row, i, given)` in a register."""
+    """`multiply(matrix_t, x, columns, given)`, which hands row i of `matrix @ x` to `finish(row, i, given)`.
+
+    The row is then in a register. `x` is zero but for its `columns`.
+    """
 
     @inlined
     def finish_tile(tile: Tile, i: int, given: Any) -> None:
-        for k in range(TILE):
-            finish(tile[k], i + k, given)
+        finish(tile[0], i, given)  # a loop would take the sums through memory
+        finish(tile[1], i + 1, given)
+        finish(tile[2], i + 2, given)
+        finish(tile[3], i + 3, given)
+        finish(tile[4], i + 4, given)
 
     @inlined
-    def multiply(matrix_t: Array, x: Array, given: Any) -> None:
+    def multiply(matrix_t: Array, x: Array, columns: Any, given: Any) -> None:
         size = len(x)
         in_pairs = 0 if FEW_REGISTERS else size - size % (2 * TILE)
         for i in range(0, in_pairs, 2 * TILE):
             upper = lower = tiles.zeros(x)
-            for j in range(size):
+            for j in columns:
                 upper = tiles.plus(upper, tiles.of_weights(matrix_t, j, i), load(x, j))
                 lower = tiles.plus(lower, tiles.of_weights(matrix_t, j, i + TILE), load(x, j))
             finish_tile(upper, i, given)
             finish_tile(lower, i + TILE, given)
         for i in range(in_pairs, size, TILE):
             sums = tiles.zeros(x)
-            for j in range(size):
+            for j in columns:
                 sums = tiles.plus(sums, tiles.of_weights(matrix_t, j, i), load(x, j))
             finish_tile(sums, i, given)
 
@@ -151,13 +157,13 @@ def activate(weights: Weights, z: Array, out: Array) -> None:
 def evaluate(weights: Weights, z: Array, activation: Array, out: Array) -> None:
     """`out = A z + W phi(z) + h`; `activation` is scratch."""
     activate(weights, z, activation)
-    _field_product(weights.W_t, activation, (weights, z, out))
+    _field_product(weights.W_t, activation, range(len(z)), (weights, z, out))
 
 
 @inlined
 def pull_back(weights: Weights, z: Array, cotangent: Array, out: Array, d_bias: Array) -> None:
     """`out = J(z)' cotangent`. Also adds the gradient of h."""
-    _pulled_back_product(weights.W, cotangent, (weights, z, cotangent, out, d_bias))
+    _pulled_back_product(weights.W, cotangent, range(len(z)), (weights, z, cotangent, out, d_bias))
 
 
 @inlined

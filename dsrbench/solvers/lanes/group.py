@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsrbench.solvers.integrator import OK, TAPE_FULL, SolverFailure
-from dsrbench.solvers.lanes import discrete, runge_kutta, series
+from dsrbench.solvers.lanes import discrete, runge_kutta, series, series_adjoint, switches
 from dsrbench.solvers.lanes.clocks import Clocks
 from dsrbench.solvers.lanes.field import Sums, Weights
 from dsrbench.solvers.polynomials import bernstein_matrix
@@ -116,25 +116,43 @@ class SeriesGroup(ClockedGroup):
     def allocate(self, rounds: int) -> None:
         super().allocate(rounds)
         n_terms = series.ORDER + 1
-        self.buffers = series.Buffers(
+        self.tape = series.Tape(
             terms=self.vectors(rounds, n_terms, self.units),
+            divisors=self.vectors(rounds, n_terms),
             masks=self.vectors(rounds, self.units),
-            steps=self.vectors(rounds, 2),
+            steps=self.vectors(rounds, 3),
             orders=np.zeros(rounds, np.int64),
-            stacks=self.vectors(2, series.ORDER + series.FEWEST_PRODUCTS, self.units),
-            read_out=self.vectors(self.shape[2], n_terms),
-            sides=self.vectors(self.units + 2, n_terms),
-            vectors=self.vectors(self.units + 1),
-            doubles=np.zeros((2, self.lanes)),
+        )
+        search = switches.Search(
+            powers=self.vectors(n_terms),
+            divisor=self.vectors(n_terms),
+            partial_sums=self.vectors(n_terms),
+            n_suspects=self.vectors(),
+            suspects=self.vectors(self.units),
+            sides=self.vectors(self.units),
+            layers=self.vectors(self.units, n_terms),
+            scratch=self.vectors(n_terms),
             to_bernstein=np.array([bernstein_matrix(order, n_terms) for order in range(n_terms)], self.dtype),
+        )
+        self.buffers = series.Buffers(
+            stack=self.vectors(n_terms, self.units),
+            read_out=self.vectors(self.shape[2] + 1, n_terms),
+            columns=np.zeros(self.units, np.uint64),
+            checksum=self.vectors(),
+            doubles=np.zeros((2, self.lanes)),
             scales=np.zeros((2, self.units), self.dtype),
+            search=search,
         )
 
     def integrate(self, weights: Weights, most_rounds: int, out: np.ndarray) -> tuple[int, int]:
-        return series.integrate(weights, most_rounds, self.clocks, self.buffers, self.record, self.state, out)
+        return series.integrate(
+            weights, most_rounds, self.clocks, self.tape, self.buffers, self.record, self.state, out
+        )
 
     def backward(self, weights: Weights, cotangent: np.ndarray, adjoint: np.ndarray, sums: Sums) -> None:
-        series.integrate_back(weights, self.clocks, self.buffers, self.n_rounds, cotangent, adjoint, sums)
+        series_adjoint.integrate_back(
+            weights, self.clocks, self.tape, self.buffers, self.n_rounds, cotangent, adjoint, sums
+        )
 
 
 class RungeKuttaGroup(ClockedGroup):

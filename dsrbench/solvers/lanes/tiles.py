@@ -1,7 +1,7 @@
 """A tile is five vectors of sums, which stay in registers while a product is taken."""
 
 from dsrbench.solvers.compiling import inlined
-from dsrbench.solvers.vectors import Array, Vector, full, load, load_one, store
+from dsrbench.solvers.vectors import Array, Vector, full, load, load_one, load_part, store
 
 TILE = 5
 Tile = tuple[Vector, Vector, Vector, Vector, Vector]
@@ -48,3 +48,19 @@ def put(tile: Tile, state: Array, i: int) -> None:
     store(tile[2], state, i + 2)
     store(tile[3], state, i + 3)
     store(tile[4], state, i + 4)
+
+
+@inlined
+def of_parts(part: int, stack: Array, k: int, i: int) -> Tile:
+    a, b, c = load_part(part, stack, k, i), load_part(part, stack, k, i + 1), load_part(part, stack, k, i + 2)
+    return a, b, c, load_part(part, stack, k, i + 3), load_part(part, stack, k, i + 4)
+
+
+@inlined
+def add_to_first_parts(parts: Tile, stack: Array, k: int, i: int) -> None:
+    a, b, c, d, e = of_parts(0, stack, k, i)
+    store(a + parts[0], stack, k, i)
+    store(b + parts[1], stack, k, i + 1)
+    store(c + parts[2], stack, k, i + 2)
+    store(d + parts[3], stack, k, i + 3)
+    store(e + parts[4], stack, k, i + 4)
