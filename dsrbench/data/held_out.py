@@ -38,6 +38,7 @@ class HeldOut:
     With groups, which the last `n_numbers` inputs tell apart, it is that fifth of each.
 
     kept: the trials to fit the candidates to. Data that cannot spare a sample are both kept and held out.
+    held: the trials to test them on, each with its first held-out sample.
     """
 
     def __init__(self, trials: list[Series], fold: float = 0, n_numbers: int = 0) -> None:
@@ -54,21 +55,21 @@ class HeldOut:
         self.kept = before + after or trials
         self._cuts = [(first, end) for _, first, end in cuts]
         held = [(trial[:end], first) for trial, first, end in cuts if max(first, 1) < end]
-        self._held = held or [(trial, 0) for trial in trials]
+        self.held = held or [(trial, 0) for trial in trials]
 
     def on(self, twins: list[Series], resampled: Callable[[Series], Series]) -> "HeldOut":
         """The last fifth at the same times, but in other versions of the trials, which begin with the same samples."""
         other, pairs = copy.copy(self), zip(twins, self._cuts, strict=True)
         grids = [(resampled(twin), twin.times[first]) for twin, (first, end) in pairs if max(first, 1) < end]
-        other._held = [(grid, min(len(grid) - 1, int(np.searchsorted(grid.times, cut - 1e-6)))) for grid, cut in grids]
+        other.held = [(grid, min(len(grid) - 1, int(np.searchsorted(grid.times, cut - 1e-6)))) for grid, cut in grids]
         return other
 
     @property
     def _usual(self) -> tuple[Series, int]:
         """The trial of a typical held-out sample, and its first such sample."""
-        sizes = [len(trial) - first for trial, first in self._held]
+        sizes = [len(trial) - first for trial, first in self.held]
         by_size = np.repeat(np.argsort(sizes), np.sort(sizes))
-        return self._held[by_size[len(by_size) // 2]]
+        return self.held[by_size[len(by_size) // 2]]
 
     @property
     def usual_size(self) -> int:
@@ -84,7 +85,7 @@ class HeldOut:
         horizon = min(horizon, len(usual) - max(first, history))
         stride = 1 if overlap else horizon
         places = [
-            (trial, t) for trial, n in self._held for t in range(max(n, history), len(trial) - horizon + 1, stride)
+            (trial, t) for trial, n in self.held for t in range(max(n, history), len(trial) - horizon + 1, stride)
         ]
         pieces = [trial[t - history : t + horizon] for trial, t in spread(places, max(1, most // stride))]
         arrays = {name: np.array([piece.arrays()[name] for piece in pieces]) for name in pieces[0].arrays()}

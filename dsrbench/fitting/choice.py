@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from dsrbench.data.dataset import Dataset
 from dsrbench.errors import Diverged, InputError, Unavailable
-from dsrbench.fitting import stages
+from dsrbench.fitting import counts, stages
 from dsrbench.fitting.recipes import USUAL, Recipes
 from dsrbench.fitting.resolution import Resolution
 from dsrbench.fitting.validation import Validation, Verdict
@@ -171,4 +171,5 @@ class Choice:
         """The held-out scores of the chosen candidate and of the references."""
         known = {candidate.name: candidate for candidate in self.tried if candidate.name in REFERENCES}
         rows = {name: known.get(name) or self._try(name, loader.builtin(name), USUAL, 1) for name in REFERENCES}
-        return {name: row.verdict.to_json() for name, row in {"model": chosen, **rows}.items() if row}
+        found = {name: row for name, row in {"model": chosen, **rows}.items() if row}
+        return {name: r.verdict.to_json() | counts.likelihood(r.method, self.validation) for name, r in found.items()}

@@ -5,7 +5,7 @@ from pathlib import Path
 from dsrbench import provenance
 from dsrbench.data.dataset import Dataset
 from dsrbench.errors import Diverged
-from dsrbench.fitting import stages
+from dsrbench.fitting import counts, stages
 from dsrbench.fitting.choice import Choice
 from dsrbench.fitting.members import add_members
 from dsrbench.fitting.recipes import Recipes
@@ -31,6 +31,8 @@ def train(
     plugin, started = stages.check_takes(run["method"], dataset), provenance.cpu_seconds()
     # The leaderboard asks for draws, which a method without its own gets from its errors on held-out data.
     validates = not plugin.sample_futures if dataset.task else validates
+    if counts.are_wanted(plugin, run["settings"]):
+        counts.check(plugin, dataset)
     with limited_threads():
         if plugin.contenders or run["recipe"]["name"] == "chosen":
             method, failure, choices = _choose_and_fit(plugin, run, dataset, checkpoint, validates)

@@ -6,6 +6,7 @@ from typing import Any
 from dsrbench.data import groups
 from dsrbench.data.dataset import Dataset
 from dsrbench.errors import Unavailable
+from dsrbench.fitting import counts
 from dsrbench.fitting.resolution import within_memory
 from dsrbench.fitting.selection import choose_noise, keep_closest
 from dsrbench.models.declaration import Settings
@@ -52,6 +53,7 @@ def fit(method: Method, dataset: Dataset, checkpoint: Path | None = None) -> Non
     method.checkpoint = checkpoint
     with within_memory(type(method), method.settings, method.n_channels):
         method.fit(rollout.training_trials(method, dataset))
+    counts.add_read_out(method, dataset)
 
 
 def finish(method: Method, dataset: Dataset) -> None:
@@ -60,3 +62,4 @@ def finish(method: Method, dataset: Dataset) -> None:
         keep_closest(method, trials)
     if method.sample_futures and not method.stochastic:
         choose_noise(method, trials)
+    counts.add_read_out(method, dataset)  # again, since other weights may have been kept

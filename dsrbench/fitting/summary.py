@@ -34,6 +34,8 @@ def _comparison(rows: Record, method: str, asked: str) -> str:
     told = {name: " and ".join(f"{row[column] or 0:.2g}" for column in columns) for name, row in rows.items()}
     others = ", ".join(f"{label} {told[name]}" for name, label in NAMES.items() if name in told and name != method)
     line = f"Held-out error {what}, in standard deviations: {told['model']}; {others}."
+    if surprise := rows["model"].get("negative_log_likelihood"):
+        line += f" The negative log-likelihood of a count is {surprise:.4g}."
     criteria = {name: float("inf") if row["criterion"] is None else row["criterion"] for name, row in rows.items()}
     best = min(criteria, key=criteria.__getitem__)
     if asked != "auto" and criteria[best] + FAR_WORSE < criteria["model"]:

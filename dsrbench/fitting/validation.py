@@ -12,6 +12,7 @@ from dsrbench.data import groups, held_out
 from dsrbench.data.dataset import Dataset, Series
 from dsrbench.data.held_out import HeldOut, Windows
 from dsrbench.fitting.free_runs import FreeRuns, shows_attractor
+from dsrbench.models import poisson
 from dsrbench.models.method import Method
 from dsrbench.scoring import estimates
 from dsrbench.storage import Record
@@ -95,7 +96,7 @@ class Validation:
         self.is_possible = held_out.HELD_SHARE * sum(map(len, measured)) >= FEWEST_HELD_OUT and max(map(len, kept)) > 1
         if not self.is_possible:
             return
-        test = split.on(measured, _on_grid)
+        self.test = test = split.on(measured, on_grid)
         n_windows = int(np.clip(MOST_VALUES // (n_channels * (HISTORY + HORIZON)), N_BLOCKS, MOST_WINDOWS))
         self._short = _from_seen_samples(test, min(HORIZON, max(1, test.usual_size // 3)), n_windows)
         self._long: Windows | None = None
@@ -115,7 +116,7 @@ class Validation:
         return Verdict(errors, simulation, unlikeness, float(penalty))
 
 
-def _on_grid(trial: Series) -> Series:
+def on_grid(trial: Series) -> Series:
     """At step 1, with NaN where the nearest value is more than half a step away."""
     grid = trial.filled().on_grid()
     is_seen = np.zeros((len(grid) + 1, grid.values.shape[1]), dtype=bool)
@@ -136,5 +137,7 @@ def _errors(method: Method, windows: Windows) -> np.ndarray:
     histories = np.array([Series.regular(history).filled().values for history in windows.history])
     inputs = windows.inputs if method.n_inputs else None
     with np.errstate(all="ignore"):
-        errors = true - estimates.continued(method, histories, true.shape[1], inputs, is_quiet=True)
+        errors = true - (ahead := estimates.continued(method, histories, true.shape[1], inputs, is_quiet=True))
+        if method.fitted_rates:
+            errors = poisson.deviations(*map(method.units.first(true.shape[2]).natural, (true, ahead)))
     return np.where(np.isnan(true), np.nan, np.nan_to_num(errors, nan=WORST_ERROR).clip(-WORST_ERROR, WORST_ERROR))

@@ -84,7 +84,7 @@ def compare(
     declared = {name: loader.find("method", name).declared for name in names}
     given = {name: plugin.applicable(offered) for name, plugin in declared.items()}
     for key in offered.keys() - {key for own_settings in given.values() for key in own_settings}:
-        raise unknown("setting", key, {name for plugin in declared.values() for name in plugin.inherited("defaults")})
+        raise unknown("setting", key, {name for plugin in declared.values() for name in plugin.known_settings()})
     beside = {"times": times, "inputs": inputs, "groups": groups}
     dataset, system, metrics = open_data(data, beside, of_system, config, own["held_out"])
     labels = {"experiment": record.slug(system.rpartition(".")[0] or system), "system": system}

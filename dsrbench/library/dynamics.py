@@ -78,7 +78,7 @@ class Dynamics:
         return self.method.latent_path(Series.regular(self.start, held))[-1]
 
     def _observed(self, states: np.ndarray, level: np.ndarray) -> np.ndarray:
-        return self.translator.natural(self.method.as_map(level)[1](states))
+        return self.translator.natural(self.method.expected_values(self.method.as_map(level)[1](states)))
 
 
 def thinned(orbit: np.ndarray) -> np.ndarray:

@@ -150,7 +150,8 @@ class Model:
         for k, method in enumerate(self._methods[:draws]):
             own = paths[k :: len(self._methods)]
             own[:] = estimates.futures(method, trial.series, n, trial.inputs, len(own), random)
-        return self.translator.natural(paths.reshape(draws * n, -1)).reshape(draws, n, -1)
+        paths = self.translator.natural(paths.reshape(draws * n, -1)).reshape(draws, n, -1)
+        return np.abs(paths.round()) if self._method.fitted_rates else paths  # scaling rounds counts off, even to -0
 
     def _history(self, history: Any, n: int, inputs: Any, group: Any) -> Trial:
         trial, *others = self.translator.trials("history", history, inputs, group, whole_number("n", n, 1))

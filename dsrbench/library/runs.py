@@ -25,7 +25,7 @@ REFERENCE_SEEDS = 3
 def describe_run(name: str, dataset: Dataset, given: Settings, seed: int, folder: Path | None = None) -> Record:
     """What identifies a run. Equal keys mean equal weights. `folder` is where it is to be trained, if anywhere."""
     plugin, data_hash = loader.find("method", name), dataset.training_hash()
-    resolved, defaults = resolve(plugin.declared, dataset, given), plugin.declared.inherited("defaults")
+    resolved, defaults = resolve(plugin.declared, dataset, given), plugin.declared.known_settings()
     code, engine = (
         revisions.of_plugin(plugin),
         revisions.of_engine(plugin.declared, resolved.settings, resolved.recipe == "chosen"),

@@ -32,6 +32,8 @@ class Plugin:
     choices: ClassVar[dict[str, list[Any]]] = {}
     minimum: ClassVar[dict[str, float]] = {}
     requires: ClassVar[list[str]] = []
+    # Settings that the engine acts on, with their valid values. A plugin has them only if they are given.
+    engine_choices: ClassVar[dict[str, list[str]]] = {}
 
     @classmethod
     def inherited(cls, attribute: str) -> dict[str, Any]:
@@ -41,6 +43,11 @@ class Plugin:
         return merged
 
     @classmethod
+    def known_settings(cls) -> Settings:
+        """All that may be given, at their defaults."""
+        return {key: valid[0] for key, valid in cls.engine_choices.items()} | cls.inherited("defaults")
+
+    @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Settings:
         """`given`, converted to the types of the defaults. Raises on a wrong key or value."""
         defaults, choices, minimum = (cls.inherited(name) for name in ("defaults", "choices", "minimum"))
@@ -48,7 +55,8 @@ class Plugin:
         choices = {
             key: valid for key, valid in choices.items() if defaults.get(key) in valid or key not in cls._defaults()
         }
-        settings = {}
+        choices |= {key: valid for key, valid in cls.engine_choices.items() if key not in defaults}
+        defaults, settings = cls.known_settings(), {}
         for key, raw in given.items():
             if key not in defaults:
                 raise unknown("setting", key, defaults)
@@ -62,8 +70,8 @@ class Plugin:
     @classmethod
     def applicable(cls, offered: Mapping[str, Any]) -> Settings:
         """Those of the `offered` settings that this plugin has."""
-        defaults = cls.inherited("defaults")
-        return cls.checked({key: value for key, value in offered.items() if key in defaults})
+        known = cls.known_settings()
+        return cls.checked({key: value for key, value in offered.items() if key in known})
 
     @classmethod
     def _defaults(cls, abstract: bool = True) -> Settings:

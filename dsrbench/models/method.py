@@ -8,7 +8,7 @@ import numpy as np
 from dsrbench.analysis.maps import Map, ReadOut
 from dsrbench.data import groups
 from dsrbench.data.dataset import Dataset, Series, Units
-from dsrbench.models import process_noise, recent_samples
+from dsrbench.models import poisson, process_noise, recent_samples
 from dsrbench.models.declaration import Plugin, Settings
 from dsrbench.training import recipe
 from dsrbench.training.trainer import Trainer
@@ -49,6 +49,7 @@ class Method(Plugin):
     """
 
     abstract = True
+    engine_choices = {"read_out": ["plain", "poisson"]}
     irregular: ClassVar[Literal["native", "interpolate", "skip"]] = "native"
     context: int = 1
     data_driven: ClassVar[bool] = False
@@ -71,6 +72,7 @@ class Method(Plugin):
     delays: Any = (0,)  # of the blocks of its columns
     scored_delays: Any = (0,)  # of the data set's
     fitted_noise: process_noise.ProcessNoise | None = None
+    fitted_rates: poisson.PoissonReadOut | None = None
     held_out_errors: np.ndarray | None = None  # (S, H, N): of forecasts
     member_arrays: dict[str, np.ndarray] = {}  # those of the others, if it is the first member of an ensemble
 
@@ -140,6 +142,10 @@ class Method(Plugin):
         """The step of those states, without noise and under the constant inputs `level` (K,), and their read-out."""
         return recent_samples.as_map(self, level)
 
+    def expected_values(self, predicted: np.ndarray) -> np.ndarray:
+        """What its own predictions (..., N) stand for: themselves, or the rates of counts."""
+        return self.fitted_rates(predicted) if self.fitted_rates else predicted
+
     def running_freely(self) -> "Method | None":
         """For a fitted `data_driven` method: the same model fed with its own output, which is scored as well."""
         return None
@@ -148,6 +154,7 @@ class Method(Plugin):
         """What is stored: the `state`, and what later stages of fitting have added."""
         added = self.fitted_noise.arrays() if self.fitted_noise else {}
         added |= {STOCHASTIC: np.array(True)} if self.sample_futures and self.stochastic else {}
+        added |= self.fitted_rates.arrays() if self.fitted_rates else {}
         added |= {} if self.held_out_errors is None else {ERRORS: self.held_out_errors}
         return self.state() | added | {ENSEMBLE + name: array for name, array in self.member_arrays.items()}
 
@@ -155,8 +162,9 @@ class Method(Plugin):
         self.fitted_noise, self.held_out_errors = process_noise.ProcessNoise.from_arrays(arrays), arrays.get(ERRORS)
         if STOCHASTIC in arrays:
             self.stochastic = True
+        self.fitted_rates = poisson.PoissonReadOut.from_arrays(arrays)
         self.member_arrays = below(ENSEMBLE, arrays)
-        added = {*process_noise.KEYS, STOCHASTIC, ERRORS, *(ENSEMBLE + name for name in self.member_arrays)}
+        added = {*process_noise.KEYS, poisson.KEY, STOCHASTIC, ERRORS, *(ENSEMBLE + key for key in self.member_arrays)}
         self.load_state({name: array for name, array in arrays.items() if name not in added})
 
     def twin(self, seed: int, arrays: dict[str, np.ndarray]) -> "Method":

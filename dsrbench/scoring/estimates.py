@@ -1,5 +1,6 @@
 """Free runs, forecasts from a history with gaps, and the signal behind noisy values. All is scaled, and in steps."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -107,6 +108,8 @@ def futures(
     """(n_draws, n, N). A method that draws none gets the errors of its held-out forecasts, stretch by stretch."""
     grid, driving = _on_grid(history, inputs, n)
     predictor = Predictor(method, grid.values, driving)
+    if method.fitted_rates:
+        return _drawn_counts(method, predictor.filled, n, driving, n_draws, random)
     if method.sample_futures:
         starts = np.repeat(predictor.starts[-1], n_draws)
         return predictor.after(starts, len(grid) - 1 - starts[0] + n, HISTORY_PER_DRAW, random=random)[:, -n:]
@@ -126,17 +129,37 @@ def futures(
     return paths[:, -n:]
 
 
+def _drawn_counts(
+    method: Method, past: np.ndarray, n: int, inputs: np.ndarray | None, n_draws: int, random: np.random.Generator
+) -> np.ndarray:
+    """Step by step. Each count's surprise is fed back, so that a rate wanders as the data's does.
+
+    The counts themselves are not, since through an exponential they would feed on themselves.
+    """
+    units, n_shown = method.units.first(past.shape[1]), max(method.context, HISTORY_PER_VOTE) + method.delays[-1]
+    shown, drawn, bare = np.tile(past[-n_shown:], (n_draws, 1, 1)), [], copy.copy(method)
+    bare.fitted_rates = None
+    for step in range(len(past), len(past) + n):
+        under = None if inputs is None else np.tile(inputs[step - shown.shape[1] : step + 1], (n_draws, 1, 1))
+        rates = method.expected_values(predicted := continued(bare, shown, 1, under, is_quiet=True))
+        counts = units.scaled(random.poisson(np.nan_to_num(units.natural(rates))))
+        drawn.append(np.where(np.isnan(rates), np.nan, counts))
+        shown = np.hstack([shown, predicted + counts - rates])[:, -n_shown:]
+    return np.hstack(drawn)
+
+
 def reconstruct(method: Method, series: Series, inputs: Series | None = None) -> np.ndarray:
     """The mean of forecasts from earlier samples, whose noise cancels, plus the smooth part of what they miss."""
     if method.smooth_series:
         at_samples = None if inputs is None else inputs.at(series.times).inputs
-        return method.smooth_series(Series(series.times, series.values, at_samples))
+        return method.expected_values(method.smooth_series(Series(series.times, series.values, at_samples)))
     grid, driving = _on_grid(series, inputs)
     predicted = Series(grid.times, _consensus(Predictor(method, grid.values, driving), grid.values))
     predicted = predicted.at(np.union1d(grid.times.round(9), series.times.round(9)))
     samples, misses = np.searchsorted(predicted.times, series.times.round(9)), np.full(predicted.values.shape, np.nan)
     misses[samples] = series.values - predicted.values[samples]
-    return (predicted.values + np.column_stack([_smooth_part(column) for column in misses.T]))[samples]
+    signal = (predicted.values + np.column_stack([_smooth_part(column) for column in misses.T]))[samples]
+    return signal.clip(method.fitted_rates.zero) if method.fitted_rates else signal
 
 
 def _consensus(predictor: Predictor, values: np.ndarray) -> np.ndarray:

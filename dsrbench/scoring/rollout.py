@@ -33,7 +33,7 @@ def generate(
         return _through_grid(again, method, observed, times, inputs)
     wanted, run = (*times.shape, method.n_channels), method.generate
     given: list[Any] = [observed.copy(), times.copy(), *([] if inputs is None else [inputs.copy()])]
-    if random:
+    if random and not method.fitted_rates:  # a measurement's noise is no part of a rate
         run, given = method.sample_futures, [*given[:2], inputs, random]
     elif method.fitted_noise and not is_quiet:
         run = partial(method.fitted_noise.run, method.generate, seed=method.seed)
@@ -44,6 +44,8 @@ def generate(
         return np.full(wanted, np.nan)
     if values.shape != wanted:
         raise InputError(f"generate returned shape {values.shape}, but (B, T, N) is {wanted}.")
+    if method.fitted_rates:
+        return np.hstack([observed, method.fitted_rates(values[:, observed.shape[1] :])])
     return values
 
 

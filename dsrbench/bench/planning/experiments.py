@@ -153,7 +153,7 @@ def _added(entry: str | Config, own_data: Config) -> Experiment:
 def _check_overrides(config: Config, scale: Config, experiments: Iterable[Experiment]) -> None:
     """Keys that apply "where they fit" would let a misspelling pass in silence."""
     methods = loader.available("method")
-    settings = {key for plugin in methods.values() for key in plugin.declared.inherited("defaults")}
+    settings = {key for plugin in methods.values() for key in plugin.declared.known_settings()}
     layers = [config, scale, config["own_data"], *config["experiments"].values()]
     groups = {*config["experiments"], *(name for e in experiments for name in (e.name, e.group))}
     offered = [layer["settings"] for layer in layers] + [entry["vary"] for entry in config["experiments"].values()]

@@ -53,7 +53,7 @@ def _own_rows(config: Config, scale: Config, experiment: Experiment) -> Iterator
             runs = [Run(f"seed{k}", k, base | plugin.checked(p)) for k, p in enumerate(points)]
             yield Row(method, {}, "best", runs)
             continue
-        axes = {k: v for k, v in experiment.entry.get("vary", {}).items() if k in declared.inherited("defaults")}
+        axes = {k: v for k, v in experiment.entry.get("vary", {}).items() if k in declared.known_settings()}
         for point in combinations(axes):
             variant = plugin.checked(point)
             runs = [Run(f"seed{k}", k, base | variant) for k in range(1 if declared.deterministic else n_seeds)]
