@@ -29,6 +29,7 @@ methods/lstm: 1
 methods/mean: 1
 methods/narx: 1
 methods/neural_cde: 1
+methods/nlss: 1
 methods/node_euler: 1
 methods/node_rk4: 1
 methods/node_tsit5: 1
