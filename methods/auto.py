@@ -2,13 +2,15 @@
 
 import dsrbench
 
+MOST_SIMULATED = 6  # channels; `nlss` has no more states than that
+
 
 class Auto(dsrbench.builtin("cplrnn_series")):  # type: ignore[misc]
     """The engine fits the chosen method in its place. A setting that is given goes to each contender that has it."""
 
     label = "Auto"
     # The simpler ones and those that can be analysed come first, since a later one must clearly beat them.
-    contenders = ["linear", "kalman_plrnn", "plrnn", "cplrnn_series", "narx"]
+    contenders = ["linear", "kalman_plrnn", "plrnn", "cplrnn_series", "nlss", "narx"]
 
     @classmethod
     def contenders_on(cls, data: dsrbench.Dataset) -> list[str]:
@@ -17,4 +19,6 @@ class Auto(dsrbench.builtin("cplrnn_series")):  # type: ignore[misc]
         Under inputs the forced model comes before the filter: it is trained to simulate, and has `bifurcations`.
         """
         forced = "plrnn" if data.is_regular else "cplrnn_series"
-        return ["linear", *([forced, "kalman_plrnn"] if data.units.inputs else ["kalman_plrnn", forced]), "narx"]
+        if not data.units.inputs:
+            return ["linear", "kalman_plrnn", forced, "narx"]
+        return ["linear", forced, "kalman_plrnn", *["nlss"] * (data.n_observed <= MOST_SIMULATED), "narx"]

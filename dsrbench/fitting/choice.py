@@ -2,6 +2,7 @@
 
 Every recipe is trained briefly on the first four fifths of the data. The best of each method is trained for longer, and
 if that helps it gets its whole budget. A candidate that comes later must clearly beat the earlier and simpler ones.
+A method that is too far behind another gets no further trials.
 """
 
 import math
@@ -25,6 +26,7 @@ BRIEFEST, BRIEF, LONGER = 0.01, 0.1, 1 / 3  # shares of the epochs
 FEWEST_EPOCHS_TO_CHOOSE = 20  # whoever sets fewer wants a quick look
 N_EARLIER = 3  # noted epochs that may replace the last of a trial
 FAR_WORSE = 0.25  # in the criterion, about a quarter more error
+BY_RECIPE, BY_TRAINING = 0.3, 0.3  # what a trial may hope to gain in it, by another recipe and by longer training
 FAILED_STEP, FAR_BETTER = 0.1, 10  # an error one step ahead, in standard deviations; a factor
 REFERENCES = "linear", "persistence", "mean"
 
@@ -62,11 +64,9 @@ class Candidate:
 
 
 def _best(candidates: Iterable[Candidate | None]) -> Candidate | None:
-    best = None
-    for candidate in filter(None, candidates):
-        if best is None or candidate.verdict.clearly_beats(best.verdict):
-            best = candidate
-    return best
+    """The first that no other clearly beats."""
+    fitted = list(filter(None, candidates))
+    return next((one for one in fitted if not any(rival.verdict.clearly_beats(one.verdict) for rival in fitted)), None)
 
 
 class Choice:
@@ -74,6 +74,7 @@ class Choice:
         self.validation, self.seed = Validation(dataset), seed
         self.recipes = Recipes(self.validation.kept, given)
         self.tried: list[Candidate] = []
+        self._finalists: dict[str, Candidate] = {}
 
     def among(self, names: list[str], wants_validation: bool) -> Candidate | None:
         """None where there is nothing to choose and no wish to check, or where nothing can be held out or fitted."""
@@ -85,12 +86,16 @@ class Choice:
         if not (wants_validation or len(recipes) > 1 or is_trained):
             return None
         with choosing(sum(len(own) + 1 for own in recipes.values())) as self._advance:
-            finalists = list(filter(None, [self._best_of(name, plugins[name], own) for name, own in recipes.items()]))
-        # The first that no other clearly beats, lest a near tie between two later methods go to the last of them.
-        unbeaten = (
-            one for one in finalists if not any(rival.verdict.clearly_beats(one.verdict) for rival in finalists)
-        )
-        return next(unbeaten, None)
+            # Those that need no training are quick, and set the mark for the others.
+            for name in sorted(recipes, key=lambda name: issubclass(plugins[name], TrainedMethod)):
+                if finalist := self._best_of(name, plugins[name], recipes[name]):
+                    self._finalists[name] = finalist
+        return _best(map(self._finalists.get, names))
+
+    def _is_hopeless(self, trials: list[Candidate], within: float) -> bool:
+        """Whether all `trials` of a method are further than that behind another method."""
+        rivals = [finalist.verdict for finalist in self._finalists.values()]
+        return bool(trials) and any(all(trial.verdict.lags(rival) > within for trial in trials) for rival in rivals)
 
     def _epochs(self, plugin: type[Method], recipe: str) -> int:
         return self.recipes.resolved(plugin, recipe).settings["epochs"] if issubclass(plugin, TrainedMethod) else 0
@@ -101,23 +106,27 @@ class Choice:
 
     def _best_of(self, name: str, plugin: type[Method], recipes: list[str]) -> Candidate | None:
         # A method's own recipes are few, and it has set the budget that they need.
-        is_brief, firsts = len(recipes) > 1 and not self.recipes.own(plugin), []
-        for recipe in recipes:
+        is_brief, firsts = len(recipes) > 1 and not self.recipes.own(plugin), dict[str, Candidate]()
+        # The one that changes nothing comes first, since it best tells whether the others can pay.
+        for recipe in sorted(recipes, key=lambda recipe: not self.recipes.is_plain(plugin, recipe)):
+            if issubclass(plugin, TrainedMethod) and self._is_hopeless([*firsts.values()], BY_RECIPE + BY_TRAINING):
+                break
             may_stop = is_brief and self._epochs(plugin, recipe) and self.recipes.is_open(plugin, "epochs")
             shares = [BRIEFEST, BRIEF] if may_stop else [BRIEF if is_brief else LONGER]
-            trials = filter(None, [self._try(name, plugin, recipe, share) for share in shares])
-            firsts.append(min(trials, key=lambda trial: trial.verdict.criterion, default=None))
+            if trials := list(filter(None, [self._try(name, plugin, recipe, share) for share in shares])):
+                firsts[recipe] = min(trials, key=lambda trial: trial.verdict.criterion)
             self._advance(name)
+        trials = [firsts[recipe] for recipe in recipes if recipe in firsts]
         # Brief training is no match for a start that needs none, so the best of the others goes on in any case.
-        runner = _best(trial for trial in firsts if trial and trial.epochs)
+        runner = _best(trial for trial in trials if trial.epochs)
         if runner and not is_brief:
             runner.has_gained = True
         elif runner and runner.epochs == math.ceil(BRIEF * self._epochs(plugin, runner.recipe)):
-            longer = self._try(name, plugin, runner.recipe, LONGER)
+            longer = None if self._is_hopeless([runner], BY_TRAINING) else self._try(name, plugin, runner.recipe, LONGER)
             if longer and (not longer.may_stop or longer.verdict.criterion < runner.verdict.criterion):
                 runner = replace(longer, has_gained=True)
         self._advance(name)
-        return _best([*(trial for trial in firsts if trial and not trial.epochs), runner])
+        return _best([*(trial for trial in trials if not trial.epochs), runner])
 
     def _try(self, name: str, plugin: type[Method], recipe: str, share: float) -> Candidate | None:
         """None if it fails or is needless. Should all fail, the fit to all of the data will tell why."""

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from dsrbench.config import read_yaml
-from dsrbench.data.dataset import Series
+from dsrbench.data.dataset import Dataset, Series
 from dsrbench.data.noise_levels import local_error, smoothly_completed
 from dsrbench.data.time_scales import are_mostly_short, quarter_period, usual
 from dsrbench.locations import BUNDLED
+from dsrbench.training.recipe import Batching
 
 N_RELU = 20
 # Half as many ReLUs again cut the error on clean flows to a third. Fewer samples would let them overfit.
@@ -20,6 +21,7 @@ WARM_UP_RANGE, ANNEALING = (16, 40), 0.4
 CLIP_RATIO, DAMPED_SHARE = 3.0, 0.05
 # Clean flows of three or four dimensions stay under 0.002, and an electrocardiogram has 0.02.
 MOST_CLEAN_ERROR, FEWEST_TO_TELL = 0.005, 64
+VALUES_PER_BATCH, FEWEST_BATCHES = 20, 10
 
 
 def _leaves_room_for_chance(trial: Series, quarter: float) -> bool:
@@ -57,6 +59,12 @@ def derived_settings(trials: list[Series], on_grid: bool = False, is_forced: boo
     model |= read_yaml(BUNDLED / "config" / "experiments.yaml")["own_data"]["settings"]
     counted = spans if on_grid else lengths
     return model | windows(fastest * sum(counted) / sum(spans), counted, are_mostly_short(lengths))
+
+
+def scarce_budget(dataset: Dataset) -> dict[str, int]:
+    """Shorter epochs for data of so few values that each batch holds nearly all of them."""
+    n_batches = max(FEWEST_BATCHES, dataset.n_observed * sum(map(len, dataset.trials)) // VALUES_PER_BATCH)
+    return {"batches_per_epoch": n_batches} if n_batches < Batching.batches_per_epoch else {}
 
 
 def _windows(quarter: float, lengths: list[int], whole_trials: bool) -> dict[str, int]:

@@ -54,6 +54,9 @@ class Recipes:
         distinct = {repr(self.resolved(plugin, name).settings): name for name in reversed(names)}
         return sorted((name for name in names if name in distinct.values()), key=lambda name: name != LINEAR)
 
+    def is_plain(self, plugin: type[Method], name: str) -> bool:
+        return name == USUAL or self.own(plugin).get(name) == {}
+
     def _is_stiff(self) -> bool:
         """Whether the linear model as a flow is too dear to train, since a solver's steps shrink as its norm grows."""
         linear = self.linear

@@ -1,5 +1,6 @@
 """Train one run: choose what held-out data may choose, and fit that to all of the data."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from dsrbench import provenance
@@ -7,6 +8,7 @@ from dsrbench.data.dataset import Dataset
 from dsrbench.errors import Diverged
 from dsrbench.fitting import counts, stages
 from dsrbench.fitting.choice import Choice
+from dsrbench.fitting.defaults import scarce_budget
 from dsrbench.fitting.members import add_members
 from dsrbench.fitting.recipes import Recipes
 from dsrbench.fitting.resolution import resolve
@@ -75,6 +77,8 @@ def _choose_and_fit(
     plugin: type[Method], run: Record, dataset: Dataset, checkpoint: Path | None, validates: bool
 ) -> tuple[Method, str | None, Record]:
     given = {key: run["settings"][key] for key, origin in run["recipe"]["origins"].items() if origin == "given"}
+    if plugin.contenders:
+        dataset = replace(dataset, training=scarce_budget(dataset) | dataset.training)
     names, choice = plugin.contenders_on(dataset) or [run["method"]], Choice(dataset, given, run["seed"])
     chosen, recipes = choice.among(names, validates), Recipes(dataset, given)
     if chosen and len(names) == 1:

@@ -24,7 +24,7 @@ MOST_STORED = 200_000  # errors, from which `sample` draws
 N_BLOCKS = 8  # of the held-out data, whose scatter tells a real difference from chance
 WORST_ERROR = 10.0  # standard deviations, for a forecast that is further off or not finite
 LEAST_ERROR = 1e-4  # smaller ones are all as good as exact
-UNLIKENESS_WEIGHT = 0.5
+UNLIKENESS_WEIGHT, AMPLE_VALUES = 0.5, 3000  # fewer values show less of an attractor, so it counts for less
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,10 @@ class Verdict:
     @property
     def is_exact(self) -> bool:
         return self.criterion < np.log(3 * LEAST_ERROR)
+
+    def lags(self, other: "Verdict") -> float:
+        """How far it would be behind, even if its free run were mended."""
+        return self._log_error() - other.criterion
 
     def clearly_beats(self, other: "Verdict") -> bool:
         """By more than the standard error of the difference."""
@@ -112,7 +116,8 @@ class Validation:
         if not self._free_runs:
             return Verdict(errors, simulation, None, 0.0)
         unlikeness = self._free_runs.least_divergence(method)
-        penalty = UNLIKENESS_WEIGHT * np.log1p(max(0.0, unlikeness - self._free_runs.like_halves))
+        weight = UNLIKENESS_WEIGHT * min(1.0, self._free_runs.true.values.size / AMPLE_VALUES)
+        penalty = weight * np.log1p(max(0.0, unlikeness - self._free_runs.like_halves))
         return Verdict(errors, simulation, unlikeness, float(penalty))
 
 
