@@ -1,7 +1,7 @@
-"""Ridge regression on delayed samples and inputs, with monomials (Gauthier et al. 2021) or a Gaussian kernel."""
+"""Ridge regression on delayed samples and inputs, with monomials (Gauthier et al. 2021) or a kernel."""
 
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -22,18 +22,20 @@ RIDGES = (1e-4, 1e-10, 1e-8, 1e-6, 1e-2, 0.3, 3.0, 30.0)
 DELAYS, SPACINGS = (1, 2, 3, 5, 8, 12, 20, 32), (1, 2, 4, 8, 16)
 KINDS: dict[str, dict[str, tuple]] = {
     "polynomial": {"degree": (2, 1, 3, 4, 5, 7)},
-    "kernel": {"width": (1.0, 0.1, 0.3, 3.0, 10.0)},
+    "kernel": {"width": (2.0, 0.1, 0.3, 1.0, 5.0, 12.0), "has_tails": (True, False)},
 }
 PRICE_OF_SIZE = 0.01  # e times as many features and lags must lower the squared error by this share
-# On short data the choice is unsure, so the steps of the best few are averaged.
-MOST_MEMBERS, AMPLE_SAMPLES, NEARLY_AS_GOOD = 5, 5000, 1.0
+# On short data the choice is unsure, so the best few take each step by their median.
+MOST_MEMBERS, AMPLE_SAMPLES, NEARLY_AS_GOOD = 7, 7000, 1.5
 # These bound the time and the memory.
 MOST_SAMPLES, ROWS_TO_CHOOSE, MOST_CENTRES, MOST_MONOMIALS = 50_000, 3000, 400, 500
+ROWS_PER_CENTRE, FEWEST_CENTRES = 5, 200
 MOST_CHANNELS, MOST_DELAYED, HISTORY = 32, 100, 256
 NEAR_WINDOWS, NEAR_HORIZON, FAR_WINDOWS, FAR_HORIZON, DRIVEN_HORIZON, FEWEST_SCORED = 400, 4, 32, 100, 200, 200
 N_RESIDUALS, N_HISTORIES, FREE_RUNS, FREE_STEPS, MOST_REFITS = 2000, 200, 32, 1000, 6
 MARGIN, DRIVEN_MARGIN, MOST_AT_LIMITS = 0.25, 1.0, 0.05  # of the data's range; of a free run's steps
-ARRAYS = ("axes", "limits", "residuals", "histories")
+ARRAYS = ("axes", "limits", "residuals", "histories", "takes_median")
+FEATURES = ("lags", "taps", "centres", "width", "degree", "has_tails")
 
 
 class Recipe(NamedTuple):
@@ -45,9 +47,10 @@ class Recipe(NamedTuple):
     ridge: float
     degree: int = 1
     width: float = 0.0
+    has_tails: bool = False
 
     def __str__(self) -> str:
-        kind = "Gaussian kernel" if self.width else f"degree {self.degree}"
+        kind = f"{'Cauchy' if self.has_tails else 'Gaussian'} kernel" if self.width else f"degree {self.degree}"
         return f"{kind} on {self.delays} delay{'s' * (self.delays > 1)}" + f", {self.spacing} apart" * (
             self.spacing > 1
         )
@@ -57,7 +60,7 @@ class Recipe(NamedTuple):
         lags = 1 + self.spacing * np.arange(self.delays)
         taps = np.array(sorted({(k, onset + lag) for k, onset in self.onsets for lag in [0, *lags]}), np.int64)
         centres = np.empty((0, self.delays * n_channels + len(taps)))
-        return Features(lags, taps.reshape(-1, 2), centres, self.width or 1.0, self.degree)
+        return Features(lags, taps.reshape(-1, 2), centres, self.width or 1.0, self.degree, self.has_tails)
 
     def is_affordable(self, n_channels: int, history: int) -> bool:
         features = self.features(n_channels)
@@ -71,7 +74,8 @@ class Recipe(NamedTuple):
     def regression(self, samples: Samples, most_rows: int) -> Regression:
         features = self.features(samples.values.shape[1])
         if self.width:
-            centres = features.delayed(samples, samples.rows(features.reach, 0, MOST_CENTRES))[:, :-1]
+            n_centres = int(np.clip(len(samples.values) // ROWS_PER_CENTRE, FEWEST_CENTRES, MOST_CENTRES))
+            centres = features.delayed(samples, samples.rows(features.reach, 0, n_centres))[:, :-1]
             features = replace(features, centres=centres)
         return Regression(features, samples, samples.rows(features.reach, 0, most_rows))
 
@@ -90,6 +94,7 @@ class Narx(Method):
     deterministic = True
     takes_inputs = True
     wants_delays = False
+    takes_median = True
     defaults = {"features": "best"}
     choices = {"features": ["best", "polynomial", "kernel"]}
 
@@ -111,7 +116,7 @@ class Narx(Method):
         ]
         beyond_axes = (some - some @ self.axes @ self.axes.T)[np.arange(len(misses)) % len(some)]
         self.residuals = (misses @ self.axes.T + beyond_axes).astype(np.float32)
-        chosen = str(recipes[0]) + f", averaged with {len(recipes) - 1} more" * (len(recipes) > 1)
+        chosen = str(recipes[0]) + f", combined with {len(recipes) - 1} more" * (len(recipes) > 1)
         self.statistics |= {"recipes": [recipe._asdict() for recipe in recipes], "chosen": chosen}
 
     def _ranked(self, trials: list[Series], folds: list[HeldOut], limits: np.ndarray) -> list[tuple[float, Recipe]]:
@@ -156,7 +161,9 @@ class Narx(Method):
         Tight limits save a map that only just escapes. If nothing helps, the limits alone hold the best.
         """
         n_members = int(np.clip(AMPLE_SAMPLES // len(samples.values), 1, MOST_MEMBERS))
-        best = [recipe for error, recipe in ranked[:n_members] if error <= ranked[0][0] + NEARLY_AS_GOOD]
+        near = [recipe for error, recipe in ranked if error <= ranked[0][0] + NEARLY_AS_GOOD]
+        at_best_ridge = {recipe._replace(ridge=0): recipe for recipe in reversed(near)}.values()
+        best = [recipe for recipe in near if recipe in at_best_ridge][:n_members]
         singles = [[ranked[2**k - 1][1]] for k in range(min(MOST_REFITS, len(ranked).bit_length()))]
         for recipes in [best, *(single for single in singles if single != best), best]:
             self.models = [recipe.fit(samples) for recipe in recipes]
@@ -196,7 +203,7 @@ class Narx(Method):
         drive = np.pad(self.standard.inputs(inputs, times), ((0, 0), (n_missing, 0), (0, 0)))
         if n_missing:
             history = np.concatenate([self._earlier(history), history], axis=1)
-        values = run(self.models, history, drive, self.limits, fed_back)
+        values = run(self.models, history, drive, self.limits, fed_back, self.takes_median)
         ahead = (values[:, history.shape[1] :] - fed_back) @ self.axes.T + noise
         return np.concatenate([observed, self.standard.restored(ahead)], axis=1)
 
@@ -215,19 +222,20 @@ class Narx(Method):
         return Method.as_map(self.twin(self.seed, self.state() | {"limits": limits}), level)
 
     def state(self) -> dict[str, np.ndarray]:
-        state = vars(self.standard) | {name: getattr(self, name) for name in ARRAYS}
+        state = vars(self.standard) | {name: np.asarray(getattr(self, name)) for name in ARRAYS}
         for k, model in enumerate(self.models):
-            state |= {f"{part.name}_{k}": np.asarray(getattr(model.features, part.name)) for part in fields(Features)}
+            state |= {f"{name}_{k}": np.asarray(getattr(model.features, name)) for name in FEATURES}
             state |= {f"of_bumps_{k}": model.of_bumps, f"of_monomials_{k}": model.of_monomials}
         return state
 
     def load_state(self, state: dict[str, np.ndarray]) -> None:
+        """Earlier models lack the two flags."""
         self.standard = Standardizer(state["of_values"], state["of_inputs"])
-        vars(self).update({name: state[name] for name in ARRAYS})
+        vars(self).update({name: state.get(name, False) for name in ARRAYS})
         self.models = []
         while f"lags_{(k := len(self.models))}" in state:
-            lags, taps, centres, width, degree = (state[f"{part.name}_{k}"] for part in fields(Features))
-            features = Features(lags, taps, centres, float(width), int(degree))
+            lags, taps, centres, width, degree, has_tails = (state.get(f"{name}_{k}", 0) for name in FEATURES)
+            features = Features(lags, taps, centres, float(width), int(degree), bool(has_tails))
             self.models.append(Autoregression(features, state[f"of_bumps_{k}"], state[f"of_monomials_{k}"]))
         self.context = max(model.features.reach for model in self.models)
 

@@ -65,8 +65,11 @@ class Selection:
 
     @cached_property
     def good_enough(self) -> float:
-        """Below this, a closer free run would only follow the chance of the training series."""
-        return _near(float(np.clip(self.runs.like_halves / 2, MARGIN, MOST_CHANCE)))
+        """Below this, a closer free run would only follow the chance of the training series.
+
+        A model that draws its runs has their statistics to get right, so for it none is.
+        """
+        return 0.0 if self._is_drawn else _near(float(np.clip(self.runs.like_halves / 2, MARGIN, MOST_CHANCE)))
 
     def divergence(self, length: int) -> float:
         return self.runs.divergence(self.method, length, self._pushes, self._is_drawn)

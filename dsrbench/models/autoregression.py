@@ -14,10 +14,11 @@ JITTER = 1e-12  # keeps the kernel's matrix positive definite
 
 @dataclass
 class Features:
-    """Monomials up to `degree` and Gaussian bumps at `centres` (M, X), of X delayed numbers.
+    """Monomials up to `degree` and bumps at `centres` (M, X), of X delayed numbers.
 
     These are the channels at `lags` (L,) before the predicted sample, and the inputs at `taps` (J, 2).
     width: of a bump, as a root mean square distance.
+    has_tails: a bump is `1 / (1 + d)` and not `exp(-d)`, so that it mixes many widths.
     """
 
     lags: np.ndarray
@@ -25,6 +26,7 @@ class Features:
     centres: np.ndarray
     width: float
     degree: int
+    has_tails: bool = False
 
     @property
     def reach(self) -> int:
@@ -50,7 +52,7 @@ class Features:
         sharpness, columns = self._exponents
         exponents = delayed @ columns
         exponents -= sharpness * np.vecdot(delayed[:, :-1], delayed[:, :-1])[:, None]
-        return np.exp(exponents, out=exponents)
+        return 1 / (1 - exponents) if self.has_tails else np.exp(exponents, out=exponents)
 
     def monomials(self, delayed: np.ndarray) -> np.ndarray:
         return delayed if self.degree == 1 else delayed.T[self._factors].prod(axis=0).T
@@ -101,10 +103,11 @@ def run(
     inputs: np.ndarray,
     limits: np.ndarray,
     noise: np.ndarray | float = 0.0,
+    takes_median: bool = True,
 ) -> np.ndarray:
-    """`observed` (B, C, N) and what follows (B, T, N) under `inputs` (B, T, K), by the mean step of the `models`.
+    """`observed` (B, C, N) and what follows (B, T, N) under `inputs` (B, T, K), by the `models`' median step.
 
-    C must cover their reach.
+    Unless it `takes_median`, that is their mean step. C must cover their reach.
     The run is held within `limits` (2, N), or as far out as it starts. `noise` (B, T - C, N) is added at each step.
     """
     n_series, first, n_channels = observed.shape
@@ -116,7 +119,9 @@ def run(
     flat, places = table.reshape(n_series, -1), [_places(model.features, n_channels, width) for model in models]
     for t in range(first, table.shape[1]):
         changes = [model.change(flat.take(t * width + at, axis=1)) for model, at in zip(models, places, strict=True)]
-        step = changes[0] if len(models) == 1 else sum(changes) / len(models)
+        if takes_median and len(changes) > 2:
+            changes = list(np.sort(changes, axis=0)[(len(changes) - 1) // 2 : len(changes) // 2 + 1])
+        step = changes[0] if len(changes) == 1 else sum(changes) / len(changes)
         values[:, t] = np.fmin(np.fmax(values[:, t] + values[:, t - 1] + step, low), high)
     return values
 
