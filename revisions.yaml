@@ -9,7 +9,7 @@ forcing: 1  # latent models: first states, forcing, losses, warm-up and read-out
 solvers: 1  # the kernels and their gradients
 compiler: 1  # torch methods: the tracing of their modules
 selection: 2  # under keep=closest: the choice of weights, and process noise
-choice: 1  # on users' own data: the held-out criterion, the recipes, and the linear model behind them
+choice: 2  # on users' own data: the held-out criterion, the recipes, and the linear model behind them
 
 reading: 6  # from a user's file to the series that methods train on
 # Under a new derived_settings, a run whose settings come out the same keeps its weights. To retrain, change a setting.
@@ -17,7 +17,7 @@ derived_settings: 3  # those that follow from a series
 scoring: 2  # roll-outs, forecasts and references
 
 methods/analogue: 1
-methods/auto: 1
+methods/auto: 2
 methods/chronos: 1
 methods/cplrnn: 1
 methods/cplrnn_series: 1
@@ -27,7 +27,7 @@ methods/latent_ode: 1
 methods/linear: 1
 methods/lstm: 1
 methods/mean: 1
-methods/narx: 1
+methods/narx: 2
 methods/neural_cde: 1
 methods/nlss: 1
 methods/node_euler: 1

@@ -3,6 +3,7 @@
 import dsrbench
 
 MOST_SIMULATED = 6  # channels; `nlss` has no more states than that
+SCARCE_VALUES = 1000
 
 
 class Auto(dsrbench.builtin("cplrnn_series")):  # type: ignore[misc]
@@ -17,8 +18,10 @@ class Auto(dsrbench.builtin("cplrnn_series")):  # type: ignore[misc]
         """A map sees irregular data only interpolated, and on regular data a flow is slower and no better.
 
         Under inputs the forced model comes before the filter: it is trained to simulate, and has `bifurcations`.
+        On scarce data `narx` comes early: one held-out fifth says little there, and it has checked itself on several.
         """
         forced = "plrnn" if data.is_regular else "cplrnn_series"
         if not data.units.inputs:
-            return ["linear", "kalman_plrnn", forced, "narx"]
+            is_scarce = data.n_observed * sum(map(len, data.trials)) <= SCARCE_VALUES
+            return ["linear", *(["narx", "kalman_plrnn", forced] if is_scarce else ["kalman_plrnn", forced, "narx"])]
         return ["linear", forced, "kalman_plrnn", *["nlss"] * (data.n_observed <= MOST_SIMULATED), "narx"]

@@ -56,7 +56,6 @@ class KalmanPlrnn(TrainedMethod):
         "clip_ratio": 3.0,
         "damped_share": 0.0,
         "forcing_annealing": 0.0,
-        "keep": "closest",
     }
     minimum = {"latent_dim": 0, "hidden_dim": 1, "correction_interval": 1, "smoothness": 0, "widening": 0}
 

@@ -26,7 +26,7 @@ KINDS: dict[str, dict[str, tuple]] = {
 }
 PRICE_OF_SIZE = 0.01  # e times as many features and lags must lower the squared error by this share
 # On short data the choice is unsure, so the best few take each step by their median.
-MOST_MEMBERS, AMPLE_SAMPLES, NEARLY_AS_GOOD = 7, 7000, 1.5
+MOST_MEMBERS, AMPLE_SAMPLES, NEARLY_AS_GOOD = 7, 5000, 1.5
 # These bound the time and the memory.
 MOST_SAMPLES, ROWS_TO_CHOOSE, MOST_CENTRES, MOST_MONOMIALS = 50_000, 3000, 400, 500
 ROWS_PER_CENTRE, FEWEST_CENTRES = 5, 200

@@ -78,7 +78,10 @@ class Nlss(Method):
         network, size = self.network, len(self.network.A)
         states = np.concatenate(paths)[:, :size]
         changes = np.concatenate([np.diff(path[:, :size], axis=0) for path in paths])
-        self.limits, self.guesses = REACH * np.abs(states).max(axis=0), np.array(held_out.spread(list(states), N_GUESSES))
+        self.limits, self.guesses = (
+            REACH * np.abs(states).max(axis=0),
+            np.array(held_out.spread(list(states), N_GUESSES)),
+        )
         self.first_covariance = np.atleast_2d(np.cov(states.T)) / N_GUESSES
         self.noise = np.mean(misses**2, axis=0) + held_out.EXACT
         options = np.multiply.outer(NOISE_RATIOS * self.noise.mean(), changes.T @ changes / len(changes))

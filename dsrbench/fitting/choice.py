@@ -122,7 +122,9 @@ class Choice:
         if runner and not is_brief:
             runner.has_gained = True
         elif runner and runner.epochs == math.ceil(BRIEF * self._epochs(plugin, runner.recipe)):
-            longer = None if self._is_hopeless([runner], BY_TRAINING) else self._try(name, plugin, runner.recipe, LONGER)
+            longer = (
+                None if self._is_hopeless([runner], BY_TRAINING) else self._try(name, plugin, runner.recipe, LONGER)
+            )
             if longer and (not longer.may_stop or longer.verdict.criterion < runner.verdict.criterion):
                 runner = replace(longer, has_gained=True)
         self._advance(name)

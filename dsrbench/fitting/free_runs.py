@@ -12,7 +12,7 @@ from dsrbench.models.method import Method
 from dsrbench.models.process_noise import ProcessNoise
 from dsrbench.scoring.estimates import with_delays
 
-N_RUNS, SHORT_RUN, N_FORECASTS = 16, 3000, 2000
+N_RUNS, SHORTEST_RUN, SHORT_RUN, N_FORECASTS = 16, 1000, 3000, 2000
 MOST_VALUES = 2_000_000  # of one run, which shortens those of very wide data
 FEWEST_SAMPLES, MOST_CHANGE_OF_SPREAD = 64, 2.0
 FARTHEST = 10.0  # times the data's largest value; a run beyond it has left them for good
@@ -63,9 +63,13 @@ class FreeRuns:
             return np.full((*times.shape, method.n_channels), np.nan)
 
     def divergence(
-        self, method: Method, length: int = SHORT_RUN, pushes: np.ndarray | None = None, is_drawn: bool = False
+        self, method: Method, length: int = 0, pushes: np.ndarray | None = None, is_drawn: bool = False
     ) -> float:
-        """Of the runs' ends. They are under `pushes` (N_RUNS, T, N), or are drawn by the method itself, or neither."""
+        """Of the runs' ends. They are under `pushes` (N_RUNS, T, N), or are drawn by the method itself, or neither.
+
+        Without a `length` they are about as long as the trial.
+        """
+        length = length or int(np.clip(len(self.true), SHORTEST_RUN, SHORT_RUN))
         length = min(length, max(SHORT_RUN, MOST_VALUES // method.n_channels))
         noise: dict[str, object] = {} if pushes is None else {"pushes": pushes[:, :length]}
         noise |= {"random": np.random.default_rng(method.seed)} if is_drawn else {}

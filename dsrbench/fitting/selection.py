@@ -58,25 +58,22 @@ class Selection:
         self.method, self.parameters = method, method.parameters
         self.path, self.epochs, n_epochs = training.path, training.noted_epochs, training.recipe.stopping.epochs
         self.runs = FreeRuns(trial)
-        self.true, self._is_drawn = self.runs.true, bool(method.stochastic and method.sample_futures)
+        self.true = self.runs.true
         self.kept_epoch, self.least = n_epochs, np.inf
         self.noise: ProcessNoise | None = None
         self._pushes: np.ndarray | None = None  # (N_RUNS, T, N): the same for all weights, to compare them
 
     @cached_property
     def good_enough(self) -> float:
-        """Below this, a closer free run would only follow the chance of the training series.
-
-        A model that draws its runs has their statistics to get right, so for it none is.
-        """
-        return 0.0 if self._is_drawn else _near(float(np.clip(self.runs.like_halves / 2, MARGIN, MOST_CHANCE)))
+        """Below this, a closer free run would only follow the chance of the training series."""
+        return _near(float(np.clip(self.runs.like_halves / 2, MARGIN, MOST_CHANCE)))
 
     def divergence(self, length: int) -> float:
-        return self.runs.divergence(self.method, length, self._pushes, self._is_drawn)
+        return self.runs.divergence(self.method, length, self._pushes)
 
     def _divergence_below(self, aim: float) -> float:
         """That of the longest run, or infinity if a shorter one is not below `aim`."""
-        has_rare_traps = len(self.true) > LONG_RUN and not self._is_drawn  # noise frees a run from them
+        has_rare_traps = len(self.true) > LONG_RUN and self.noise is None  # noise frees a run from them
         *shorter, longest = [SHORT_RUN, LONG_RUN] + [LONGEST_RUN] * has_rare_traps
         return self.divergence(longest) if all(self.divergence(length) < aim for length in shorter) else np.inf
 

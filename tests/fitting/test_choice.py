@@ -166,6 +166,15 @@ def test_auto_takes_the_method_that_suits_and_is_saved_as_that(tmp_path):
     np.testing.assert_array_equal(dsrbench.load(tmp_path).simulate(20), model.simulate(20))
 
 
+def test_auto_gives_a_method_that_is_far_behind_no_further_trials():
+    x = [0.3]
+    for noise in 1e-3 * WHITE[:300]:
+        x.append(3.8 * x[-1] * (1 - x[-1]) + noise)
+    choice = dsrbench.fit("auto", np.array(x), batches_per_epoch=1).record["choice"]
+    trained = {(tried["method"], tried["recipe"]) for tried in choice["candidates"] if tried["epochs"] is not None}
+    assert choice["method"] == "narx" and trained == {("kalman_plrnn", "more states"), ("plrnn", "usual training")}
+
+
 def test_a_method_without_delay_coordinates_is_scored_on_them():
     table = dsrbench.compare(WAVE, ["linear"], seeds=1).set_index("method")
     assert table.mae["linear"] < 1e-3 and table.mae_20["linear"] < 1e-3

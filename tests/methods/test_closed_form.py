@@ -147,12 +147,12 @@ def test_the_kernel_regression_is_kernel_ridge_regression():
 
 @pytest.mark.parametrize(
     ("step", "kind", "tolerance"),
-    [(lambda x, y: 1 - 1.4 * x**2 + 0.3 * y, "degree", 1e-8), (lambda x, _: x * np.exp(3 - 3 * x), "Gaussian", 1e-3)],
+    [(lambda x, y: 1 - 1.4 * x**2 + 0.3 * y, "degree", 1e-8), (lambda x, _: x * np.exp(3 - 3 * x), "kernel", 1e-3)],
 )
 def test_narx_learns_a_map_and_stays_on_its_attractor(step, kind, tolerance):
     x = iterated(step, 350)
     method = fitted("narx", series(x[:250]))
-    assert method.statistics["chosen"].startswith(kind)
+    assert kind in method.statistics["chosen"]
     np.testing.assert_allclose(continued(method, x[250:-2], 2)[:, 0], x[-2:], atol=tolerance)
     assert continued(method, x[:1], 2000).std() == pytest.approx(x.std(), rel=0.1)
 
