@@ -19,7 +19,6 @@ ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64)
 WINDOWS = (1, 2, 4, 8, 16, 32, 64, 128)
 RANKS = (64, 32, 16, 8, 6, 4, 3, 2, 1)
 RIDGES = (0.0, 1e-3, 0.1)
-FAR_WORSE = 0.5  # in the logarithm of the error
 PATIENCE = 3  # orders in a row that do no better
 # These bound the time and the memory.
 MOST_SAMPLES, MOST_VALUES, MOST_COLUMNS, ROWS_TO_CHOOSE = 100_000, 5_000_000, 520, 8000
@@ -79,7 +78,7 @@ class Linear(Method):
             # On clean data the fit to all of them can be far worse than its trial, if a pole of it has to be moved.
             refits: list[Trial] = []
             for expected, self.order, self.recipe in ranked:
-                if any(error < expected + FAR_WORSE for error, _, _ in refits):
+                if any(error < expected + 2 * held_out.FAR_WORSE for error, _, _ in refits):  # errors are squared
                     break
                 model = self._fit_recipe(trials)
                 refits.append((sum(_error(model, windows) for windows in held) / len(held), self.order, self.recipe))

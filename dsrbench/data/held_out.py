@@ -11,6 +11,7 @@ from dsrbench.data.dataset import Series
 from dsrbench.data.groups import level_of, members
 
 HELD_SHARE = 0.2
+FAR_WORSE = 0.25  # in the logarithm of a root mean square error: a refit that is so far behind its trial has gone wrong
 EXACT = 1e-12  # smaller squared errors are rounding, and tell no candidate from another
 
 

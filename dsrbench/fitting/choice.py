@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from dsrbench.data.dataset import Dataset
+from dsrbench.data.held_out import FAR_WORSE
 from dsrbench.errors import Diverged, InputError, Unavailable
 from dsrbench.fitting import counts, stages
 from dsrbench.fitting.recipes import USUAL, Recipes
@@ -25,8 +26,7 @@ from dsrbench.training.progress import choosing
 BRIEFEST, BRIEF, LONGER = 0.01, 0.1, 1 / 3  # shares of the epochs
 FEWEST_EPOCHS_TO_CHOOSE = 20  # whoever sets fewer wants a quick look
 N_EARLIER = 3  # noted epochs that may replace the last of a trial
-FAR_WORSE = 0.25  # in the criterion, about a quarter more error
-BY_RECIPE, BY_TRAINING = 0.3, 0.3  # what a trial may hope to gain in it, by another recipe and by longer training
+BY_RECIPE, BY_TRAINING = 0.3, 0.3  # what a trial may hope to gain in the criterion, by each of these
 FAILED_STEP, FAR_BETTER = 0.1, 10  # an error one step ahead, in standard deviations; a factor
 REFERENCES = "linear", "persistence", "mean"
 

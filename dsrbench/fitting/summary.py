@@ -1,6 +1,6 @@
 """Two lines on what was chosen, and how it did on held-out data."""
 
-from dsrbench.fitting.choice import FAR_WORSE
+from dsrbench.data.held_out import FAR_WORSE
 from dsrbench.plugins import loader
 from dsrbench.storage import Record
 
