@@ -11,7 +11,7 @@ from dsrbench.bench.rendering import plots
 from dsrbench.bench.rendering.sections import Opening, Section
 from dsrbench.bench.rendering.tables import MISSING, Table
 
-COLOURS = {"better": "#2a9d6f", "worse": plots.MODEL}
+COLOURS = {"better": plots.GOOD, "worse": plots.MODEL}
 CAPTION = (
     "Mean paired differences, changed less unchanged, with 95% intervals. On the suite, runs are paired by task, a "
     "failure has the skill 0, and the interval is from a bootstrap over the systems. Elsewhere they are paired by "
@@ -57,7 +57,7 @@ def opening(results: Results) -> Opening | None:
     sentences = (
         f"On {first.where}, the largest change in {first.score} is that of {name}: {text(largest)}, from "
         f"{largest.n_pairs} pairs of runs.",
-        f"Of {len(main)} changes, {verdicts['better']} are better there, {verdicts['worse']} worse and "
+        f"The verdicts there are {verdicts['better']} better, {verdicts['worse']} worse and "
         f"{verdicts['undecided']} undecided.",
         f"There, {failed} runs with a change have failed, and {largest.n_failed[1]} without.",
     )

@@ -181,7 +181,7 @@ TOPICS = (
     "Ranking on Lorenz", "Baselines", "More ReLUs help", "Irregular sampling", "Membrane data", "Heartbeat data",
     "Euler diverges", "Training speed", "Growth of cost", "Robust analysis",
 )  # fmt: skip
-COLOURS = {HOLDS: "#2a9d6f", FAILS: plots.MODEL, UNDECIDED: plots.FAINT, NOT_TESTABLE: "#e6e6e6"}
+COLOURS = {HOLDS: plots.GOOD, FAILS: plots.MODEL, UNDECIDED: plots.FAINT, NOT_TESTABLE: "#e6e6e6"}
 GROUPS = ("lorenz", "lif", "membrane", "heartbeat")
 
 

@@ -1,10 +1,10 @@
 """Who leads on each data set, the terms that the page uses, and the opening of a report on users' own data."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
 from dsrbench.bench.evidence.results import Experiment, Results
-from dsrbench.bench.evidence.standings import tasks_of
 from dsrbench.bench.rendering import plots
 from dsrbench.bench.rendering.comparison import Block, metrics_of, ranking, to_beat
 from dsrbench.bench.rendering.sections import Opening, Section
@@ -23,17 +23,24 @@ TERMS = (
 )
 
 
+def contenders(experiment: Experiment) -> Block:
+    """The ranked rows that have runs; or, where only references were asked for, those."""
+    ranked, everyone = ([row for row in rows if row.runs] for rows in (experiment.main_rows(), experiment.rows))
+    return Block(experiment, ranked or everyone, experiment.title)
+
+
 def leader(results: Results, experiment: Experiment, metric: str) -> str:
-    if not (ranked := ranking(Block.main(experiment), metric)) or min(ranked.values()) == float("inf"):
+    row, value = next(iter(ranking(contenders(experiment), metric).items()), (None, math.inf))
+    if row is None or value == math.inf:
         return f"No method has a finite {results.label(metric)}."
-    sign, (row, value) = -1 if results.higher_is_better(metric) else 1, next(iter(ranked.items()))
-    bars = {"white noise": experiment.noise, "the linear model": experiment.row("linear")}
-    beside = [f"{name} {number(sign * own)}" for name, bar in bars.items() if bar and (own := bar.standing(metric))]
+    sign, start, beside = -1 if results.higher_is_better(metric) else 1, "The best {} is that of", []
+    for name, bar in {"the linear model": experiment.row("linear"), "white noise": experiment.noise}.items():
+        if bar and bar is not row and (own := bar.standing(metric)) is not None:
+            start = f"No method beats {name} in {{}}; the nearest is" if value >= float(number(own)) else start
+            beside.append(f"{name} {number(sign * own)}")
     beside += [f"floor {number(floor)}"] if (floor := experiment.floor.get("metrics", {}).get(metric)) else []
-    start = f"The best {results.label(metric)} is that of"
-    if value >= to_beat(experiment, metric):
-        start = f"No method beats white noise in {results.label(metric)}; the nearest is"
-    return f"{start} {row.label}, {number(sign * value)}" + f" ({', '.join(beside)})" * bool(beside) + "."
+    others = f" ({', '.join(beside)})" * bool(beside)
+    return f"{start.format(results.label(metric))} {row.label}, {number(sign * value)}{others}."
 
 
 def leaders(results: Results, experiments: list[Experiment], metric: str) -> str:
@@ -42,12 +49,8 @@ def leaders(results: Results, experiments: list[Experiment], metric: str) -> str
         return leader(results, scored[0], metric)
     won = defaultdict(list)
     for experiment in scored:
-        best = (
-            row.label
-            for row, value in ranking(Block.main(experiment), metric).items()
-            if value < to_beat(experiment, metric)
-        )
-        won[next(best, "no method")].append(f"“{experiment.title}”")
+        ranked, bar = ranking(contenders(experiment), metric), to_beat(experiment, metric)
+        won[next((row.label for row in ranked if ranked[row] < bar), "no method")].append(f"“{experiment.title}”")
     parts = (
         f"{label} on {listed(titles) if len(scored) <= MOST_NAMED else len(titles)}"
         for label, titles in sorted(won.items(), key=lambda item: -len(item[1]))
@@ -55,25 +58,22 @@ def leaders(results: Results, experiments: list[Experiment], metric: str) -> str
     return f"Over {len(scored)} data sets, the best {results.label(metric)} is that of {listed(parts)}."
 
 
-def certainty(results: Results, experiments: list[Experiment], metric: str) -> str:
+def certainty(results: Results, blocks: list[Block], metric: str) -> str:
     """Whether the seeds agree on the first two places."""
-    pairs = [rows[:2] for e in experiments if len(rows := list(ranking(Block.main(e), metric))) > 1]
-    is_clear = [first.losses(metric).max() < second.losses(metric).min() for first, second in pairs]
-    if not pairs:
+    if not (pairs := [rows[:2] for block in blocks if len(rows := list(ranking(block, metric))) > 1]):
         return "There is no second method to compare with."
-    if len(pairs) > 1:
-        return (
-            f"In {results.label(metric)}, every run of the best method beats every run of the second on "
-            f"{sum(is_clear)} of {len(pairs)} data sets."
-        )
+    n_clear = sum(first.losses(metric).max() < second.losses(metric).min() for first, second in pairs)
     first, second = (f"{row.label} (n = {len(row.losses(metric))})" for row in pairs[0])
-    if is_clear[0]:
-        return f"In {results.label(metric)}, every run of {first} beats every run of the second, {second}."
-    return f"In {results.label(metric)}, the runs of {first} and {second} overlap, so their order may be chance."
+    verdict = f"the runs of {first} and {second} overlap, so their order may be chance"
+    if len(pairs) > 1:
+        verdict = f"every run of the best method beats every run of the second on {n_clear} of {len(pairs)} data sets"
+    elif n_clear:
+        verdict = f"every run of {first} beats every run of the second, {second}"
+    return f"In {results.label(metric)}, {verdict}."
 
 
 def opening(results: Results) -> Opening:
-    blocks = [block for block in map(Block.main, results.experiments.values()) if any(row.runs for row in block.rows)]
+    blocks = [contenders(experiment) for experiment in results.experiments.values() if experiment.has_runs]
     experiments, shown = [block.experiment for block in blocks], blocks[:MOST_SHOWN]
     if not (metrics := [m for m in metrics_of(blocks) if results.higher_is_better(m) is not None]):
         return Opening.without_scores("No method has scores yet.", results)
@@ -92,23 +92,13 @@ def opening(results: Results) -> Opening:
         plots.draw_roll_out(trace, phase, dataset, best, best.typical(first))
         trace.set_xlabel("time (steps)")
         caption += f" Below, in red over the data of “{experiments[0].title}”, the median run of the best method."
-    found = (leaders(results, experiments, metric) for metric in (first, second))
-    return Opening(
-        figure,
-        caption,
-        (
-            next(found),
-            next(found) if second != first else "That is the only metric.",
-            certainty(results, experiments, first),
-        ),
-    )
+    other = leaders(results, experiments, second) if second != first else "That is the only metric."
+    return Opening(figure, caption, (leaders(results, experiments, first), other, certainty(results, blocks, first)))
 
 
 def sections(results: Results) -> Iterator[Section]:
-    if tasks_of(results):
-        return
     lines = []
-    for experiment in (e for e in results.alone if e.has_runs and not e.varies):
+    for experiment in (e for e in results.alone if e.has_runs and e.metrics and not e.varies):
         metrics = [metric for metric in experiment.metrics if metric in LONG_TERM] or experiment.metrics[:1]
         found = (leader(results, experiment, m) for m in metrics if results.higher_is_better(m) is not None)
         lines.append(" ".join([f"{experiment.title}.", *found]))

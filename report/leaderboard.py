@@ -9,7 +9,7 @@ from dsrbench.bench.evidence.standings import BOTH, SHORT_TERM, Board, Standing
 from dsrbench.bench.evidence.statistics import LEAST_SYSTEMS
 from dsrbench.bench.rendering import plots
 from dsrbench.bench.rendering.sections import Item, Opening, Section
-from dsrbench.bench.rendering.tables import MISSING, Table, listed, number
+from dsrbench.bench.rendering.tables import MISSING, Table, listed
 from dsrbench.plugins.loader import import_file
 
 pictures = import_file(Path(__file__).with_name("leaderboard_pictures.py"))
@@ -19,7 +19,8 @@ TERMS = (
     "run a long-term one, each from 0 for a trivial reference to 1 at the floor, which is what the true system scores. "
     "An entry's skill is the mean of the two. Its win rate is the share of tasks and rivals against which it has the "
     "higher skill, with a tie as half. A failure has the skill 0, and loses against every run that has not failed. "
-    f"Brackets hold 95% intervals from a bootstrap over the systems; fewer than {LEAST_SYSTEMS} systems bound nothing."
+    f"Brackets hold 95% intervals from a bootstrap over the systems; fewer than {LEAST_SYSTEMS} systems bound nothing. "
+    "The cost of an entry that was submitted as files is what its author states."
 )
 COST = f"CPU seconds are the mean for a task, and † marks more than {standings.FAR_OVER} times the entry's budget."
 
@@ -69,11 +70,10 @@ def ranking_table(name: str, caption: str, board: Board) -> Table:
     table = Table(name, f"{caption} {COST}", header, names_scale=False)
     for track, own in ({"all": board} | board.tracks).items():
         title = "All tracks" if own is board else own.tasks[0].group_title
-        table.add_heading(f"{title}: {len(own.tasks)} tasks, {own.n_told_apart} of {len(own.pairs)} pairs told apart")
+        table.add_heading(f"{title} (n = {len(own.tasks)}): {own.n_told_apart} of {len(own.pairs)} pairs told apart")
         for entry in own.standings:
             win_rate = f"{entry.win_rate:.0%}" if entry.win_rate else MISSING
-            cost = number(entry.cpu_seconds) + " †" * entry.is_over_budget
-            table.add(entry.label, win_rate, f"{entry.skill:.2f}", entry.n_failed, cost)
+            table.add(entry.label, win_rate, f"{entry.skill:.2f}", entry.n_failed, pictures.cost_text(entry))
             table.records.append(_record(track, entry, len(own.tasks)))
     return table
 

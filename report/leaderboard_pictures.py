@@ -7,7 +7,7 @@ from dsrbench.bench.evidence.standings import Board, Standing
 from dsrbench.bench.rendering import plots
 from dsrbench.bench.rendering.tables import number
 
-WIDTH, LOWER_HEIGHT = 12.0, 3.1  # inches
+LOWER_HEIGHT = 3.2  # inches
 FORECASTS_PER_LINE = 4
 
 
@@ -60,7 +60,7 @@ def draw_skill_against_cost(axes: plots.Axes, board: Board) -> None:
 
 def draw_forecast(axes: plots.Axes, track: Board) -> None:
     task, leader = track.tasks[0], track.standings[0]
-    axes.set_title(f"{task.group}: {leader.label}", size=8.5)
+    axes.set_title(f"{task.group}:\n{leader.label}", size=8.5)
     axes.set_axis_off()
     if not (sample := task.facts.get("sample")):
         return
@@ -85,13 +85,13 @@ def draw_ranking(figure: FigureBase, board: Board) -> None:
 
 
 def ranking(board: Board) -> plots.Figure:
-    draw_ranking(figure := plots.new_figure(ranking_height(board), WIDTH), board)
+    draw_ranking(figure := plots.new_figure(ranking_height(board), plots.WIDEST), board)
     return figure
 
 
 def overview(board: Board) -> plots.Figure:
     heights = [ranking_height(board), LOWER_HEIGHT]
-    figure = plots.new_figure(sum(heights), WIDTH)
+    figure = plots.new_figure(sum(heights), plots.WIDEST)
     grid = figure.add_gridspec(2, 2, height_ratios=heights, width_ratios=[1, 1.6])
     draw_ranking(figure.add_subfigure(grid[0, :]), board)
     draw_skill_against_cost(figure.add_subfigure(grid[1, 0]).subplots(), board)

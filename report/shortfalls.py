@@ -55,7 +55,7 @@ def draw_against_paper(axes: plots.Axes, results: Results) -> None:
         if (ours := cell_value(row, metric)) and min(theirs, ours[0]) > 0:
             excess = mads_worse(row, metric, theirs, spread)
             points[(excess > MOST_MADS) - (excess < -MOST_MADS)].append((theirs, ours[0]))
-    kinds = {0: (f"within {MOST_MADS} MADs", plots.ACCENT), 1: ("worse", plots.MODEL), -1: ("better", "#2a9d6f")}
+    kinds = {0: (f"within {MOST_MADS} MADs", plots.ACCENT), 1: ("worse", plots.MODEL), -1: ("better", plots.GOOD)}
     for kind, (label, colour) in kinds.items():
         axes.plot(*zip(*points[kind] or [(math.nan, math.nan)], strict=True), "o", ms=4, color=colour, label=label)
     axes.axline((0.1, 0.1), (10, 10), color=plots.FAINT, zorder=0)

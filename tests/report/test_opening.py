@@ -23,3 +23,16 @@ def test_without_the_papers_main_experiments_it_says_who_leads_and_how_surely(re
     assert claims.opening(results) is None
     leader, _, certainty = findings.opening(results).sentences
     assert leader == "The best D_stsp is that of cPLRNN, 1.50 (white noise 9.00)." and verdict in certainty
+
+
+def test_references_alone_give_an_opening_and_an_unbeaten_one_is_named(results_with):
+    mine = {"system": "lif", "methods": ["plrnn", "linear"], "metrics": ["d_h"]}
+    leaders = []
+    for values in ({"mine/linear": [0.2]}, {"mine/plrnn": [0.3]}):
+        results = results_with(values, experiments={"mine": mine}, only_experiments=["mine"])
+        results.experiments["mine"].dataset = None
+        leaders.append(findings.opening(results).sentences[0])
+    assert leaders == [
+        "The best D_H is that of Linear, 0.200.",
+        "No method beats the linear model in D_H; the nearest is PLRNN, 0.300 (the linear model 0.200).",
+    ]

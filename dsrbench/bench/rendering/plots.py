@@ -7,17 +7,19 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from fontTools import subset
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure, SubFigure
 from PIL import Image
 
 from dsrbench.bench.evidence.results import Experiment, Row, Run
 from dsrbench.data.dataset import Dataset
 from dsrbench.library.record import PREVIEW_SAMPLES
 
-WIDTH = 10.0  # inches
-TRUTH, MODEL, ACCENT, FAINT = "#222222", "#d1352b", "#1f6fb2", "#b5b5b5"
+WIDTH, WIDEST = 10.0, 12.0  # inches
+TRUTH, MODEL, ACCENT, GOOD, FAINT = "#222222", "#d1352b", "#1f6fb2", "#2a9d6f", "#b5b5b5"
 PALETTE = ("#1f6fb2", "#e08a00", "#2a9d6f", "#d1352b", "#8a5cc2", "#7f5a3a", "#d667b0", "#5f6b76", "#17a2b8", "#8c9a1c")
 MOST_TRACE_SAMPLES = 1000
 SUBSCRIPTED = re.compile(r"\bD_(stsp|H)\b")
@@ -27,7 +29,10 @@ matplotlib.rcParams.update({
     "axes.spines.top": False, "axes.spines.right": False, "lines.linewidth": 1.1, "pdf.fonttype": 42,
     "axes.prop_cycle": f"cycler(color={PALETTE})",
     "text.parse_math": False,  # names from users' files stay text
+    "axes.titley": 1.0,  # finding a title's place would measure all tick labels at every drawing
 })  # fmt: skip
+# A PDF file holds text that is already set, and cutting these tables out of its font takes longer than drawing.
+subset.Options._drop_tables_default += ["GSUB", "GPOS", "GDEF", "MATH", "kern"]
 
 
 @dataclass
@@ -36,13 +41,16 @@ class Picture:
     caption: str
     figure: Figure
 
-    def encoded(self, file_type: str) -> bytes:
-        buffer = io.BytesIO()
-        metadata: dict[str, Any] = {"CreationDate": None} if file_type == "pdf" else {}
+    def encoded(self) -> dict[str, bytes]:
+        """By suffix. It is laid out once and drawn once for each, which `savefig` alone would do twice."""
+        png, pdf, canvas = io.BytesIO(), io.BytesIO(), FigureCanvasAgg(self.figure)
         _set_subscripts(self.figure)
-        self.figure.savefig(buffer, format=file_type, dpi=140, metadata=metadata)
-        self.figure.set_layout_engine("none")  # laying out is slow, and once is enough
-        return _with_palette(buffer) if file_type == "png" else buffer.getvalue()
+        canvas.draw()
+        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        pixels.quantize(method=Image.Quantize.MAXCOVERAGE).save(png, "png")  # 256 colours take a third of the size
+        self.figure.set_layout_engine(None)
+        self.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        return {"png": png.getvalue(), "pdf": pdf.getvalue()}
 
 
 def _set_subscripts(figure: Figure) -> None:
@@ -52,15 +60,8 @@ def _set_subscripts(figure: Figure) -> None:
                 text.set(text=SUBSCRIPTED.sub(r"$D_\\mathrm{\1}$", plain), parse_math=True)
 
 
-def _with_palette(png: io.BytesIO) -> bytes:
-    """256 colours are enough for a plot, at a third of the size."""
-    smaller = io.BytesIO()
-    Image.open(png).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(smaller, "png")
-    return smaller.getvalue()
-
-
 def new_figure(height: float, width: float = WIDTH) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    return Figure(figsize=(width, height), dpi=140, layout="constrained")
 
 
 def figure_of_text(text: str) -> Figure:
@@ -69,7 +70,7 @@ def figure_of_text(text: str) -> Figure:
     return figure
 
 
-def add_legend(figure: FigureBase, where: Any = "outside upper left", **style: Any) -> None:
+def add_legend(figure: Figure | SubFigure, where: Any = "outside upper left", **style: Any) -> None:
     """In one line, with each label of the figure's axes once."""
     marks = {mark.get_label(): mark for axes in figure.get_axes() for mark in axes.get_legend_handles_labels()[0]}
     if marks:
@@ -122,6 +123,7 @@ def draw_roll_out(trace: Axes, phase: Axes, dataset: Dataset, row: Row, run: Run
         frame(phase, coordinate, which, 0.2)
     trace.set_title(row.label + (": no finite run" if not run else ": not readable" if generated is None else ""))
     trace.set_ylabel(units.columns[0][:24])
+    trace.locator_params(axis="x", nbins=5)
     phase.set_axis_off()
 
 
@@ -129,11 +131,13 @@ def reconstructions(experiment: Experiment, shown: list[tuple[Row, Run | None]])
     if (dataset := experiment.dataset) is None or not shown:
         return None
     n_lines = -(-len(shown) // 2)
-    figure = new_figure(0.55 + 1.35 * n_lines)
-    grid = figure.add_gridspec(n_lines, 4, width_ratios=[2.6, 1, 2.6, 1])
+    figure = new_figure(height := 0.55 + 1.35 * n_lines)
+    figure.set_layout_engine(None)  # it is slow, and these panels are all alike
+    margins = {"left": 0.075, "right": 0.995, "bottom": 0.45 / height, "top": 1 - 0.52 / height}
+    grid = figure.add_gridspec(n_lines, 5, width_ratios=[2.7, 1.1, 0.6, 2.7, 1.1], wspace=0.03, hspace=0.55, **margins)
     for k, (row, run) in enumerate(shown):
-        trace, phase = (figure.add_subplot(grid[k // 2, 2 * (k % 2) + side]) for side in (0, 1))
+        trace, phase = (figure.add_subplot(grid[k // 2, 3 * (k % 2) + side]) for side in (0, 1))
         draw_roll_out(trace, phase, dataset, row, run)
         trace.set_xlabel("time (steps)" if k >= len(shown) - 2 else "")
-    add_legend(figure)
+    add_legend(figure, "upper left")
     return figure

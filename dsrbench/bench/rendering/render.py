@@ -13,7 +13,7 @@ from dsrbench.bench.evidence.ledger import Ledger
 from dsrbench.bench.evidence.results import MANIFEST, Results, Row, Run
 from dsrbench.bench.planning.report_files import CONTENTS
 from dsrbench.bench.rendering.plots import SUBSCRIPTED, Picture, figure_of_text
-from dsrbench.bench.rendering.sections import Item, Opening, Section
+from dsrbench.bench.rendering.sections import Item
 from dsrbench.bench.rendering.tables import Cell, Table, to_csv
 from dsrbench.errors import without_traceback
 from dsrbench.library import record
@@ -56,34 +56,36 @@ def _export(item: Item, results: Results, files: dict[str, bytes]) -> dict[str, 
         files |= {f"tables/{item.name}.{suffix}": text.encode() for suffix, text in forms.items()}
         return {"table": item}
     if isinstance(item, Picture):
-        files |= {f"figures/{item.name}.{suffix}": item.encoded(suffix) for suffix in ("png", "pdf")}
+        files |= {f"figures/{item.name}.{suffix}": content for suffix, content in item.encoded().items()}
         image = base64.b64encode(files[f"figures/{item.name}.png"]).decode()
-        return {"picture": item, "image": image, "width": round(105 * item.figure.get_figwidth())}
+        width = round(105 * item.figure.get_figwidth())
+        return {"name": item.name, "caption": item.caption, "image": image, "width": width}
     return {"text": item}
+
+
+def _page(results: Results, files: dict[str, bytes]) -> str:
+    modules = [import_file(REPORT / f"{name}.py") for name in CONTENTS]
+    opening = next(
+        filter(None, (module.opening(results) for module in reversed(modules) if hasattr(module, "opening")))
+    )
+    summary = _export(Picture("summary", opening.caption, opening.figure), results, files)
+    found = (section for module in modules for section in module.sections(results) if section.items)
+    sections = [(section.title, [_export(item, results, files) for item in section.items]) for section in found]
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(REPORT / "templates"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["subscripts"] = _with_subscripts
+    page = environment.get_template("page.html")
+    return page.render(results=results, opening=opening, summary=summary, sections=sections)
 
 
 def render_report(folder: Path, key: str = "") -> None:
     """`key` is that of the workflow's job, if it is one."""
     results, ledger = Results(folder), Ledger(folder)
     ledger.refuse_foreign(results.manifest["files"])
-    files = {"runs.csv": runs_csv(results).encode()}
-    sections = []
     warnings.filterwarnings("ignore", "Glyph .* missing from font")
-    modules = [import_file(REPORT / f"{name}.py") for name in CONTENTS]
-    openings = (module.opening(results) for module in reversed(modules) if hasattr(module, "opening"))
-    opening: Opening = next(filter(None, openings))
-    summary = _export(Picture("summary", opening.caption, opening.figure), results, files)
-    for module in modules:
-        section: Section
-        for section in module.sections(results):
-            if section.items:
-                sections.append((section.title, [_export(item, results, files) for item in section.items]))
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(REPORT / "templates"), autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters["subscripts"] = _with_subscripts
-    page = environment.get_template("page.html")
-    files["report.html"] = page.render(results=results, opening=opening, summary=summary, sections=sections).encode()
+    files = {"runs.csv": runs_csv(results).encode()}
+    files["report.html"] = _page(results, files).encode()
     for name in results.manifest["files"]:
         if name not in files and not results.tuned:  # whose plan names the tables of an earlier version
             _export(_placeholder(Path(name)), results, files)

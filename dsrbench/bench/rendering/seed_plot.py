@@ -2,12 +2,12 @@
 
 import zlib
 from collections import defaultdict
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, SubFigure
 
 from dsrbench.bench.evidence.results import Results, Row
 from dsrbench.bench.rendering import plots
@@ -17,27 +17,24 @@ FAR = 10  # a reference this many times beyond all runs would squeeze them toget
 RUN, MEDIAN, PAPER, FLOOR, NOISE = "one run", "median", "the paper's value", "floor (true data)", "white noise"
 
 
-@dataclass
-class Panel:
+class Panel(NamedTuple):
     axes: Axes
     block: Block
     metric: str
 
 
 def seeds_picture(results: Results, name: str, blocks: list[Block], metrics: list[str]) -> plots.Picture:
-    figure = plots.new_figure(seeds_height(blocks), min(plots.WIDTH, 3.5 + 2.5 * len(metrics)))
-    figure.set_layout_engine("constrained", h_pad=0.1 if len(blocks) > 1 else 0.04)
+    figure = plots.new_figure(seeds_height(blocks), min(plots.WIDEST, 3.5 + 2.5 * len(metrics)))
     draw_seeds(figure, results, blocks, metrics)
-    return plots.Picture(
-        f"{name}_seeds", "Every finite run. A reference far from all runs is only in the table.", figure
-    )
+    caption = "Every finite run. A reference far from all runs is only in the table."
+    return plots.Picture(f"{name}_seeds", caption, figure)
 
 
 def seeds_height(blocks: list[Block]) -> float:
     return 0.5 + sum(0.69 + 0.19 * len(block.rows) for block in blocks)
 
 
-def draw_seeds(figure: FigureBase, results: Results, blocks: list[Block], metrics: list[str]) -> None:
+def draw_seeds(figure: Figure | SubFigure, results: Results, blocks: list[Block], metrics: list[str]) -> None:
     heights = [len(block.rows) + 1 for block in blocks]
     grid = figure.subplots(len(blocks), len(metrics), squeeze=False, height_ratios=heights)
     scales = defaultdict(list)
@@ -46,9 +43,13 @@ def draw_seeds(figure: FigureBase, results: Results, blocks: list[Block], metric
         scale = block.experiment.name if all(row.variant for row in block.rows) else k
         for metric, axes in zip(metrics, line, strict=True):
             scales[scale, metric].append(Panel(axes, block, metric))
-            axes.set_yticks(range(len(block.rows)), [_row_label(row) if axes is line[0] else "" for row in block.rows])
+            labels = [_row_label(row) for row in block.rows if axes is line[0]]
+            axes.tick_params(axis="y", length=0)
+            axes.set_yticks(range(len(labels)), labels)
             axes.set_xlabel(heading(results, metric).replace(", ", ",\n") if block is blocks[-1] else "")
-        line[0].set_title(block.heading if len(blocks) > 1 else "").set_in_layout(False)
+        if len(blocks) > 1:  # a title as long as this would push the next panel away
+            line[0].set_title(" ")
+            line[0].annotate(block.heading, (0, 1), (0, 6), "axes fraction", "offset points", in_layout=False)
     for panels in scales.values():
         _draw_on_one_scale(panels)
     plots.add_legend(figure, handletextpad=0.3)
@@ -78,16 +79,17 @@ def _draw_on_one_scale(panels: list[Panel]) -> None:
 
 
 def _draw_runs(panel: Panel) -> None:
-    axes = panel.axes
+    """With one artist for all rows, since each takes time."""
+    axes, lines, dots, medians = panel.axes, range(len(panel.block.rows)), [], []
     for line, row in enumerate(panel.block.rows):
-        if len(values := row.values(panel.metric)):
-            heights = line + np.random.default_rng(zlib.crc32(row.method.encode())).uniform(-0.2, 0.2, len(values))
-            axes.plot(values, heights, "o", color=plots.ACCENT, markersize=3.5, alpha=0.65, mew=0, label=RUN)
-            if row.summary == "median":
-                axes.plot(np.median(values), line, "|", color=plots.TRUTH, markersize=11, mew=1.1, label=MEDIAN)
-    axes.set_ylim(len(panel.block.rows) - 0.4, -0.6)
-    axes.grid(axis="y", color="#eeeeee")
-    axes.tick_params(axis="y", length=0)
+        values = row.values(panel.metric)
+        heights = line + np.random.default_rng(zlib.crc32(row.method.encode())).uniform(-0.2, 0.2, len(values))
+        dots += list(zip(values, heights, strict=True))
+        medians += [(np.median(values), line)] if len(values) and row.summary == "median" else []
+    axes.plot(*np.reshape(dots, (-1, 2)).T, "o", color=plots.ACCENT, markersize=3.5, alpha=0.65, mew=0, label=RUN)
+    axes.plot(*np.reshape(medians, (-1, 2)).T, "|", color=plots.TRUTH, markersize=11, mew=1.1, label=MEDIAN)
+    axes.hlines(lines, 0, 1, transform=axes.get_yaxis_transform(), color="#eeeeee", linewidth=0.8, zorder=0)
+    axes.set_ylim(len(lines) - 0.4, -0.6)
 
 
 def _draw_references(panel: Panel, low: float, high: float) -> list[float]:
@@ -101,11 +103,8 @@ def _draw_references(panel: Panel, low: float, high: float) -> list[float]:
             text = f"paper: {theirs[0]:g} →".replace("inf", "∞")
             axes.text(1, line, text, transform=axes.get_yaxis_transform(), ha="right", va="center", color=plots.MODEL)
     noise = cell_value(experiment.noise, panel.metric) if experiment.noise else None
-    lines = (
-        (FLOOR, experiment.floor.get("metrics", {}).get(panel.metric), plots.FAINT),
-        (NOISE, noise and noise[0], "#e08a00"),
-    )
-    for label, value, colour in lines:
+    floor = experiment.floor.get("metrics", {}).get(panel.metric)
+    for label, value, colour in ((FLOOR, floor, plots.FAINT), (NOISE, noise and noise[0], "#e08a00")):
         if value is not None and low < value < high:
             axes.axvline(value, color=colour, linestyle="--", zorder=0, label=label)
             drawn.append(value)
