@@ -21,7 +21,8 @@ def train_command(arguments: Namespace) -> None:
     record.refuse_foreign(folder)
     given = loader.find("method", arguments.method).checked(given)
     data = arguments.data if is_system(arguments.data) else read(arguments.data, **given_options(arguments))
-    dataset, system, metrics = open_data(data, {}, of_system, load_config())
+    beside = {"groups": arguments.groups} if is_system(data) else {}  # to be refused, not ignored
+    dataset, system, metrics = open_data(data, beside, of_system, load_config())
     run = runs.describe_run(arguments.method, dataset, given, arguments.seed, folder)
     run = runs.with_members(run, arguments.members)
     earlier = folders.finished(folder)

@@ -83,7 +83,7 @@ def parse_column(name: str, texts: list[str], table: Table, file_decimal: str | 
     cells = np.array(["" if is_missing(text, options) else text for text in texts], dtype=object)
     present = np.flatnonzero(cells != "")
     sample = list(cells[present[:: len(present) // 1000 + 1]])
-    column = Column(name, None, cells)
+    column = Column(name, None, cells, labels=texts if options.groups else None)
 
     def complain(row: int, complaint: str) -> Column:
         column.problem = table.place(row), f"'{texts[row][:60]}' {complaint}"

@@ -63,6 +63,8 @@ def _in_step(inputs: pd.DataFrame, table: Table) -> pd.DataFrame:
 def _add(table: Table, frame: pd.DataFrame, parse_all: bool = False) -> tuple[str, ...]:
     """The names that the columns get."""
     table.add(columns := [_column(str(name), series, table, parse_all) for name, series in frame.items()])
+    for column, (_, series) in zip(columns, frame.items(), strict=True) if table.options.groups else ():
+        column.labels = series.to_numpy(object, na_value=None) if series.dtype.kind in "Ob" else None
     return names_of(columns)
 
 
@@ -82,8 +84,6 @@ def _column(name: str, series: pd.Series, table: Table, parse_all: bool = False)
         return column if series.dtype.kind == "f" else with_all_digits(column, series)
     # Python's objects are parsed as the cells of a file would be, unless they are labels.
     texts = [(cell.decode("latin-1") if isinstance(cell, bytes) else str(cell)).strip() for cell in series]
-    if name in str(table.options.groups).split(","):  # "None" may be a condition, so only true gaps are missing
-        return Column(name, None, np.where(series.isna(), "", series.to_numpy(object)))
     present = series.dropna()
     is_labelled = any(isinstance(cell, str | bytes) for cell in present)
     is_clock = len(set(texts)) > 1 and (has_time_name(name) or any(map(is_date_or_clock, present.head(1).astype(str))))

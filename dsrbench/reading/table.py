@@ -34,6 +34,7 @@ class Column:
     problem: where and why the column cannot be used. It is raised only if the column is wanted.
     is_data: False if it is left out unless the user names it.
     elapsed: the values less `origin`, for stamps with more digits than a float holds.
+    labels: the cells as they were given, if there are groups, since a condition may be called "none".
     """
 
     name: str
@@ -47,6 +48,7 @@ class Column:
     is_data: bool = True
     origin: Fraction = Fraction(0)
     elapsed: np.ndarray | None = None
+    labels: Any = None
 
     @classmethod
     def of_dates(cls, name: str, stamps: np.ndarray) -> "Column":

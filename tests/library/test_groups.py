@@ -133,6 +133,13 @@ def test_a_column_gives_each_trial_its_group(frame, options, expected):
     assert sorted(recording.groups) == expected and recording.columns == ["x", "y"]
 
 
+def test_a_condition_may_be_called_none(tmp_path):
+    frame = FRAME.assign(who=np.repeat(["drug", "none", "NA"], 300)).drop(columns="time")
+    frame.to_csv(tmp_path / "all.csv", index=False)
+    for source in (frame, frame.astype({"who": "category"}), tmp_path / "all.csv"):
+        assert dsrbench.read(source, groups=1).groups == ["drug", "none", "NA"]
+
+
 def test_mistakes_are_named(model):
     mistakes = {
         "has the groups 'a', 'b', 'c'": lambda: model.simulate(5),

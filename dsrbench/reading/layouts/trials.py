@@ -45,7 +45,8 @@ def split_by_group(table: Table) -> None:
     if table.options.groups is None or is_none(table.options.groups):
         return
     for column in (columns := table.find_all(str(table.options.groups).split(","))):
-        labels = pd.Series(column.values if column.cells is None else column.cells).map(label_of)
+        given = next(cells for cells in (column.labels, column.cells, column.values) if cells is not None)
+        labels = pd.Series(given).map(label_of)
         if not labels[0]:
             raise InputError(f"{table.place(0)}, column '{column.name}': there is no group.")
         column.cells = labels.where(labels != "").ffill().to_numpy(object)
