@@ -147,7 +147,7 @@ class NeuralCde(TorchMethod):
         weights = {name: np.ascontiguousarray(array.T, float) for name, array in self.state().items()}
         layers = tuple((weights[f"{n}.weight"], weights[f"{n}.bias"]) for n in ("initial", "field.linear", "readout"))
         n_controls, size = layers[0][0].shape
-        room = _Room(*np.zeros((4, n_controls)), *np.zeros((2, size)), np.zeros((4, size)), np.zeros(n_controls * size))
+        room = _Room(*map(np.zeros, [*[n_controls] * 4, size, size, (4, size), n_controls * size]))
         for run, clock in zip(values, times / (GAPS_PER_UNIT * float(self.module.mean_gap)), strict=True):
             _run_freely(
                 run, np.ascontiguousarray(clock), layers, self.settings["n_relu"], *self._windows(len(run)), room
