@@ -39,6 +39,7 @@ def plan(**overrides):
     entry = {"suite": "outside", "methods": ["mean", "persistence"], "metrics": ["mae"]}
     config = load_config({"references": ["analogue"]} | overrides)
     own = load_config({"experiments": {name: entry | {"system": name} for name in ("ours", "theirs")}})["experiments"]
+    config["scales"]["outside"]["experiment_seeds"] = {}
     return Plan(config | {"experiments": {name: own[name] for name in ("ours", "theirs")}}, "outside")
 
 
