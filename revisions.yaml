@@ -27,7 +27,7 @@ methods/latent_ode: 1
 methods/linear: 1
 methods/lstm: 1
 methods/mean: 1
-methods/narx: 2
+methods/narx: 3
 methods/neural_cde: 1
 methods/nlss: 1
 methods/node_euler: 1

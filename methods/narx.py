@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,9 +21,10 @@ from dsrbench.models.regression import Samples, Standardizer, principal_axes
 # The search starts from the first of each.
 RIDGES = (1e-4, 1e-10, 1e-8, 1e-6, 1e-2, 0.3, 3.0, 30.0)
 DELAYS, SPACINGS = (1, 2, 3, 5, 8, 12, 20, 32), (1, 2, 4, 8, 16)
-KINDS: dict[str, dict[str, tuple]] = {
-    "polynomial": {"degree": (2, 1, 3, 4, 5, 7)},
-    "kernel": {"width": (2.0, 0.1, 0.3, 1.0, 5.0, 12.0), "has_tails": (True, False)},
+KINDS: dict[str, list[dict[str, tuple]]] = {
+    # Higher degrees have a search of their own, since they cannot afford the many delays that a low one picks.
+    "polynomial": [{"degree": (2, 1)}, {"degree": (3, 4, 5, 7)}],
+    "kernel": [{"width": (2.0, 0.1, 0.3, 1.0, 5.0, 12.0), "has_tails": (True, False)}],
 }
 PRICE_OF_SIZE = 0.01  # e times as many features and lags must lower the squared error by this share
 # On short data the choice is unsure, so the best few take each step by their median.
@@ -150,7 +152,8 @@ class Narx(Method):
 
         common = {"delays": DELAYS, "onsets": (onsets, at_once), "ridge": RIDGES, "spacing": SPACINGS}
         kinds = KINDS if self.settings["features"] == "best" else [self.settings["features"]]
-        tried = sorted((p for kind in kinds for p in held_out.search(error, common | KINDS[kind])), key=lambda p: p[0])
+        searches = (held_out.search(error, common | options) for kind in kinds for options in KINDS[kind])
+        tried = sorted(chain(*searches), key=lambda pair: pair[0])
         return [(value, Recipe(**settings)) for value, settings in tried if value < np.inf]
 
     def _fit_bounded(
