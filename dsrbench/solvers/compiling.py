@@ -32,8 +32,10 @@ CPU_FEATURES: str = _config.CPU_FEATURES or binding.get_host_cpu_features().flat
 # Without AVX-512 a vector takes two of only 16 registers, so kernels must keep fewer sums at once.
 FEW_REGISTERS = "+avx512f" not in CPU_FEATURES
 
-kernel: Callable[..., Any] = partial(Inner, targetoptions=_INNER, pipeline_class=Pipeline)
+kernel: Callable[..., Any] = partial(Inner, targetoptions=_INNER | {"forceinline": False}, pipeline_class=Pipeline)
 inlined: Callable[..., Any] = partial(kernel, targetoptions=_INNER | {"forceinline": True})
+# Inlined, and `a * b + c` is one multiply-add for scalars too, as it always is for vectors.
+fused: Callable[..., Any] = partial(kernel, targetoptions=_INNER | {"forceinline": True, "fastmath": {"contract"}})
 
 
 @cache

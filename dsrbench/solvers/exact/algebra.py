@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
+
 from dsrbench.solvers import vectors
 from dsrbench.solvers.compiling import inlined, kernel
 from dsrbench.solvers.vectors import Array, Vector, floor, full, load, load_one, maximum, minimum, store, total, where
 
 WIDTH = 8
+LANE_NUMBERS = np.arange(float(WIDTH))
 EPSILON = 2.0**-52
 INVERSE_FACTORIALS = tuple(1 / math.factorial(k) for k in range(18))
 # Split so that the products with a whole number of up to 2**27 are exact.
@@ -16,6 +19,12 @@ HALF_PI_PARTS = (1.5707963109016418, 1.5893254712295857e-08, 6.123233995736766e-
 
 def padded(size: int) -> int:
     return max(1, -(-size // WIDTH)) * WIDTH
+
+
+@inlined
+def before(end: int, column: int) -> vectors.Mask:
+    """Which lanes of the vector from `column` on have an index below `end`."""
+    return load(LANE_NUMBERS, 0) < end - column
 
 
 @inlined
@@ -39,19 +48,19 @@ def combine(weights: Array, matrix: Array, out: Array) -> None:
 
 @kernel
 def multiply(left: Array, right: Array, out: Array) -> None:
-    """`out = left @ right`; all are (M, padded)."""
-    size = left.shape[0]
-    for column in range(0, right.shape[1], WIDTH):
+    """`out = left' @ right`, for a `left` (n, padded) and the first n rows and columns of the others."""
+    size = len(left)
+    for column in range(0, size, WIDTH):
         for i in range(0, size, 4):
             # The last block repeats rows rather than run past the end.
             j, k, m = min(i + 1, size - 1), min(i + 2, size - 1), min(i + 3, size - 1)
             a = b = c = d = full(out, 0.0)
             for inner in range(size):
                 row = load(right, inner, column)
-                a += load_one(left, i, inner) * row
-                b += load_one(left, j, inner) * row
-                c += load_one(left, k, inner) * row
-                d += load_one(left, m, inner) * row
+                a += load_one(left, inner, i) * row
+                b += load_one(left, inner, j) * row
+                c += load_one(left, inner, k) * row
+                d += load_one(left, inner, m) * row
             store(a, out, i, column)
             store(b, out, j, column)
             store(c, out, k, column)
@@ -67,7 +76,7 @@ def transpose(matrix: Array, out: Array) -> None:
 
 @inlined
 def add_scaled(factor: float, row: Array, out: Array) -> None:
-    for column in range(0, len(out), WIDTH):
+    for column in range(0, len(row), WIDTH):
         store(load(out, column) + factor * load(row, column), out, column)
 
 
@@ -90,6 +99,15 @@ def largest(row: Array) -> float:
 
 
 @inlined
+def exceeds(row: Array, bound: float) -> bool:
+    """`largest(row) > bound`, a vector at a time."""
+    beyond = before(0, 0)
+    for column in range(0, len(row), WIDTH):
+        beyond = beyond | ~(abs(load(row, column)) <= bound)
+    return vectors.any_lane(beyond)
+
+
+@inlined
 def copy(row: Array, out: Array) -> None:
     for column in range(0, len(out), WIDTH):
         store(load(row, column), out, column)
@@ -99,6 +117,13 @@ def copy(row: Array, out: Array) -> None:
 def clear(row: Array) -> None:
     for column in range(0, len(row), WIDTH):
         store(full(row, 0.0), row, column)
+
+
+@inlined
+def exp_bound(x: Vector) -> Vector:
+    """At most 6.2% above `exp(x)`: the chord between two powers of two."""
+    x = minimum(1023.0, maximum(-1023.0, x * (1 / math.log(2))))
+    return vectors.power_of_two(floor(x)) * (1.0 + (x - floor(x)))
 
 
 @inlined
@@ -119,6 +144,8 @@ def exp(x: Vector) -> Vector:
 def complex_exp(real: Vector, angle: Vector) -> tuple[Vector, Vector]:
     """The real and imaginary part of `exp(real + i angle)`."""
     size = exp(real)
+    if not vectors.any_lane(abs(angle) > 0.0):  # as for the last modes, which are those of inactive units
+        return size, angle
     n = floor(angle * (2 / math.pi) + 0.5)
     r = angle - n * HALF_PI_PARTS[0] - n * HALF_PI_PARTS[1] - n * HALF_PI_PARTS[2]
     square = -r * r

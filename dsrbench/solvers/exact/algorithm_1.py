@@ -12,7 +12,7 @@ The paper has no inputs. With them, driven.py stands in for lines 9 to 11 wherev
 from dsrbench.solvers import polynomials
 from dsrbench.solvers.compiling import entry, inlined, kernel
 from dsrbench.solvers.exact import driven, records, series
-from dsrbench.solvers.exact.algebra import WIDTH, clear, combine, largest, weighted_rows
+from dsrbench.solvers.exact.algebra import WIDTH, clear, combine, exceeds, largest, weighted_rows
 from dsrbench.solvers.exact.first_switch import first_switch
 from dsrbench.solvers.exact.records import Batch, Clock, Constants, Function, Region, Segment, Solver, Tape, time_until
 from dsrbench.solvers.exact.regions import cross, find_region, set_state
@@ -57,15 +57,16 @@ def _follow(solver: Solver, batch: Batch, tape: Tape, b: int) -> tuple[int, floa
             while end <= stop and (segment.duration >= horizon or time_until(clock, times[end]) <= segment.duration):
                 end += 1  # line 10
             for n in range(first, end):  # line 11
-                evaluate(solver, f, segment, time_until(clock, times[n]), batch.out[b, n])
+                one_step_on = records.is_one_step_on(times, first, n)
+                evaluate(solver, f, segment, time_until(clock, times[n]), one_step_on, batch.out[b, n])
         if not records.record(tape, solver, (b, first, end), clock, segment):
             return TAPE_FULL, clock.time
 
         if segment.order == driven.BY_SAMPLE:
             driven.state_at(f, solver.path[stop - first], len(z), z)
         else:
-            evaluate(solver, f, segment, segment.duration, z)  # the z_s of line 9
-        if largest(z) > LARGEST_STATE:
+            evaluate(solver, f, segment, segment.duration, False, z)  # the z_s of line 9
+        if exceeds(z, LARGEST_STATE):
             return DIVERGED, clock.time + segment.duration
         first, clock, budget = end, records.advance(clock, segment.duration), budget - segment.effort  # line 12
         if segment.unit >= 0:
@@ -102,7 +103,7 @@ def set_amplitudes(solver: Solver, region: Region) -> None:
         equilibrium = weighted_rows(region.equilibria, solver.model.u, len(solver.model.u), column)
         store(load(z, column) - equilibrium, deviation, column)
     combine(deviation, region.inverse_t, c.real)
-    records.set_partners(region, c.real, -1.0, c.imaginary)
+    records.set_imaginary(Function(region, c))
 
 
 @inlined
@@ -110,10 +111,7 @@ def root(solver: Solver, f: Function, horizon: float) -> Segment:
     """Line 9: the segment up to the switching time of Eq. 8, or up to `horizon` if no unit switches before."""
     if not f.region.usable or _cancels(solver, f, horizon):
         return series.plan(solver, horizon)
-    growth = 0.0
-    for rate in f.region.growth:
-        growth = max(growth, rate)
-    horizon = min(horizon, MOST_GROWTH / growth)
+    horizon = min(horizon, MOST_GROWTH / f.region.top_growth)
     if solver.model.n_relu == 0:
         return Segment(horizon, unit=-1, effort=1, step=0.0, order=0)
     return first_switch(f, solver.state.side[: solver.model.n_relu], solver.bounds, horizon)
@@ -125,14 +123,14 @@ def _cancels(solver: Solver, f: Function, horizon: float) -> bool:
     amplitudes = full(f.constants.size, 0.0)
     for column in range(0, len(f.constants.size), WIDTH):
         amplitudes += load(f.constants.size, column)
-    if not total(amplitudes) > records.MOST_CANCELLATION * largest(solver.state.z):
+    if exceeds(solver.state.z, total(amplitudes) / records.MOST_CANCELLATION):
         return False
-    drift = largest(solver.model.bias) * min(horizon, 1.0 / largest(f.region.speed))
+    drift = largest(solver.model.bias) * min(horizon, 1.0 / f.region.top_speed)
     return total(amplitudes) > records.MOST_CANCELLATION * drift
 
 
 @inlined
-def evaluate(solver: Solver, f: Function, segment: Segment, time: float, out: Array) -> None:
+def evaluate(solver: Solver, f: Function, segment: Segment, time: float, one_step_on: bool, out: Array) -> None:
     """Line 11: the first `len(out)` units of the state, `time` into the segment."""
     state, modes = solver.scratch.row, solver.scratch.other_row
     if segment.order:
@@ -141,7 +139,8 @@ def evaluate(solver: Solver, f: Function, segment: Segment, time: float, out: Ar
             store(polynomials.evaluate(terms, segment.order, time / segment.step), state, column)
     else:  # Eq. 7: f(t) = P Re(c exp(lambda t)) + h~
         for column in range(0, len(modes), WIDTH):
-            store(records.modes_at(f, column, time)[0], modes, column)
+            cos, sin = records.update_waves(f.region, solver.scratch.waves, column, time, one_step_on)
+            store(load(f.constants.real, column) * cos - load(f.constants.imaginary, column) * sin, modes, column)
         for column in range(0, len(out), WIDTH):
             moving = weighted_rows(f.region.basis_t, modes, len(f.region.basis), column)
             store(load(f.constants.offset, column) + moving, state, column)

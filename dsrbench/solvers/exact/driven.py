@@ -57,7 +57,7 @@ def evolve(f: Function, run: Run, first: int, clock: Clock, n: int, path: Array)
             change = run.inputs[n - 1, i] - run.inputs[n - 2, i]
             add_scaled(-change, region.modal_equilibria[1 + i], c.real)
             add_scaled(change, region.equilibria[1 + i], c.offset)
-        records.set_partners(region, c.real, -1.0, c.imaginary)
+        records.set_imaginary(f)
     repeats = k > 0 and duration == duration_before(run, first, clock, n - 1)
     for column in range(0, len(c.real), WIDTH):
         if repeats:
@@ -114,7 +114,7 @@ def _stays_inside(solver: Solver, f: Function, point: Array) -> bool:
         after_start = before_end = end = load(offsets, column)
         error, side = full(bounds, 0.0), load(solver.state.side, column)
         for j in range(len(f.region.basis)):
-            basis = load(f.region.relu_basis, j, column)
+            basis = load(f.region.basis_t, j, first_relu + column)
             after_start += basis * load_one(bounds, AFTER_START, j)
             before_end += basis * load_one(bounds, BEFORE_END, j)
             end += basis * load_one(bounds, END, j)

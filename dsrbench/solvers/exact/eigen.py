@@ -2,24 +2,24 @@
 
 Householder reduction and Francis's double-shift QR steps give the real Schur form of `matrix` (n, padded); each
 transformation of its rows is applied to those of `frame` (n, padded) too. At this size LAPACK's `dgeev` spends most
-of its time on calls; docs/performance.md has the measurement.
+of its time on calls. The eigenvectors are then found all at once, with one in each lane.
 """
 
 import math
 
 import numpy as np
 
-from dsrbench.solvers.compiling import inlined, kernel
-from dsrbench.solvers.exact.algebra import EPSILON, WIDTH, add_scaled, clear, combine, copy, dot, weighted_rows
-from dsrbench.solvers.exact.records import Model, Region, Scratch
-from dsrbench.solvers.vectors import Array, load, load_one, store
+from dsrbench.solvers.compiling import fused, inlined, kernel
+from dsrbench.solvers.exact.algebra import EPSILON, WIDTH, add_scaled, clear, copy, dot, multiply, weighted_rows
+from dsrbench.solvers.exact.records import Model, Region, Scratch, of_partners, partner_of
+from dsrbench.solvers.vectors import Array, full, load, load_one, sqrt, store, where
 
 MOST_SWEEPS = 60  # for one eigenvalue
 
 
 @inlined
 def _reflect_rows(rows: Array, normal: Array, first: int, factor: float) -> None:
-    for column in range(0, rows.shape[1], WIDTH):
+    for column in range(0, len(rows), WIDTH):
         change = factor * weighted_rows(rows[first:], normal[first:], len(rows) - first, column)
         for i in range(first, len(rows)):
             store(load(rows, i, column) - load_one(normal, i) * change, rows, i, column)
@@ -41,38 +41,43 @@ def _to_hessenberg(matrix: Array, frame: Array, normal: Array) -> None:
             _reflect_rows(matrix, normal, k + 1, factor)
             _reflect_rows(frame, normal, k + 1, factor)
             for i in range(size):
-                add_scaled(-factor * dot(matrix[i], normal), normal, matrix[i])
+                add_scaled(-factor * dot(normal, matrix[i]), normal, matrix[i])
         for i in range(k + 2, size):
             matrix[i, k] = 0.0
 
 
 @inlined
+def _reflect_three_rows(rows: Array, indices: tuple, normal: tuple, factor: float) -> None:
+    (a, b, c), (x, y, z) = indices, normal
+    for column in range(0, len(rows), WIDTH):
+        u, v, w = load(rows, a, column), load(rows, b, column), load(rows, c, column)
+        change = factor * (y * v + z * w + x * u)
+        store(u - x * change, rows, a, column)
+        store(w - z * change, rows, c, column)
+        store(v - y * change, rows, b, column)
+
+
+@fused
 def _reflect(matrix: Array, frame: Array, k: int, three: bool, vector: tuple, last: int) -> float:
     """Apply the reflection of rows and columns k, k + 1 and perhaps k + 2 that takes `vector` to the first axis.
 
     Rows beyond `last` are zero in those columns. Returns the length that it gives.
     """
     x, y, z = vector
-    length = math.copysign(math.sqrt(x * x + y * y + z * z), x)
-    if length == 0.0:
+    square = x * x + y * y + z * z
+    if square < 1e-300:
         return 0.0
-    factor, y, z = (x + length) / length, y / (x + length), z / (x + length)
+    length = math.copysign(math.sqrt(square), x)
+    factor, x = 1.0 / (square + x * length), x + length
     # With two rows z is 0, and the second stands in for the third. Unsigned indices need no check for wrapping.
     a, b, c = np.uint64(k), np.uint64(k + 1), np.uint64(k + 1 + three)
-    for j in range(a, np.uint64(len(matrix))):
-        p, q, r = matrix[a, j], matrix[b, j], matrix[c, j]
-        change = factor * (p + y * q + z * r)
-        matrix[a, j], matrix[c, j], matrix[b, j] = p - change, r - z * change, q - y * change
-    for i in range(np.uint64(last + 1)):
+    _reflect_three_rows(matrix, (a, b, c), (x, y, z), factor)
+    for row in range(last, -1, -1):  # the next reflection waits for the last rows
+        i = np.uint64(row)
         p, q, r = matrix[i, a], matrix[i, b], matrix[i, c]
-        change = factor * (p + y * q + z * r)
-        matrix[i, a], matrix[i, c], matrix[i, b] = p - change, r - z * change, q - y * change
-    for column in range(0, frame.shape[1], WIDTH):
-        u, v, w = load(frame, a, column), load(frame, b, column), load(frame, c, column)
-        changes = factor * (u + y * v + z * w)
-        store(u - changes, frame, a, column)
-        store(w - z * changes, frame, c, column)
-        store(v - y * changes, frame, b, column)
+        change = factor * (x * p + y * q + z * r)
+        matrix[i, a], matrix[i, c], matrix[i, b] = p - x * change, r - z * change, q - y * change
+    _reflect_three_rows(frame, (a, b, c), (x, y, z), factor)
     return -length
 
 
@@ -131,124 +136,135 @@ def _to_schur(matrix: Array, frame: Array) -> bool:
 
 
 @inlined
-def _divide(numerator: complex, denominator: complex) -> complex:
-    """At a repeated eigenvalue: 0 if it is not defective, and otherwise so large that the condition check fails."""
-    square = denominator.real**2 + denominator.imag**2
-    return numerator * denominator.conjugate() * (1.0 / square) if square > 1e-280 else numerator * 1e140
-
-
-@inlined
-def _row_times(schur: Array, i: int, real: Array, imaginary: Array, first: int, end: int) -> complex:
-    x = y = 0.0
-    for j in range(first, end):
-        x += schur[i, j] * real[j]
-        y += schur[i, j] * imaginary[j]
-    return complex(x, y)
+def _read_blocks(schur: Array, region: Region, vectors: Array) -> None:
+    """Set the eigenvalue of each block of `schur`, and the block's own eigenvector as the same block of `vectors`."""
+    growth, frequency = region.growth, region.frequency
+    for k in range(len(schur)):
+        growth[k], frequency[k], vectors[k, k] = schur[k, k], 0.0, 1.0
+        if k > 0 and schur[k, k - 1] != 0.0:
+            half, above = 0.5 * (schur[k - 1, k - 1] - schur[k, k]), schur[k - 1, k]
+            turning = math.sqrt(-(half * half + above * schur[k, k - 1]))
+            growth[k - 1] = growth[k] = schur[k, k] + half
+            frequency[k - 1], frequency[k] = turning, -turning
+            vectors[k, k - 1], vectors[k, k] = -half / above, turning / above
 
 
 @kernel
-def _schur_eigenvector(schur: Array, k: int, is_pair: bool, real: Array, imaginary: Array) -> complex:
-    """The eigenvalue of the block at k, with positive frequency, and its eigenvector by back substitution."""
-    value, end = complex(schur[k, k]), k + 1 + is_pair
-    real[k], imaginary[k] = 1.0, 0.0
-    if is_pair:
-        half = 0.5 * (schur[k, k] - schur[k + 1, k + 1])
-        frequency = math.sqrt(-(half * half + schur[k, k + 1] * schur[k + 1, k]))
-        value = complex(schur[k, k] - half, frequency)
-        real[k + 1], imaginary[k + 1] = -half / schur[k, k + 1], frequency / schur[k, k + 1]
-    i = k - 1
-    while i >= 0:
-        lower, gap = _row_times(schur, i, real, imaginary, i + 1, end), value - schur[i, i]
-        if i > 0 and schur[i, i - 1] != 0.0:  # another pair's block, by Cramer's rule
-            upper, upper_gap = _row_times(schur, i - 1, real, imaginary, i + 1, end), value - schur[i - 1, i - 1]
-            determinant = upper_gap * gap - schur[i - 1, i] * schur[i, i - 1]
-            entry = _divide(upper_gap * lower + schur[i, i - 1] * upper, determinant)
-            real[i], imaginary[i] = entry.real, entry.imag
-            lower, gap, i = gap * upper + schur[i - 1, i] * lower, determinant, i - 1
-        entry = _divide(lower, gap)
-        real[i], imaginary[i] = entry.real, entry.imag
-        i -= 1
-    return value
+def _substitute(matrix: Array, block: tuple, known: tuple, region: Region, vectors: Array, sums: Array) -> None:
+    """Solve `matrix v = lambda v` for the rows `range(*block)` of all `vectors`, from their rows `range(*known)`.
+
+    A block has one or two rows. The imaginary part of an eigenvector is the real part of its partner.
+    """
+    (first, end), (start, stop), frequency = block, known, region.frequency
+    for i in range(first, end):
+        for column in range(0, stop, WIDTH):
+            store(weighted_rows(vectors[start:], matrix[i, start:], stop - start, column), sums, i - first, column)
+    for i in range(first, end):
+        p = first + end - 1 - i
+        own, other = sums[i - first], sums[p - first]
+        for column in range(0, stop, WIDTH):
+            x, y = load(own, column), of_partners(frequency, own, column)  # x + iy is to be divided by a + ib
+            a, b = load(region.growth, column) - matrix[i, i], load(frequency, column)
+            if p != i:  # Cramer's rule
+                gap, coupling = load(region.growth, column) - matrix[p, p], matrix[i, p]
+                x, y = gap * x - b * y, gap * y + b * x
+                x, y = x + coupling * load(other, column), y + coupling * of_partners(frequency, other, column)
+                a, b = a * gap - b * b - coupling * matrix[p, i], b * (a + gap)
+            # At a repeated eigenvalue: 0 if it is not defective, and otherwise so large that the condition check fails.
+            square = a * a + b * b
+            entry = where(square > 1e-280, (x * a + y * b) / square, x * 1e140)
+            store(load(vectors, i, column) + entry, vectors, i, column)
 
 
 @inlined
-def _complete(model: Model, inactive: Array, value: complex, real: Array, imaginary: Array, scratch: Scratch) -> None:
-    """Add the inactive units, which the active ones drive, to an eigenvector; then scale it to length 1."""
-    combine(real, model.weights_t, scratch.row)
-    combine(imaginary, model.weights_t, scratch.other_row)
-    for i in inactive:
-        entry = _divide(complex(scratch.row[i], scratch.other_row[i]), value - model.diagonal[i])
-        real[i], imaginary[i] = entry.real, entry.imag
-    scale = 1.0 / math.sqrt(dot(real, real) + dot(imaginary, imaginary))
-    for column in range(0, len(real), WIDTH):
-        store(scale * load(real, column), real, column)
-        store(scale * load(imaginary, column), imaginary, column)
+def _normalise(vectors: Array, units: Array, region: Region, squares: Array) -> None:
+    """Set `basis` to the `vectors` at length 1, whose row a belongs to `units[a]`."""
+    for column in range(0, len(units), WIDTH):
+        square = full(vectors, 1e-300)
+        for a in range(len(units)):
+            square += load(vectors, a, column) * load(vectors, a, column)
+        store(square, squares, column)
+    for column in range(0, len(units), WIDTH):
+        scale = 1.0 / sqrt(load(squares, column) + of_partners(region.frequency, squares, column))
+        for a in range(len(units)):
+            store(scale * load(vectors, a, column), region.basis, units[a], column)
+
+
+@inlined
+def _sort_units(mask: Array, units: Array) -> int:
+    """The active ones come first. Returns their number."""
+    n_active, last = 0, len(units) - 1
+    for i in range(len(units)):
+        if mask[i]:
+            units[n_active], n_active = i, n_active + 1
+        else:
+            units[last], last = i, last - 1
+    return n_active
 
 
 @kernel
 def eigenvectors(model: Model, region: Region, scratch: Scratch) -> bool:
-    """Set the region's eigenvalues, and its unit eigenvectors as the rows of `basis_t`. False if that fails.
+    """Set the region's eigenvalues, and its unit eigenvectors as the columns of `basis`. False if that fails.
 
     The column of an inactive unit holds only its diagonal entry, which thus is an eigenvalue with a unit vector.
     Only the block of the active units needs iterating. Their modes come first.
     """
-    growth, frequency, basis_t, units = region.growth, region.frequency, region.basis_t, scratch.units
-    size, n_active, n_inactive = len(basis_t), 0, 0
-    for i in range(size):
-        clear(basis_t[i])
-        if region.mask[i]:
-            units[n_active], n_active = i, n_active + 1
-        else:
-            units[size - 1 - n_inactive], n_inactive = i, n_inactive + 1
-    schur, frame = scratch.squares[0, :n_active], scratch.squares[1, :n_active]
-    for a in range(n_active):
-        clear(schur[a])
-        clear(frame[a])
+    units, squares = scratch.units, scratch.squares
+    size, n_active = len(units), _sort_units(region.mask, units)
+    matrix, frame, of_schur, vectors = squares[0], squares[1], squares[2], squares[3]
+    for a in range(size):
+        for square in range(4):
+            clear(squares[square, a])
+        weights = model.weights[units[a]]
         for b in range(n_active):
-            schur[a, b] = model.weights[units[a], units[b]]
-        schur[a, a] += model.diagonal[units[a]]
-        frame[a, units[a]] = 1.0
-    _to_hessenberg(schur, frame, scratch.row)
+            matrix[a, b] = weights[np.uint64(units[b])]
+        matrix[a, a] += model.diagonal[units[a]]
+        frame[a, a] = 1.0
+    schur, frame = matrix[:n_active], frame[:n_active]
+    _to_hessenberg(schur, frame, scratch.row[:n_active])
     if not _to_schur(schur, frame):
         return False
-
-    k = 0
-    while k < n_active:
-        is_pair = k + 1 < n_active and schur[k + 1, k] != 0.0
-        value = _schur_eigenvector(schur, k, is_pair, scratch.row, scratch.other_row)
-        real, imaginary = basis_t[k], basis_t[k + 1] if is_pair else scratch.squares[2, 0]
-        combine(scratch.row, frame[: k + 1 + is_pair], real)
-        combine(scratch.other_row, frame[: k + 1 + is_pair], imaginary)
-        _complete(model, units[n_active:], value, real, imaginary, scratch)
-        growth[k + is_pair], frequency[k + is_pair] = value.real, -value.imag
-        growth[k], frequency[k] = value.real, value.imag
-        k += 1 + is_pair
+    _read_blocks(schur, region, of_schur)
     for k in range(n_active, size):
-        growth[k], frequency[k], basis_t[k, units[k]] = model.diagonal[units[k]], 0.0, 1.0
+        region.growth[k], region.frequency[k] = matrix[k, k], 0.0
+
+    end = n_active
+    while end > 0:
+        first = min(end - 1, partner_of(region.frequency, end - 1))
+        _substitute(matrix, (first, end), (end, n_active), region, of_schur, scratch.waves)
+        end = first
+    multiply(frame, of_schur, vectors)
+    for k in range(n_active, size):  # the active units drive the others
+        _substitute(matrix, (k, k + 1), (0, n_active), region, vectors, scratch.waves)
+        vectors[k, k] = 1.0
+    _normalise(vectors, units, region, scratch.row)
     return True
 
 
 @kernel
-def invert(matrix: Array, inverse: Array, scratch: Array) -> None:
-    """Gauss-Jordan with row pivoting on (M, padded) arrays. A singular matrix gives values that are not finite."""
-    size = len(matrix)
+def invert(region: Region, scratch: Scratch) -> None:
+    """Set `inverse` and its transpose, by Gauss-Jordan steps in place. A singular basis makes them not finite."""
+    size, work, pivots, step = len(region.basis), scratch.squares[0], scratch.units, scratch.row
     for i in range(size):
-        copy(matrix[i], scratch[i])
-        clear(inverse[i])
-        inverse[i, i] = 1.0
-    for k in range(size):
-        pivot = k
-        for i in range(k + 1, size):
-            if abs(scratch[i, k]) > abs(scratch[pivot, k]):
-                pivot = i
-        scale = 1.0 / scratch[pivot, k]
-        for half in (scratch, inverse):
-            for column in range(0, half.shape[1], WIDTH):
-                row = load(half, pivot, column)
-                store(load(half, k, column), half, pivot, column)
-                store(row * scale, half, k, column)
+        copy(region.basis[i], work[i])
+        pivots[i] = i
+    for k in range(size - 1, -1, -1):  # first the modes of inactive units, which are unit vectors and cost nothing
+        best, greatest = k, 0.0
+        for i in range(k + 1):
+            candidate = abs(work[pivots[i], k])
+            if candidate > greatest:
+                best, greatest = i, candidate
+        pivots[k], pivots[best] = pivots[best], pivots[k]
+        row = work[pivots[k]]
+        scale, row[k] = 1.0 / row[k], 1.0
+        for column in range(0, size, WIDTH):
+            store(scale * load(row, column), row, column)
+        copy(row, step)
+        step[k] += 1.0  # this also clears column k, where the inverse grows
         for i in range(size):
-            factor = -scratch[i, k]
-            if i != k and factor != 0.0:  # the modes of inactive units are unit vectors
-                add_scaled(factor, scratch[k], scratch[i])
-                add_scaled(factor, inverse[k], inverse[i])
+            if i != pivots[k] and work[i, k] != 0.0:
+                add_scaled(-work[i, k], step, work[i])
+    for j in range(size):
+        unit = np.uint64(pivots[j])
+        for k in range(size):
+            region.inverse[k, unit] = region.inverse_t[unit, k] = work[np.uint64(pivots[k]), j]

@@ -1,18 +1,19 @@
 """The switching time of Eq. 8: interval Newton with depth-first branch and prune (the paper's Appendix C).
 
 For each ReLU unit `g = side * z` is non-negative inside the region. A unit crosses when g falls below
-a rounding-sized margin, so a touch is no crossing. docs/solvers.md derives the enclosures.
+a rounding-sized margin, so a touch is no crossing.
 """
 
 import math
 from typing import NamedTuple
 
 from dsrbench.solvers.compiling import inlined, kernel
-from dsrbench.solvers.exact.algebra import EPSILON, WIDTH, exp, largest
+from dsrbench.solvers.exact.algebra import EPSILON, WIDTH, exp_bound, weighted_rows
 from dsrbench.solvers.exact.records import Function, Segment, modes_at
 from dsrbench.solvers.vectors import Array, full, load, load_one, maximum, minimum, store, total, where
 
 MARGIN = 16 * EPSILON
+SHORT_STEP = (0.75 * MARGIN) ** (1 / 3)  # times |lambda|: a parabola then misses by an eighth of the margin at most
 SLOW = 2.0  # modes with |lambda| * radius below this are enclosed by their Taylor polynomial
 
 # Rows of `bounds`, per mode: the slow modes' Taylor terms about the midpoint, the value there,
@@ -33,7 +34,7 @@ def _enclose_modes(f: Function, bounds: Array, middle: float, radius: float) -> 
     for column in range(0, bounds.shape[1], WIDTH):
         real, imaginary = modes_at(f, column, middle)
         growth = load(f.region.growth, column)
-        size = load(f.constants.size, column) * exp(growth * middle + abs(growth) * radius)
+        size = load(f.constants.size, column) * exp_bound(growth * middle + abs(growth) * radius)
         turn = load(f.region.speed, column) * radius
         slow = turn <= SLOW
         store(real, bounds, MODE_VALUE, column)
@@ -49,21 +50,23 @@ def _enclose_modes(f: Function, bounds: Array, middle: float, radius: float) -> 
 
 
 @inlined
-def _enclose_units(f: Function, bounds: Array, sides: Array) -> None:
+def _enclose_units(f: Function, bounds: Array, sides: Array, all_slow: bool) -> None:
+    first_relu = len(f.region.basis) - len(sides)
     for column in range(0, len(sides), WIDTH):
-        c0 = c1 = c2 = c3 = value = value_spread = slope_spread = size = full(bounds, 0.0)
+        c0 = c1 = c2 = c3 = value_spread = size = full(bounds, 0.0)
         for j in range(len(f.region.basis)):
-            basis = load(f.region.relu_basis, j, column)
+            basis = load(f.region.basis_t, j, first_relu + column)
             c0 += basis * load_one(bounds, TERM_0, j)
             c1 += basis * load_one(bounds, TERM_1, j)
             c2 += basis * load_one(bounds, TERM_2, j)
             c3 += basis * load_one(bounds, TERM_3, j)
-        for j in range(len(f.region.basis)):  # a loop of its own, so that the sums fit the registers of AVX2
-            basis, reach = load(f.region.relu_basis, j, column), load(f.region.relu_reach, j, column)
-            value += basis * load_one(bounds, MODE_VALUE, j)
+            reach = load(f.region.relu_reach, j, column)
             value_spread += reach * load_one(bounds, VALUE_SPREAD, j)
-            slope_spread += reach * load_one(bounds, SLOPE_SPREAD, j)
             size += reach * load_one(bounds, SIZE, j)
+        value, slope_spread = c0, 4.0 * value_spread
+        if not all_slow:
+            value = weighted_rows(f.region.basis_t, bounds[MODE_VALUE], len(f.region.basis), first_relu + column)
+            slope_spread = weighted_rows(f.region.relu_reach, bounds[SLOPE_SPREAD], len(f.region.basis), column)
         side, offset = load(sides, column), load(bounds, OFFSET, column)
         c0, c1, c2, c3 = side * (offset + c0), side * c1, side * c2, side * c3
         # The cubic on [-1, 1] lies above the least of its four Bernstein coefficients.
@@ -99,6 +102,8 @@ def _falling_root(f: Function, unit: Unit, low: float, high: float, time: float)
         low, high = (time, high) if unit.side * value > 0 else (low, time)
         step = value / (slope - 0.5 * value * curvature / slope)
         converged = abs(value) <= 0.25 * unit.bounds[TOLERANCE]
+        if abs(step) * f.region.top_speed < SHORT_STEP:  # the parabola tells the next value, which saves computing it
+            converged |= abs(value - step * (slope - 0.5 * step * curvature)) <= 0.125 * unit.bounds[TOLERANCE]
         if converged or high - low <= 2 * EPSILON * high:
             return min(max(time - step, low), high) if converged and math.isfinite(step) else time
         time = time - step if low < time - step < high else 0.5 * (low + high)
@@ -138,12 +143,12 @@ def first_switch(f: Function, sides: Array, bounds: Array, horizon: float) -> Se
     first_relu = len(f.region.basis) - len(sides)
     for k in range(len(sides)):
         bounds[OFFSET, k] = f.constants.offset[first_relu + k]
-    left, width = 0.0, 2.0 / largest(f.region.speed)
+    left, width = 0.0, 2.0 / f.region.top_speed
     for examined in range(1, 1000):  # then hand back, so that the caller can count the work
         right = horizon if left + 1.2 * width >= horizon else left + width
         radius = 0.5 * (right - left)
         _enclose_modes(f, bounds, left + radius, radius)
-        _enclose_units(f, bounds, sides)
+        _enclose_units(f, bounds, sides, f.region.top_speed * radius <= SLOW)
         undecided = False
         for k in range(len(sides)):
             undecided |= _may_cross(bounds, k) & (not bounds[GREATEST_SLOPE, k] < 0.0)

@@ -9,12 +9,23 @@ import math
 
 from dsrbench.solvers.compiling import entry, inlined, kernel
 from dsrbench.solvers.exact import driven, records, series
-from dsrbench.solvers.exact.algebra import WIDTH, add_scaled, clear, combine, complex_exp, copy, multiply
+from dsrbench.solvers.exact.algebra import LANE_NUMBERS, WIDTH, add_scaled, clear, combine, copy, multiply
 from dsrbench.solvers.exact.algorithm_1 import set_amplitudes
-from dsrbench.solvers.exact.records import Batch, Clock, Function, Region, Run, Solver, Tape, hold_inputs, time_until
-from dsrbench.solvers.exact.regions import find_region, look_up, region_at
+from dsrbench.solvers.exact.records import (
+    Batch,
+    Clock,
+    Function,
+    Region,
+    Run,
+    Solver,
+    Sums,
+    Tape,
+    of_partners,
+    time_until,
+)
+from dsrbench.solvers.exact.regions import divide_by_eigenvalues, find_region, look_up, region_at
 from dsrbench.solvers.integrator import Gradient
-from dsrbench.solvers.vectors import Array, full, load, load_one, store
+from dsrbench.solvers.vectors import Array, Vector, full, load, load_one, store, where
 
 # Rows of `waves`: the adjoint's jumps in the eigenbasis times exp(lambda t), and those times t.
 COS, SIN, TIMED_COS, TIMED_SIN = range(4)
@@ -29,7 +40,7 @@ def replay(solver: Solver, batch: Batch, tape: Tape, cotangent: Array, gradient:
         (b, first, end), clock = segment.samples, Clock(segment.clock[0], segment.clock[1])
         copy(tape.states[k, 0], solver.state.z)
         copy(tape.states[k, 1], solver.state.mask)
-        hold_inputs(solver.model, batch, b, first - 1)
+        records.hold_inputs(solver.model, batch, b, first - 1)
         if end > first and (end - 1) % batch.interval == 0:
             for i in range(cotangent.shape[2]):  # no gradient passes through the units that forcing replaced
                 if not math.isnan(batch.data[b, end - 1, i]):
@@ -48,17 +59,20 @@ def replay(solver: Solver, batch: Batch, tape: Tape, cotangent: Array, gradient:
             if solver.counts.cached == len(solver.cache.labels) and look_up(solver)[0] < 0:
                 _fold(solver, gradient)  # before the cache starts afresh
             f = Function(find_region(solver), solver.constants)
-            set_amplitudes(solver, f.region)
             solver.cache.labels[f.region.slot].has_sums = True
             start = solver.scratch.row
             if segment.order == driven.BY_SAMPLE:
+                set_amplitudes(solver, f.region)
                 _pull_back_driven(solver, f, records.run_of(batch, b), (first, end), clock, cotangent[b], work)
             else:
+                copy(tape.states[k, 0], f.constants.real)
+                records.set_imaginary(f)
                 for i in range(len(waves)):
                     clear(waves[i])
-                _inject(f, u, waves, adjoint[:size], segment.duration)
+                _inject(solver, f, waves, adjoint[:size], segment.duration, False)
                 for n in range(first, end):
-                    _inject(f, u, waves, cotangent[b, n], time_until(clock, batch.times[b, n]))
+                    one_step_on = records.is_one_step_on(batch.times[b], first, n)
+                    _inject(solver, f, waves, cotangent[b, n], time_until(clock, batch.times[b, n]), one_step_on)
                 _pull_back(f, waves, start)
             _leave_eigenbasis(f, u, start, adjoint)
 
@@ -69,14 +83,14 @@ def replay(solver: Solver, batch: Batch, tape: Tape, cotangent: Array, gradient:
 
 
 @inlined
-def _inject(f: Function, u: Array, waves: Array, cotangent: Array, time: float) -> None:
+def _inject(solver: Solver, f: Function, waves: Array, cotangent: Array, time: float, one_step_on: bool) -> None:
     """Take in the `cotangent` of the state's first units, `time` into the segment."""
-    region, sums = f.region, f.region.sums
+    region, sums, u = f.region, f.region.sums, solver.model.u
     for k in range(len(u)):
         for i in range(len(cotangent)):
             sums.jumps[k, i] += u[k] * cotangent[i]
     for column in range(0, waves.shape[1], WIDTH):
-        cos, sin = complex_exp(load(region.growth, column) * time, load(region.frequency, column) * time)
+        cos, sin = records.update_waves(region, solver.scratch.waves, column, time, one_step_on)
         modes = load(f.constants.real, column) * cos - load(f.constants.imaginary, column) * sin
         adjoint = full(waves, 0.0)
         for i in range(len(cotangent)):
@@ -93,14 +107,20 @@ def _inject(f: Function, u: Array, waves: Array, cotangent: Array, time: float) 
 @inlined
 def _pull_back(f: Function, waves: Array, start: Array) -> None:
     """Set `start` to the adjoint at the start of the segment, in the eigenbasis."""
-    sums, c = f.region.sums, f.constants
-    for j, p in enumerate(f.region.partners):
-        start[j] = waves[COS, j] + waves[SIN, p]
-        # A mode resonates with its own adjoint: that integral grows with time, and has no gap to divide by.
-        real = waves[TIMED_COS, j] + waves[TIMED_SIN, p]
-        imaginary = waves[TIMED_SIN, j] + waves[TIMED_COS, p] * (p != j)
-        sums.resonant_real[j] += real * c.real[j] - imaginary * c.imaginary[j]
-        sums.resonant_imaginary[j] += real * c.imaginary[j] + imaginary * c.real[j]
+    frequency = f.region.frequency
+    for column in range(0, len(start), WIDTH):
+        store(load(waves, COS, column) + of_partners(frequency, waves[SIN], column), start, column)
+        real = load(waves, TIMED_COS, column) + of_partners(frequency, waves[TIMED_SIN], column)
+        imaginary = load(waves, TIMED_SIN, column) + of_partners(frequency, waves[TIMED_COS], column)
+        _resonate(f.region.sums, column, (real, imaginary), f.constants.real, f.constants.imaginary)
+
+
+@inlined
+def _resonate(sums: Sums, column: int, timed_adjoint: tuple[Vector, Vector], real: Array, imaginary: Array) -> None:
+    """A mode resonates with its own adjoint: that integral grows with time, and has no gap to divide by."""
+    (a, b), x, y = timed_adjoint, load(real, column), load(imaginary, column)
+    store(load(sums.resonant_real, column) + a * x - b * y, sums.resonant_real, column)
+    store(load(sums.resonant_imaginary, column) + a * y + b * x, sums.resonant_imaginary, column)
 
 
 @kernel
@@ -109,13 +129,12 @@ def _pull_back_driven(
 ) -> None:
     """`_inject` and `_pull_back` for a segment of driven.py, from the adjoint `work[0]` to `solver.scratch.row`."""
     (first, end), sums, path = samples, f.region.sums, solver.path
-    modal, partners, first_modes = solver.scratch.row, work[1], work[2]
+    modal, later, first_modes = solver.scratch.row, work[1], work[2]
     copy(f.constants.real, first_modes)
     for n in range(first, end):
         driven.evolve(f, run, first, clock, n, path)
     copy(first_modes, f.constants.real)
     clear(modal)
-    clear(partners)
     adjoint = work[0, : len(sums.boundary)]
     _inject_driven(f.region, run.inputs[end - 2], path[end - 1 - first, driven.REAL], adjoint, modal)
     for n in range(end - 1, first - 1, -1):
@@ -124,14 +143,10 @@ def _pull_back_driven(
             for k in range(run.inputs.shape[1]):
                 add_scaled(run.inputs[n, k] - run.inputs[n - 1, k], modal, sums.shifts[1 + k])
         _inject_driven(f.region, run.inputs[n - 1], point[driven.REAL], cotangent[n], modal)
-        records.set_partners(f.region, modal, 1.0, partners)
+        copy(modal, later)
         for column in range(0, len(modal), WIDTH):
-            own, other = load(modal, column), load(partners, column)
-            real = duration * load(point, driven.REAL, column)
-            imaginary = duration * load(point, driven.IMAGINARY, column)
-            store(load(sums.resonant_real, column) + own * real - other * imaginary, sums.resonant_real, column)
-            resonant = load(sums.resonant_imaginary, column) + own * imaginary + other * real
-            store(resonant, sums.resonant_imaginary, column)
+            own, other = load(later, column), of_partners(f.region.frequency, later, column)
+            _resonate(sums, column, (duration * own, duration * other), point[driven.REAL], point[driven.IMAGINARY])
             store(own * load(point, driven.COS, column) - other * load(point, driven.SIN, column), modal, column)
 
 
@@ -160,20 +175,21 @@ def _leave_eigenbasis(f: Function, u: Array, start: Array, adjoint: Array) -> No
 @kernel
 def _integrals(region: Region, ends: Array, out: Array) -> None:
     """`out[i, j]`, the integral of adjoint mode i times mode j, from the differences `ends` of that product."""
-    growth, frequency = region.growth, region.frequency
-    for i, p in enumerate(region.partners):
-        for j, q in enumerate(region.partners):
-            ij, pj = ends[i, j], ends[p, j] * (p != i)
-            iq, pq = ends[i, q] * (q != j), ends[p, q] * (p != i and q != j)
-            gap = growth[j] - growth[i]
-            beat, overtone = frequency[j] - frequency[i], frequency[j] + frequency[i]
+    growth, frequency, size = region.growth, region.frequency, len(ends)
+    for i in range(size):
+        p = records.partner_of(frequency, i)
+        paired = 0.0 if p == i else 1.0
+        for column in range(0, size, WIDTH):  # the lanes are the modes j, whose partners are q
+            ij, iq = load(ends, i, column), of_partners(frequency, ends[i], column)
+            pj, pq = load(ends, p, column) * paired, of_partners(frequency, ends[p], column) * paired
+            gap = load(growth, column) - growth[i]
+            beat, overtone = load(frequency, column) - frequency[i], load(frequency, column) + frequency[i]
             direct = ((ij + pq) * gap + (pj - iq) * beat) / (gap * gap + beat * beat)
             conjugate = ((ij - pq) * gap - (pj + iq) * overtone) / (gap * gap + overtone * overtone)
-            if j == i:
-                direct = region.sums.resonant_real[i]
-            if j == p:
-                conjugate = direct if p == i else -region.sums.resonant_imaginary[i]
-            out[i, j] = 0.5 * (direct + conjugate)
+            j = load(LANE_NUMBERS, 0) + column
+            direct = where(j == i, region.sums.resonant_real[i], direct)
+            conjugate = where(j == p, direct if p == i else full(gap, -region.sums.resonant_imaginary[i]), conjugate)
+            store(0.5 * (direct + conjugate), out, i, column)
 
 
 @kernel
@@ -186,18 +202,17 @@ def _fold(solver: Solver, gradient: Gradient) -> None:
         if not label.has_sums:
             continue
         sums, label.has_sums = region.sums, False
-        multiply(region.basis_t, sums.boundary, other)
+        multiply(region.basis, sums.boundary, other)
         for k in range(1, len(sums.shifts)):  # where an input changed within a segment, the modes jumped
             for i in range(len(other)):
                 add_scaled(sums.shifts[k, i], region.modal_equilibria[k], other[i])
         _integrals(region, other, d_jacobian)
-        multiply(d_jacobian, region.basis_t, other)
-        multiply(region.inverse_t, other, d_jacobian)
+        multiply(d_jacobian, region.inverse, other)
+        multiply(other, region.basis_t, d_jacobian)
         for k in range(len(sums.jumps)):
             combine(sums.jumps[k], region.basis, jump)
             add_scaled(-1.0, sums.shifts[k], jump)
-            for j, partner in enumerate(region.partners):
-                modes[j] = -(region.growth[j] * jump[j] + region.frequency[j] * jump[partner]) / region.speed[j] ** 2
+            divide_by_eigenvalues(region, jump, 1.0, modes)
             combine(modes, region.inverse, d_bias)
             add_scaled(1.0, d_bias, gradient.h[k])
             for i in range(len(d_jacobian)):

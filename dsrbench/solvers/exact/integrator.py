@@ -110,9 +110,9 @@ class ExactIntegrator:
 
 def _make_solver(size: int, n_relu: int, n_drives: int, trust: Trust) -> Solver:
     width = padded(size)
-    slots = min(2**n_relu, max(4, REGION_CACHE_BYTES // (7 * 8 * size * width)), MOST_REGIONS)
-    rows, matrices = aligned_zeros((27, width)), aligned_zeros((6, size, width))
-    cached = (aligned_zeros((slots, *shape, width)) for shape in ((6,), (4, n_drives), (7, size)))
+    slots = min(2**n_relu, max(4, REGION_CACHE_BYTES // (6 * 8 * size * width)), MOST_REGIONS)
+    rows, matrices = aligned_zeros((29, width)), aligned_zeros((7, size, width))
+    cached = (aligned_zeros((slots, *shape, width)) for shape in ((8,), (4, n_drives), (6, size)))
     drives = aligned_zeros((n_drives, width))
     return Solver(
         model=Model(rows[0], drives, np.ones(n_drives), rows[1], matrices[0], matrices[1], matrices[2], n_relu),
@@ -120,10 +120,10 @@ def _make_solver(size: int, n_relu: int, n_drives: int, trust: Trust) -> Solver:
         counts=None,  # each run brings its own
         state=State(*rows[2:5]),
         constants=Constants(*rows[5:9]),
-        cache=Cache._make((*cached, np.zeros((slots, size), int), np.zeros(slots, records.LABEL))),
+        cache=Cache._make((*cached, np.zeros(slots, records.LABEL))),
         series=Series(aligned_zeros((ORDERS, width + WIDTH)), aligned_zeros((2, ORDERS, WIDTH)), TO_BERNSTEIN),
-        scratch=Scratch(rows[9], rows[10], matrices[3:], np.zeros(size, int)),
-        bounds=rows[11:],
+        scratch=Scratch(rows[9], rows[10], rows[11:13], matrices[3:], np.zeros(size, int)),
+        bounds=rows[13:],
         path=aligned_zeros((driven.MOST_SAMPLES, 5, width)),
     )
 
@@ -143,7 +143,8 @@ def _make_batch(z0: Array, times: Array, forcing: tuple[Array, int], inputs: May
 
 def _doubles(array: np.ndarray) -> np.ndarray:
     """One array type for the kernels, since each other one would be compiled anew."""
-    return np.require(array, np.float64, ["C", "W"])
+    array = np.ascontiguousarray(array, np.float64)
+    return array if array.flags.writeable else array.copy()
 
 
 def _failure(status: float, time: float, budget: int) -> SolverFailure:

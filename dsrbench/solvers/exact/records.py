@@ -10,13 +10,14 @@ import numpy as np
 
 from dsrbench.solvers.compiling import inlined
 from dsrbench.solvers.exact.algebra import WIDTH, complex_exp, copy, weighted_rows
-from dsrbench.solvers.vectors import Array, Vector, load, store
+from dsrbench.solvers.vectors import Array, Vector, load, store, where
 
-LABEL = np.dtype([("key", int), ("usable", bool), ("has_sums", bool)], align=True)
+LABEL = np.dtype([("key", int), ("speed", float), ("growth", float), ("usable", bool), ("has_sums", bool)], align=True)
 REPORTED = ("regions", "ill_conditioned_regions", "regions_with_duplicates", "segments", "switches", "series_steps")
 COUNTS = np.dtype([(name, int) for name in (*REPORTED, "cached")], align=True)
 ENTRY = np.dtype([("samples", int, 3), ("clock", float, 2), ("duration", float), ("step", float), ("order", int)], True)
 MOST_CANCELLATION = 1e5  # of amplitudes against the state; beyond it the closed form would lose its digits
+MOST_PRODUCTS = 32  # that lead from sample to sample, before their rounding errors are dropped by a new exponential
 
 
 class Model(NamedTuple):
@@ -49,25 +50,25 @@ class Region(NamedTuple):
     growth: Array  # (padded,): Re lambda
     frequency: Array  # (padded,): Im lambda
     speed: Array  # (padded,): abs(lambda)
+    one_step: Array  # (2, padded): the real and imaginary part of exp(lambda)
     equilibria: Array  # (1 + K, padded): z* for each of the drives
     modal_equilibria: Array  # (1 + K, padded): P^-1 z*
-    partners: Array  # (M,); a real mode is its own partner
     basis: Array  # (M, padded): P; the next three are its transpose, its inverse, and the transpose of that
     basis_t: Array
     inverse: Array
     inverse_t: Array
-    relu_basis: Array  # (M, padded): the share of each mode in each ReLU unit
-    relu_reach: Array  # (M, padded): a bound on that share, at any phase
+    relu_reach: Array  # (M, padded): a bound on the share of each mode in each ReLU unit, at any phase
     sums: Sums
     slot: int  # in the cache
     usable: bool  # whether its closed form can be trusted
+    top_speed: float
+    top_growth: float  # 0 if no mode grows
 
 
 class Cache(NamedTuple):  # the regions met so far
-    rows: Array  # (capacity, 6, padded)
+    rows: Array  # (capacity, 8, padded)
     by_drive: Array  # (capacity, 4, 1 + K, padded)
-    matrices: Array  # (capacity, 7, M, padded)
-    partners: Array  # (capacity, M)
+    matrices: Array  # (capacity, 6, M, padded)
     labels: Array  # (capacity,) of LABEL
 
 
@@ -92,7 +93,8 @@ class Series(NamedTuple):
 class Scratch(NamedTuple):
     row: Array  # (padded,)
     other_row: Array
-    squares: Array  # (3, M, padded)
+    waves: Array  # (2, padded): the real and imaginary part of exp(lambda t)
+    squares: Array  # (4, M, padded)
     units: Array  # (M,), whole numbers
 
 
@@ -148,7 +150,7 @@ class Clock(NamedTuple):  # a compensated sum: a plain one drifts over many swit
 
 
 class Tape(NamedTuple):  # the start of each segment; an empty tape records nothing
-    states: Array  # (capacity, 2, padded): z and mask
+    states: Array  # (capacity, 2, padded): Re c for the closed form and otherwise z; and the mask
     entries: Array  # (capacity,) of ENTRY
 
 
@@ -161,10 +163,46 @@ def modes_at(f: Function, column: int, time: float) -> tuple[Vector, Vector]:
 
 
 @inlined
-def set_partners(region: Region, values: Array, sign: float, out: Array) -> None:
-    """Give each mode `sign` times its partner's entry of `values`, and a real mode 0."""
-    for j, partner in enumerate(region.partners):
-        out[j] = sign * values[partner] * (partner != j)
+def is_one_step_on(times: Array, first: int, n: int) -> bool:
+    """Whether the waves at sample `n` of a segment may be taken from those at the sample before."""
+    return (n - first) % MOST_PRODUCTS > 0 and times[n] - times[n - 1] == 1.0
+
+
+@inlined
+def update_waves(region: Region, waves: Array, column: int, time: float, one_step_on: bool) -> tuple[Vector, Vector]:
+    """One vector of `exp(lambda time)`, which `waves` (2, padded) keeps. Regular samples need only a product."""
+    if one_step_on:
+        a, b = load(region.one_step, 0, column), load(region.one_step, 1, column)
+        cos, sin = load(waves, 0, column), load(waves, 1, column)
+        cos, sin = a * cos - b * sin, a * sin + b * cos
+    else:
+        cos, sin = complex_exp(load(region.growth, column) * time, load(region.frequency, column) * time)
+    store(cos, waves, 0, column)
+    store(sin, waves, 1, column)
+    return cos, sin
+
+
+@inlined
+def partner_of(frequency: Array, j: int) -> int:
+    """A real mode is its own partner."""
+    return j + (frequency[j] > 0.0) - (frequency[j] < 0.0)
+
+
+@inlined
+def of_partners(frequency: Array, values: Array, column: int) -> Vector:
+    """Each mode's partner's entry of `values`, and 0 for a real mode.
+
+    It reads one number beyond either end, so `values` must be an inner row of a larger array.
+    """
+    turning = load(frequency, column)
+    return where(turning > 0.0, load(values, column + 1), where(turning < 0.0, load(values, column - 1), 0.0))
+
+
+@inlined
+def set_imaginary(f: Function) -> None:
+    """Complete the amplitudes from their real parts."""
+    for column in range(0, len(f.constants.real), WIDTH):
+        store(-of_partners(f.region.frequency, f.constants.real, column), f.constants.imaginary, column)
 
 
 @inlined
@@ -199,7 +237,7 @@ def record(tape: Tape, solver: Solver, samples: tuple[int, int, int], clock: Clo
     """Count a segment and put it on the tape; False if that is full. `samples` is (trajectory, first, end)."""
     k = solver.counts.segments
     if k < len(tape.entries):
-        copy(solver.state.z, tape.states[k, 0])
+        copy(solver.state.z if segment.order else solver.constants.real, tape.states[k, 0])
         copy(solver.state.mask, tape.states[k, 1])
         entry = tape.entries[k]
         entry.samples[0], entry.samples[1], entry.samples[2] = samples

@@ -4,10 +4,10 @@ import math
 
 from dsrbench.solvers.compiling import inlined, kernel
 from dsrbench.solvers.exact import series
-from dsrbench.solvers.exact.algebra import WIDTH, combine, copy, dot, transpose
+from dsrbench.solvers.exact.algebra import WIDTH, before, combine, copy, transpose
 from dsrbench.solvers.exact.eigen import eigenvectors, invert
-from dsrbench.solvers.exact.records import Cache, Region, Solver, Sums, Trust
-from dsrbench.solvers.vectors import Array, any_lane, load
+from dsrbench.solvers.exact.records import Cache, Region, Solver, Sums, Trust, of_partners, partner_of, update_waves
+from dsrbench.solvers.vectors import Array, any_lane, full, load, maximum, sqrt, store, where
 
 WORST_CONDITION = 1e5  # of any one eigenvalue
 DUPLICATE_GAP = 1e-10  # what the paper calls ill-conditioned; only counted
@@ -53,10 +53,12 @@ def cross(solver: Solver, unit: int, time: float, switches: Array) -> None:
 
 @inlined
 def region_at(cache: Cache, slot: int) -> Region:
-    r, m, usable = cache.rows[slot], cache.matrices[slot], cache.labels[slot].usable
-    p, d = cache.partners[slot], cache.by_drive[slot]
-    sums = Sums(m[6], d[2], d[3], r[4], r[5])
-    return Region(r[0], r[1], r[2], r[3], d[0], d[1], p, m[0], m[1], m[2], m[3], m[4], m[5], sums, slot, usable)
+    r, d, m = cache.rows[slot], cache.by_drive[slot], cache.matrices[slot]
+    sums, label = Sums(m[5], d[2], d[3], r[4], r[5]), cache.labels[slot]
+    return Region(
+        r[0], r[1], r[2], r[3], r[6:], d[0], d[1], m[0], m[1], m[2], m[3], m[4], sums,
+        slot, label.usable, label.speed, label.growth,
+    )  # fmt: skip
 
 
 @inlined
@@ -94,45 +96,74 @@ def _decompose(solver: Solver, slot: int) -> bool:
     """All of Eq. 6 that does not depend on the start. False if it cannot be trusted."""
     model, scratch, size = solver.model, solver.scratch, len(solver.model.weights)
     region = region_at(solver.cache, slot)
-    growth, frequency, partners, first_relu = region.growth, region.frequency, region.partners, size - model.n_relu
     copy(solver.state.mask, region.mask)
     if not eigenvectors(model, region, scratch):
         return False
-    for j in range(size):
-        partners[j] = j + (frequency[j] > 0) - (frequency[j] < 0)
-        region.speed[j] = math.sqrt(growth[j] ** 2 + frequency[j] ** 2)
-    has_duplicates = False
-    for i in range(size):
-        for j in range(i):
-            has_duplicates |= (growth[i] - growth[j]) ** 2 + (frequency[i] - frequency[j]) ** 2 < DUPLICATE_GAP**2
-    solver.counts.regions_with_duplicates += has_duplicates
-    transpose(region.basis_t, region.basis)
-    invert(region.basis, region.inverse, scratch.squares[0])
+    solver.counts.regions_with_duplicates += _has_duplicates(region)
+    for column in range(0, size, WIDTH):
+        growth, frequency = load(region.growth, column), load(region.frequency, column)
+        store(sqrt(growth * growth + frequency * frequency), region.speed, column)
+        update_waves(region, region.one_step, column, 1.0, False)
+    invert(region, scratch)
     if not _well_conditioned(region, solver.trust, scratch.row):
         return False
-    transpose(region.inverse, region.inverse_t)
+    transpose(region.basis, region.basis_t)
+    label = solver.cache.labels[slot]
+    label.speed, label.growth = 0.0, 0.0
+    for j in range(size):
+        label.speed, label.growth = max(label.speed, region.speed[j]), max(label.growth, region.growth[j])
 
     for k in range(len(model.drives)):  # Eq. 13: z* = -P diag(lambda)^-1 P^-1 h
-        drive, modes = scratch.row, region.modal_equilibria[k]
-        combine(model.drives[k], region.inverse_t, drive)
-        for j in range(size):
-            modes[j] = (frequency[j] * drive[partners[j]] - growth[j] * drive[j]) / region.speed[j] ** 2
-        combine(modes, region.basis_t, region.equilibria[k])
-
-    for j in range(size):
-        for k in range(model.n_relu):
-            own, other = region.basis_t[j, first_relu + k], region.basis_t[partners[j], first_relu + k]
-            region.relu_basis[j, k] = own
-            # The two modes of a pair share one bound: half of it goes to each.
-            region.relu_reach[j, k] = abs(own) if partners[j] == j else 0.5 * math.sqrt(own**2 + other**2)
+        combine(model.drives[k], region.inverse_t, scratch.row)
+        divide_by_eigenvalues(region, scratch.row, -1.0, region.modal_equilibria[k])
+        combine(region.modal_equilibria[k], region.basis_t, region.equilibria[k])
+    _set_reach(region, model.n_relu)
     return True
 
 
 @inlined
+def divide_by_eigenvalues(region: Region, modes: Array, sign: float, out: Array) -> None:
+    """`out = -B^-1 modes`, where B is J in the eigenbasis, for the `sign` -1, or its transpose for +1."""
+    for column in range(0, len(modes), WIDTH):
+        turned = sign * load(region.frequency, column) * of_partners(region.frequency, modes, column)
+        speed = maximum(1e-100, load(region.speed, column))  # the padding stays 0
+        store(-(load(region.growth, column) * load(modes, column) + turned) / (speed * speed), out, column)
+
+
+@inlined
+def _set_reach(region: Region, n_relu: int) -> None:
+    first_relu = len(region.basis) - n_relu
+    for j in range(len(region.basis)):
+        partner = partner_of(region.frequency, j)
+        for column in range(0, n_relu, WIDTH):
+            own, other = (
+                load(region.basis_t, j, first_relu + column),
+                load(region.basis_t, partner, first_relu + column),
+            )
+            # The two modes of a pair share one bound: half of it goes to each.
+            reach = abs(own) if partner == j else 0.5 * sqrt(own * own + other * other)
+            store(where(before(n_relu, column), reach, 0.0), region.relu_reach, j, column)
+
+
+@inlined
+def _has_duplicates(region: Region) -> bool:
+    for i in range(len(region.basis)):
+        for column in range(0, i, WIDTH):
+            x, y = load(region.growth, column) - region.growth[i], load(region.frequency, column) - region.frequency[i]
+            if any_lane(before(i, column) & (x * x + y * y < DUPLICATE_GAP**2)):
+                return True
+    return False
+
+
+@inlined
 def _well_conditioned(region: Region, trust: Trust, conditions: Array) -> bool:
-    growth, frequency, speed = region.growth, region.frequency, region.speed
-    for i in range(len(region.inverse)):
-        conditions[i] = math.sqrt(dot(region.inverse[i], region.inverse[i]))
+    growth, frequency, speed, size = region.growth, region.frequency, region.speed, len(region.basis)
+    for column in range(0, size, WIDTH):
+        square = full(conditions, 0.0)
+        for i in range(size):
+            square += load(region.inverse_t, i, column) * load(region.inverse_t, i, column)
+        store(sqrt(square), conditions, column)
+    for i in range(size):
         if not (conditions[i] < WORST_CONDITION and 1e-100 < speed[i] < 1e60):
             return False
         if trust.slowest_rate == 0.0:
@@ -141,7 +172,8 @@ def _well_conditioned(region: Region, trust: Trust, conditions: Array) -> bool:
         if conditions[i] * trust.slowest_rate**2 > trust.amplification * speed[i] ** 2:
             return False
         least = conditions[i] * max(trust.slowest_rate, abs(growth[i])) / trust.amplification
-        for j in range(i):
-            if abs(growth[i] - growth[j]) + abs(frequency[i] - frequency[j]) < least * conditions[j]:
+        for column in range(0, i, WIDTH):
+            gap = abs(load(growth, column) - growth[i]) + abs(load(frequency, column) - frequency[i])
+            if any_lane(before(i, column) & (gap < least * load(conditions, column))):
                 return False
     return True
