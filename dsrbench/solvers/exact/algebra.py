@@ -6,15 +6,15 @@ import numpy as np
 
 from dsrbench.solvers import vectors
 from dsrbench.solvers.compiling import inlined, kernel
-from dsrbench.solvers.vectors import Array, Vector, floor, full, load, load_one, maximum, minimum, store, total, where
+from dsrbench.solvers.vectors import Array, Vector, floor, full, load, load_one, maximum, minimum, store, total
 
 WIDTH = 8
 LANE_NUMBERS = np.arange(float(WIDTH))
 EPSILON = 2.0**-52
-INVERSE_FACTORIALS = tuple(1 / math.factorial(k) for k in range(18))
+INVERSE_FACTORIALS = tuple(1 / math.factorial(k) for k in range(22))
 # Split so that the products with a whole number of up to 2**27 are exact.
 LN2_PARTS = (0.6931471803691238, 1.9082149292705877e-10)
-HALF_PI_PARTS = (1.5707963109016418, 1.5893254712295857e-08, 6.123233995736766e-17)
+PI_PARTS = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16)
 
 
 def padded(size: int) -> int:
@@ -141,20 +141,23 @@ def exp(x: Vector) -> Vector:
 
 
 @inlined
+def half_turns(n: Vector) -> Vector:
+    """`(-1) ** n` for whole numbers."""
+    return 1.0 - 2.0 * (n - 2.0 * floor(0.5 * n))
+
+
+@inlined
 def complex_exp(real: Vector, angle: Vector) -> tuple[Vector, Vector]:
     """The real and imaginary part of `exp(real + i angle)`."""
     size = exp(real)
     if not vectors.any_lane(abs(angle) > 0.0):  # as for the last modes, which are those of inactive units
         return size, angle
-    n = floor(angle * (2 / math.pi) + 0.5)
-    r = angle - n * HALF_PI_PARTS[0] - n * HALF_PI_PARTS[1] - n * HALF_PI_PARTS[2]
+    n = floor(angle * (1 / math.pi) + 0.5)
+    r = angle - n * PI_PARTS[0] - n * PI_PARTS[1] - n * PI_PARTS[2]
     square = -r * r
-    cos, sin = full(r, INVERSE_FACTORIALS[16]), full(r, INVERSE_FACTORIALS[17])
-    for k in range(14, -1, -2):
+    cos, sin = full(r, INVERSE_FACTORIALS[20]), full(r, INVERSE_FACTORIALS[21])
+    for k in range(18, -1, -2):
         cos = cos * square + INVERSE_FACTORIALS[k]
         sin = sin * square + INVERSE_FACTORIALS[k + 1]
-    sin *= r
-    quadrant = n - 4.0 * floor(0.25 * n)
-    odd = (quadrant == 1.0) | (quadrant == 3.0)
-    cos, sin = where(odd, -sin, cos), where(odd, cos, sin)
-    return size * where(quadrant >= 2.0, -cos, cos), size * where(quadrant >= 2.0, -sin, sin)
+    size *= half_turns(n)
+    return size * cos, size * r * sin

@@ -18,7 +18,7 @@ from dsrbench.solvers.exact.records import Batch, Clock, Constants, Function, Re
 from dsrbench.solvers.exact.regions import cross, find_region, set_state
 from dsrbench.solvers.integrator import DIVERGED, OK, STEP_LIMIT, TAPE_FULL
 from dsrbench.solvers.stops import next_stop
-from dsrbench.solvers.vectors import Array, full, load, sqrt, store, total
+from dsrbench.solvers.vectors import Array, full, load, maximum, minimum, store, total
 
 LARGEST_STATE = 1e100
 MOST_GROWTH = 200.0  # in e-folds per segment, which keeps all intermediate values finite
@@ -57,7 +57,7 @@ def _follow(solver: Solver, batch: Batch, tape: Tape, b: int) -> tuple[int, floa
             while end <= stop and (segment.duration >= horizon or time_until(clock, times[end]) <= segment.duration):
                 end += 1  # line 10
             for n in range(first, end):  # line 11
-                one_step_on = records.is_one_step_on(times, first, n)
+                one_step_on = records.is_one_step_on(times[first:], n - first)
                 evaluate(solver, f, segment, time_until(clock, times[n]), one_step_on, batch.out[b, n])
         if not records.record(tape, solver, (b, first, end), clock, segment):
             return TAPE_FULL, clock.time
@@ -89,9 +89,8 @@ def parameters(solver: Solver) -> tuple[Region, Constants]:
     # Eq. 7: h~ is z* up to rounding. Taken as z - P c, it makes f start at exactly this state.
     for column in range(0, len(z), WIDTH):
         store(load(z, column) - weighted_rows(region.basis_t, c.real, len(region.basis), column), c.offset, column)
-        x, y = load(c.real, column), load(c.imaginary, column)
-        scale = abs(x) + abs(y) + 1e-300  # the squares of tiny amplitudes would underflow
-        store(scale * sqrt((x / scale) * (x / scale) + (y / scale) * (y / scale)), c.size, column)
+        x, y = abs(load(c.real, column)), abs(load(c.imaginary, column))
+        store(maximum(x, y) + 0.415 * minimum(x, y), c.size, column)  # an octagon, since squares could underflow
     return region, c
 
 
@@ -131,18 +130,22 @@ def _cancels(solver: Solver, f: Function, horizon: float) -> bool:
 
 @inlined
 def evaluate(solver: Solver, f: Function, segment: Segment, time: float, one_step_on: bool, out: Array) -> None:
-    """Line 11: the first `len(out)` units of the state, `time` into the segment."""
-    state, modes = solver.scratch.row, solver.scratch.other_row
+    """Line 11: the first `len(out)` units of the state, `time` into the segment or `one_step_on` from the last."""
+    state, real, imaginary = solver.scratch.row, solver.scratch.pair[0], solver.scratch.pair[1]
     if segment.order:
         for column in range(0, len(out), WIDTH):
             terms = solver.series.terms[:, column:]
             store(polynomials.evaluate(terms, segment.order, time / segment.step), state, column)
     else:  # Eq. 7: f(t) = P Re(c exp(lambda t)) + h~
-        for column in range(0, len(modes), WIDTH):
-            cos, sin = records.update_waves(f.region, solver.scratch.waves, column, time, one_step_on)
-            store(load(f.constants.real, column) * cos - load(f.constants.imaginary, column) * sin, modes, column)
+        for column in range(0, len(real), WIDTH):
+            if one_step_on:
+                modes = records.one_step_on(f.region, column, (load(real, column), load(imaginary, column)))
+            else:
+                modes = records.modes_at(f, column, time)
+            store(modes[0], real, column)
+            store(modes[1], imaginary, column)
         for column in range(0, len(out), WIDTH):
-            moving = weighted_rows(f.region.basis_t, modes, len(f.region.basis), column)
+            moving = weighted_rows(f.region.basis_t, real, len(f.region.basis), column)
             store(load(f.constants.offset, column) + moving, state, column)
     for i in range(len(out)):
         out[i] = state[i]

@@ -6,7 +6,7 @@ This passes the samples between which no unit can switch, and leaves the others 
 
 from dsrbench.solvers.compiling import inlined, kernel
 from dsrbench.solvers.exact import records
-from dsrbench.solvers.exact.algebra import WIDTH, add_scaled, complex_exp, copy, largest, weighted_rows
+from dsrbench.solvers.exact.algebra import WIDTH, add_scaled, copy, largest, weighted_rows
 from dsrbench.solvers.exact.records import Batch, Clock, Function, Run, Solver, time_until
 from dsrbench.solvers.stops import next_stop
 from dsrbench.solvers.vectors import Array, any_lane, full, load, load_one, maximum, store, total
@@ -63,10 +63,10 @@ def evolve(f: Function, run: Run, first: int, clock: Clock, n: int, path: Array)
         if repeats:
             cos, sin = load(path, k - 1, COS, column), load(path, k - 1, SIN, column)
         else:
-            cos, sin = complex_exp(load(region.growth, column) * duration, load(region.frequency, column) * duration)
-        real, imaginary = load(c.real, column), load(c.imaginary, column)
-        store(real * cos - imaginary * sin, path, k, REAL, column)
-        store(real * sin + imaginary * cos, path, k, IMAGINARY, column)
+            cos, sin = records.wave_at(region, column, duration)
+        real, imaginary = records.turned((cos, sin), c.real, c.imaginary, column)
+        store(real, path, k, REAL, column)
+        store(imaginary, path, k, IMAGINARY, column)
         store(cos, path, k, COS, column)
         store(sin, path, k, SIN, column)
         store(load(c.offset, column), path, k, OFFSET, column)

@@ -6,6 +6,7 @@ of its time on calls. The eigenvectors are then found all at once, with one in e
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,59 +47,70 @@ def _to_hessenberg(matrix: Array, frame: Array, normal: Array) -> None:
             matrix[i, k] = 0.0
 
 
-@inlined
-def _reflect_three_rows(rows: Array, indices: tuple, normal: tuple, factor: float) -> None:
-    (a, b, c), (x, y, z) = indices, normal
-    for column in range(0, len(rows), WIDTH):
-        u, v, w = load(rows, a, column), load(rows, b, column), load(rows, c, column)
-        change = factor * (y * v + z * w + x * u)
-        store(u - x * change, rows, a, column)
-        store(w - z * change, rows, c, column)
-        store(v - y * change, rows, b, column)
+class Mirror(NamedTuple):  # the reflection `I - factor n n'` with the normal n = (x, y, z)
+    x: float
+    y: float
+    z: float  # 0 where it acts on two rows; the second then stands in for the third
+    factor: float
+    image: float  # where on the first axis it takes the vector that it was made for
 
 
 @fused
-def _reflect(matrix: Array, frame: Array, k: int, three: bool, vector: tuple, last: int) -> float:
-    """Apply the reflection of rows and columns k, k + 1 and perhaps k + 2 that takes `vector` to the first axis.
-
-    Rows beyond `last` are zero in those columns. Returns the length that it gives.
-    """
-    x, y, z = vector
+def _mirror(x: float, y: float, z: float) -> Mirror:
     square = x * x + y * y + z * z
-    if square < 1e-300:
-        return 0.0
     length = math.copysign(math.sqrt(square), x)
-    factor, x = 1.0 / (square + x * length), x + length
-    # With two rows z is 0, and the second stands in for the third. Unsigned indices need no check for wrapping.
-    a, b, c = np.uint64(k), np.uint64(k + 1), np.uint64(k + 1 + three)
-    _reflect_three_rows(matrix, (a, b, c), (x, y, z), factor)
-    for row in range(last, -1, -1):  # the next reflection waits for the last rows
-        i = np.uint64(row)
-        p, q, r = matrix[i, a], matrix[i, b], matrix[i, c]
-        change = factor * (x * p + y * q + z * r)
-        matrix[i, a], matrix[i, c], matrix[i, b] = p - x * change, r - z * change, q - y * change
-    _reflect_three_rows(frame, (a, b, c), (x, y, z), factor)
-    return -length
+    return Mirror(x + length, y, z, 1.0 / (square + x * length) if square > 1e-300 else 0.0, -length)
+
+
+@inlined
+def _mirror_rows(rows: Array, m: Mirror, k: int, third: int) -> None:
+    for column in range(0, len(rows), WIDTH):
+        u, v, w = load(rows, k, column), load(rows, k + 1, column), load(rows, third, column)
+        change = m.factor * (m.y * v + m.z * w + m.x * u)
+        store(u - m.x * change, rows, k, column)
+        store(w - m.z * change, rows, third, column)
+        store(v - m.y * change, rows, k + 1, column)
+
+
+@fused
+def _mirror_columns(rows: Array, m: Mirror, k: int, third: int) -> None:
+    a, b, c = np.uint64(k), np.uint64(k + 1), np.uint64(third)  # unsigned indices need no check for wrapping
+    for i in range(np.uint64(len(rows))):
+        p, q, r = rows[i, a], rows[i, b], rows[i, c]
+        change = m.factor * (m.x * p + m.y * q + m.z * r)
+        rows[i, a], rows[i, c], rows[i, b] = p - m.x * change, r - m.z * change, q - m.y * change
+
+
+@inlined
+def _first_mirror(matrix: Array, low: int, high: int, exceptional: bool) -> Mirror:
+    """That of the first column of `(matrix - a) (matrix - d) - coupling`, whose roots are the two shifts."""
+    a, d = matrix[high - 1, high - 1], matrix[high, high]
+    coupling = matrix[high - 1, high] * matrix[high, high - 1]
+    half = 0.5 * (a - d)
+    if exceptional:  # breaks the symmetry on which the usual shifts can stall
+        size = abs(matrix[high, high - 1]) + abs(matrix[high - 1, high - 2])
+        a, d, coupling = d + 0.75 * size, d + 0.75 * size, -0.4375 * size * size
+    elif half * half + coupling > 0.0:  # of two real shifts, the nearer one twice converges sooner
+        a = d = d + half - math.copysign(math.sqrt(half * half + coupling), half)
+        coupling = 0.0
+    corner, below = matrix[low, low], matrix[low + 1, low]
+    x = (corner - a) * (corner - d) - coupling + matrix[low, low + 1] * below
+    return _mirror(x, below * ((corner - a) + (matrix[low + 1, low + 1] - d)), below * matrix[low + 2, low + 1])
 
 
 @kernel
 def _sweep(matrix: Array, frame: Array, low: int, high: int, exceptional: bool) -> None:
-    """One implicit double-shift step on the rows `low` to `high`."""
-    a, d = matrix[high - 1, high - 1], matrix[high, high]
-    coupling = matrix[high - 1, high] * matrix[high, high - 1]
-    if exceptional:  # breaks the symmetry on which the usual shifts can stall
-        size = abs(matrix[high, high - 1]) + abs(matrix[high - 1, high - 2])
-        a, d, coupling = d + 0.75 * size, d + 0.75 * size, -0.4375 * size * size
-    corner, below = matrix[low, low], matrix[low + 1, low]
-    x = (corner - a) * (corner - d) - coupling + matrix[low, low + 1] * below
-    y, z = below * ((corner - a) + (matrix[low + 1, low + 1] - d)), below * matrix[low + 2, low + 1]
+    """One implicit double-shift step on the rows `low` to `high`, which chases a bulge down the diagonal."""
+    mirror = _first_mirror(matrix, low, high, exceptional)
     for k in range(low, high):
-        three = k + 2 <= high
-        if k > low:  # chase the bulge
-            x, y, z = matrix[k, k - 1], matrix[k + 1, k - 1], matrix[k + 1 + three, k - 1] * three
-        length = _reflect(matrix, frame, k, three, (x, y, z), min(k + 3, high))
+        third = min(k + 2, high)
         if k > low:
-            matrix[k, k - 1], matrix[k + 1, k - 1], matrix[k + 1 + three, k - 1] = length, 0.0, 0.0
+            mirror = _mirror(matrix[k, k - 1], matrix[k + 1, k - 1], matrix[third, k - 1] if k + 1 < high else 0.0)
+        _mirror_rows(matrix, mirror, k, third)
+        _mirror_columns(matrix[: min(k + 3, high) + 1], mirror, k, third)
+        _mirror_rows(frame, mirror, k, third)
+        if k > low:
+            matrix[k, k - 1], matrix[k + 1, k - 1], matrix[third, k - 1] = mirror.image, 0.0, 0.0
 
 
 @kernel
@@ -107,8 +119,10 @@ def _split_if_real(matrix: Array, frame: Array, k: int) -> None:
     half = 0.5 * (matrix[k, k] - matrix[k + 1, k + 1])
     discriminant = half * half + matrix[k, k + 1] * matrix[k + 1, k]
     if discriminant >= 0.0:
-        eigenvector = (half + math.copysign(math.sqrt(discriminant), half), matrix[k + 1, k], 0.0)
-        _reflect(matrix, frame, k, False, eigenvector, k + 1)
+        mirror = _mirror(half + math.copysign(math.sqrt(discriminant), half), matrix[k + 1, k], 0.0)  # an eigenvector
+        _mirror_rows(matrix, mirror, k, k + 1)
+        _mirror_columns(matrix[: k + 2], mirror, k, k + 1)
+        _mirror_rows(frame, mirror, k, k + 1)
         matrix[k + 1, k] = 0.0
 
 
@@ -231,11 +245,11 @@ def eigenvectors(model: Model, region: Region, scratch: Scratch) -> bool:
     end = n_active
     while end > 0:
         first = min(end - 1, partner_of(region.frequency, end - 1))
-        _substitute(matrix, (first, end), (end, n_active), region, of_schur, scratch.waves)
+        _substitute(matrix, (first, end), (end, n_active), region, of_schur, scratch.pair)
         end = first
     multiply(frame, of_schur, vectors)
     for k in range(n_active, size):  # the active units drive the others
-        _substitute(matrix, (k, k + 1), (0, n_active), region, vectors, scratch.waves)
+        _substitute(matrix, (k, k + 1), (0, n_active), region, vectors, scratch.pair)
         vectors[k, k] = 1.0
     _normalise(vectors, units, region, scratch.row)
     return True

@@ -11,21 +11,10 @@ from dsrbench.solvers.compiling import entry, inlined, kernel
 from dsrbench.solvers.exact import driven, records, series
 from dsrbench.solvers.exact.algebra import LANE_NUMBERS, WIDTH, add_scaled, clear, combine, copy, multiply
 from dsrbench.solvers.exact.algorithm_1 import set_amplitudes
-from dsrbench.solvers.exact.records import (
-    Batch,
-    Clock,
-    Function,
-    Region,
-    Run,
-    Solver,
-    Sums,
-    Tape,
-    of_partners,
-    time_until,
-)
+from dsrbench.solvers.exact.records import Batch, Clock, Function, Region, Run, Solver, Sums, Tape, Wave, of_partners
 from dsrbench.solvers.exact.regions import divide_by_eigenvalues, find_region, look_up, region_at
 from dsrbench.solvers.integrator import Gradient
-from dsrbench.solvers.vectors import Array, Vector, full, load, load_one, store, where
+from dsrbench.solvers.vectors import Array, full, load, load_one, prefetch, store, where
 
 # Rows of `waves`: the adjoint's jumps in the eigenbasis times exp(lambda t), and those times t.
 COS, SIN, TIMED_COS, TIMED_SIN = range(4)
@@ -38,6 +27,8 @@ def replay(solver: Solver, batch: Batch, tape: Tape, cotangent: Array, gradient:
     for k in range(solver.counts.segments - 1, -1, -1):
         segment = tape.entries[k]
         (b, first, end), clock = segment.samples, Clock(segment.clock[0], segment.clock[1])
+        for column in range(0, 2 * len(adjoint), WIDTH):  # the CPU does not foresee rows that are read backwards
+            prefetch(tape.states, k - 2, 0, column)
         copy(tape.states[k, 0], solver.state.z)
         copy(tape.states[k, 1], solver.state.mask)
         records.hold_inputs(solver.model, batch, b, first - 1)
@@ -52,7 +43,7 @@ def replay(solver: Solver, batch: Batch, tape: Tape, cotangent: Array, gradient:
                 clear(d_terms[i])
             series.inject(d_terms, adjoint[:size], segment.duration / segment.step)
             for n in range(first, end):
-                series.inject(d_terms, cotangent[b, n], time_until(clock, batch.times[b, n]) / segment.step)
+                series.inject(d_terms, cotangent[b, n], records.time_until(clock, batch.times[b, n]) / segment.step)
             series.pull_back(solver, d_terms, segment.step, gradient)
             copy(d_terms[0], adjoint)
         else:
@@ -67,12 +58,9 @@ def replay(solver: Solver, batch: Batch, tape: Tape, cotangent: Array, gradient:
             else:
                 copy(tape.states[k, 0], f.constants.real)
                 records.set_imaginary(f)
-                for i in range(len(waves)):
-                    clear(waves[i])
-                _inject(solver, f, waves, adjoint[:size], segment.duration, False)
-                for n in range(first, end):
-                    one_step_on = records.is_one_step_on(batch.times[b], first, n)
-                    _inject(solver, f, waves, cotangent[b, n], time_until(clock, batch.times[b, n]), one_step_on)
+                samples = batch.times[b, first:end], cotangent[b, first:end]
+                _add_jumps(f.region.sums.jumps, u, adjoint, samples[1])
+                _inject_all(f, waves, adjoint[:size], segment.duration, samples, clock)
                 _pull_back(f, waves, start)
             _leave_eigenbasis(f, u, start, adjoint)
 
@@ -83,25 +71,48 @@ def replay(solver: Solver, batch: Batch, tape: Tape, cotangent: Array, gradient:
 
 
 @inlined
-def _inject(solver: Solver, f: Function, waves: Array, cotangent: Array, time: float, one_step_on: bool) -> None:
-    """Take in the `cotangent` of the state's first units, `time` into the segment."""
-    region, sums, u = f.region, f.region.sums, solver.model.u
-    for k in range(len(u)):
-        for i in range(len(cotangent)):
-            sums.jumps[k, i] += u[k] * cotangent[i]
+def _inject(f: Function, cotangent: Array, column: int, wave: Wave) -> Wave:
+    """Take in the `cotangent` of the state's first units, where `exp(lambda t)` is `wave`. Returns its own waves."""
+    modes = records.turned(wave, f.constants.real, f.constants.imaginary, column)[0]
+    adjoint, boundary = full(modes, 0.0), f.region.sums.boundary
+    for i in range(len(cotangent)):
+        weight = load_one(cotangent, i)
+        adjoint += weight * load(f.region.basis, i, column)
+        store(load(boundary, i, column) + weight * modes, boundary, i, column)
+    return adjoint * wave[0], adjoint * wave[1]
+
+
+@inlined
+def _inject_all(f: Function, waves: Array, adjoint: Array, duration: float, samples: tuple, clock: Clock) -> None:
+    """Set `waves` from the `adjoint` (M,) at the segment's end, and from the times and cotangents of its `samples`."""
+    times, cotangents = samples
     for column in range(0, waves.shape[1], WIDTH):
-        cos, sin = records.update_waves(region, solver.scratch.waves, column, time, one_step_on)
-        modes = load(f.constants.real, column) * cos - load(f.constants.imaginary, column) * sin
-        adjoint = full(waves, 0.0)
-        for i in range(len(cotangent)):
-            weight = load_one(cotangent, i)
-            adjoint += weight * load(region.basis, i, column)
-            store(load(sums.boundary, i, column) + weight * modes, sums.boundary, i, column)
-        cos, sin = adjoint * cos, adjoint * sin
-        store(load(waves, COS, column) + cos, waves, COS, column)
-        store(load(waves, SIN, column) + sin, waves, SIN, column)
-        store(load(waves, TIMED_COS, column) + time * cos, waves, TIMED_COS, column)
-        store(load(waves, TIMED_SIN, column) + time * sin, waves, TIMED_SIN, column)
+        wave = records.wave_at(f.region, column, duration)
+        cos, sin = _inject(f, adjoint, column, wave)
+        timed_cos, timed_sin = duration * cos, duration * sin
+        for n in range(len(times)):
+            time = records.time_until(clock, times[n])
+            if records.is_one_step_on(times, n):
+                wave = records.one_step_on(f.region, column, wave)
+            else:
+                wave = records.wave_at(f.region, column, time)
+            x, y = _inject(f, cotangents[n], column, wave)
+            cos, sin, timed_cos, timed_sin = cos + x, sin + y, timed_cos + time * x, timed_sin + time * y
+        store(cos, waves, COS, column)
+        store(sin, waves, SIN, column)
+        store(timed_cos, waves, TIMED_COS, column)
+        store(timed_sin, waves, TIMED_SIN, column)
+
+
+@inlined
+def _add_jumps(jumps: Array, u: Array, adjoint: Array, cotangents: Array) -> None:
+    for k in range(len(u)):
+        add_scaled(u[k], adjoint, jumps[k])
+        for i in range(cotangents.shape[1]):
+            summed = 0.0
+            for n in range(len(cotangents)):
+                summed += cotangents[n, i]
+            jumps[k, i] += u[k] * summed
 
 
 @inlined
@@ -116,18 +127,18 @@ def _pull_back(f: Function, waves: Array, start: Array) -> None:
 
 
 @inlined
-def _resonate(sums: Sums, column: int, timed_adjoint: tuple[Vector, Vector], real: Array, imaginary: Array) -> None:
+def _resonate(sums: Sums, column: int, timed_adjoint: Wave, real: Array, imaginary: Array) -> None:
     """A mode resonates with its own adjoint: that integral grows with time, and has no gap to divide by."""
-    (a, b), x, y = timed_adjoint, load(real, column), load(imaginary, column)
-    store(load(sums.resonant_real, column) + a * x - b * y, sums.resonant_real, column)
-    store(load(sums.resonant_imaginary, column) + a * y + b * x, sums.resonant_imaginary, column)
+    x, y = records.turned(timed_adjoint, real, imaginary, column)
+    store(load(sums.resonant_real, column) + x, sums.resonant_real, column)
+    store(load(sums.resonant_imaginary, column) + y, sums.resonant_imaginary, column)
 
 
 @kernel
 def _pull_back_driven(
     solver: Solver, f: Function, run: Run, samples: tuple[int, int], clock: Clock, cotangent: Array, work: Array
 ) -> None:
-    """`_inject` and `_pull_back` for a segment of driven.py, from the adjoint `work[0]` to `solver.scratch.row`."""
+    """`_inject_all` and `_pull_back` for a segment of driven.py, from the adjoint `work[0]` to `solver.scratch.row`."""
     (first, end), sums, path = samples, f.region.sums, solver.path
     modal, later, first_modes = solver.scratch.row, work[1], work[2]
     copy(f.constants.real, first_modes)

@@ -17,6 +17,7 @@ REPORTED = ("regions", "ill_conditioned_regions", "regions_with_duplicates", "se
 COUNTS = np.dtype([(name, int) for name in (*REPORTED, "cached")], align=True)
 ENTRY = np.dtype([("samples", int, 3), ("clock", float, 2), ("duration", float), ("step", float), ("order", int)], True)
 MOST_CANCELLATION = 1e5  # of amplitudes against the state; beyond it the closed form would lose its digits
+Wave = tuple[Vector, Vector]  # the real and imaginary part, for one vector of modes
 MOST_PRODUCTS = 32  # that lead from sample to sample, before their rounding errors are dropped by a new exponential
 
 
@@ -75,7 +76,7 @@ class Cache(NamedTuple):  # the regions met so far
 class Constants(NamedTuple):  # of Eqs. 6 and 7, each (padded,)
     real: Array  # Re c
     imaginary: Array  # Im c
-    size: Array  # abs(c)
+    size: Array  # abs(c), or up to 8% more
     offset: Array  # h~
 
 
@@ -93,7 +94,7 @@ class Series(NamedTuple):
 class Scratch(NamedTuple):
     row: Array  # (padded,)
     other_row: Array
-    waves: Array  # (2, padded): the real and imaginary part of exp(lambda t)
+    pair: Array  # (2, padded)
     squares: Array  # (4, M, padded)
     units: Array  # (M,), whole numbers
 
@@ -155,31 +156,31 @@ class Tape(NamedTuple):  # the start of each segment; an empty tape records noth
 
 
 @inlined
-def modes_at(f: Function, column: int, time: float) -> tuple[Vector, Vector]:
-    """The real and imaginary part of `c exp(lambda time)` for one vector of modes."""
-    cos, sin = complex_exp(load(f.region.growth, column) * time, load(f.region.frequency, column) * time)
-    real, imaginary = load(f.constants.real, column), load(f.constants.imaginary, column)
-    return real * cos - imaginary * sin, real * sin + imaginary * cos
+def wave_at(region: Region, column: int, time: float) -> Wave:
+    return complex_exp(load(region.growth, column) * time, load(region.frequency, column) * time)
 
 
 @inlined
-def is_one_step_on(times: Array, first: int, n: int) -> bool:
-    """Whether the waves at sample `n` of a segment may be taken from those at the sample before."""
-    return (n - first) % MOST_PRODUCTS > 0 and times[n] - times[n - 1] == 1.0
+def turned(wave: Wave, real: Array, imaginary: Array, column: int) -> Wave:
+    (cos, sin), x, y = wave, load(real, column), load(imaginary, column)
+    return x * cos - y * sin, x * sin + y * cos
 
 
 @inlined
-def update_waves(region: Region, waves: Array, column: int, time: float, one_step_on: bool) -> tuple[Vector, Vector]:
-    """One vector of `exp(lambda time)`, which `waves` (2, padded) keeps. Regular samples need only a product."""
-    if one_step_on:
-        a, b = load(region.one_step, 0, column), load(region.one_step, 1, column)
-        cos, sin = load(waves, 0, column), load(waves, 1, column)
-        cos, sin = a * cos - b * sin, a * sin + b * cos
-    else:
-        cos, sin = complex_exp(load(region.growth, column) * time, load(region.frequency, column) * time)
-    store(cos, waves, 0, column)
-    store(sin, waves, 1, column)
-    return cos, sin
+def modes_at(f: Function, column: int, time: float) -> Wave:
+    """`c exp(lambda time)`."""
+    return turned(wave_at(f.region, column, time), f.constants.real, f.constants.imaginary, column)
+
+
+@inlined
+def one_step_on(region: Region, column: int, wave: Wave) -> Wave:
+    return turned(wave, region.one_step[0], region.one_step[1], column)
+
+
+@inlined
+def is_one_step_on(times: Array, n: int) -> bool:
+    """Whether sample `n` of a segment may follow from the one before by a product, which spares an exponential."""
+    return n % MOST_PRODUCTS > 0 and times[n] - times[n - 1] == 1.0
 
 
 @inlined

@@ -6,7 +6,7 @@ from dsrbench.solvers.compiling import inlined, kernel
 from dsrbench.solvers.exact import series
 from dsrbench.solvers.exact.algebra import WIDTH, before, combine, copy, transpose
 from dsrbench.solvers.exact.eigen import eigenvectors, invert
-from dsrbench.solvers.exact.records import Cache, Region, Solver, Sums, Trust, of_partners, partner_of, update_waves
+from dsrbench.solvers.exact.records import Cache, Region, Solver, Sums, Trust, of_partners, partner_of, wave_at
 from dsrbench.solvers.vectors import Array, any_lane, full, load, maximum, sqrt, store, where
 
 WORST_CONDITION = 1e5  # of any one eigenvalue
@@ -103,7 +103,9 @@ def _decompose(solver: Solver, slot: int) -> bool:
     for column in range(0, size, WIDTH):
         growth, frequency = load(region.growth, column), load(region.frequency, column)
         store(sqrt(growth * growth + frequency * frequency), region.speed, column)
-        update_waves(region, region.one_step, column, 1.0, False)
+        cos, sin = wave_at(region, column, 1.0)
+        store(cos, region.one_step, 0, column)
+        store(sin, region.one_step, 1, column)
     invert(region, scratch)
     if not _well_conditioned(region, solver.trust, scratch.row):
         return False
@@ -132,14 +134,11 @@ def divide_by_eigenvalues(region: Region, modes: Array, sign: float, out: Array)
 
 @inlined
 def _set_reach(region: Region, n_relu: int) -> None:
-    first_relu = len(region.basis) - n_relu
-    for j in range(len(region.basis)):
+    shares = region.basis_t[:, len(region.basis) - n_relu :]
+    for j in range(len(shares)):
         partner = partner_of(region.frequency, j)
         for column in range(0, n_relu, WIDTH):
-            own, other = (
-                load(region.basis_t, j, first_relu + column),
-                load(region.basis_t, partner, first_relu + column),
-            )
+            own, other = load(shares, j, column), load(shares, partner, column)
             # The two modes of a pair share one bound: half of it goes to each.
             reach = abs(own) if partner == j else 0.5 * sqrt(own * own + other * other)
             store(where(before(n_relu, column), reach, 0.0), region.relu_reach, j, column)
