@@ -33,17 +33,38 @@ class Gru(nn.GRUCell):
         return super().forward(z, z)
 
 
+class Gated(nn.Module):
+    def __init__(self, function: Callable[[Tensor], Tensor]) -> None:
+        super().__init__()
+        self.gate, self.layer, self.function = nn.Linear(SIZE, SIZE), nn.Linear(SIZE, SIZE), function
+
+    def forward(self, z: Tensor) -> Tensor:
+        gate = self.gate(z).sigmoid()
+        return (1 - gate) * z + gate * self.function(self.layer(z))
+
+
 def layers(*widths: int) -> list[Any]:
     sizes = [SIZE, *widths, SIZE]
     return [part for pair in zip(sizes, sizes[1:], strict=False) for part in (nn.Linear(*pair), nn.Tanh())][:-1]
 
 
+# Each function of the lane machine, on arguments that keep the state finite, and the activations made of them.
+FUNCTIONS: dict[str, Callable[[Tensor], Tensor]] = {
+    **{name: getattr(torch, name) for name in ("tanh", "sigmoid", "sin", "cos", "atan", "erf")},
+    **{name: getattr(nn.functional, name) for name in ("elu", "gelu", "silu", "softplus", "mish")},
+    "exp": lambda x: (-x * x).exp(),
+    "log": lambda x: (1 + x * x).log(),
+    "log1p": lambda x: (x * x).log1p(),
+    "sqrt": lambda x: (1 + x * x).sqrt(),
+    "pow": lambda x: (1 + x * x) ** -0.3,
+}
 CELLS: dict[str, tuple[type, Callable[[], nn.Module]]] = {
     "tanh": (StepMethod, lambda: Residual(*layers(32))),
     "gru": (StepMethod, lambda: Gru(SIZE, SIZE)),
     "rk4": (VectorFieldMethod, lambda: nn.Sequential(*layers(32))),
     "wide": (StepMethod, lambda: Residual(*layers(512))),
     "wide_twice": (StepMethod, lambda: Residual(*layers(512, 512))),
+    **{f"gated_{name}": (StepMethod, partial(Gated, function)) for name, function in FUNCTIONS.items()},
 }
 
 
@@ -101,7 +122,7 @@ def measure(name: str, batch: Batch) -> None:
     )
     ways = {"compiled": lambda: ours.loss_and_gradient(batch), "eager": lambda: eager.loss_and_gradient(batch)}
     compiling = seconds(ways["compiled"])
-    if importlib.util.find_spec("jax"):
+    if importlib.util.find_spec("jax") and "gated" not in name:
         ways["JAX"] = in_jax(name, ours, batch)
     gradients = {way: run()[1] for way, run in ways.items()}
     error = max(np.linalg.norm(g - gradients["eager"]) for g in gradients.values()) / np.linalg.norm(gradients["eager"])

@@ -39,6 +39,13 @@ def _seeded(seed: int) -> Iterator[None]:
             torch.set_rng_state(users_state)
 
 
+def _is_training(module: "nn.Module") -> bool:
+    """Whether `module.train()` would do nothing. Asking is ten times as fast."""
+    is_torchs = getattr(module.train, "__module__", None) == "torch.nn.modules.module"
+    parts = module._modules.values()
+    return module.training and is_torchs and all(part is None or _is_training(part) for part in parts)
+
+
 class TorchMethod(TrainedMethod):
     """A torch module under the shared trainer. Write `build`, `loss` and `predict`.
 
@@ -85,8 +92,10 @@ class TorchMethod(TrainedMethod):
         super().fit(trials)
 
     def loss_and_gradient(self, batch: Batch) -> tuple[float, np.ndarray]:
-        with _seeded(batch.seed):
-            self.module.train()
+        with _ONE_AT_A_TIME:
+            if not _is_training(self.module):
+                with _seeded(batch.seed):
+                    self.module.train()
             loss, gradients = self._differentiate(batch)
             return loss, self._torch_weights.flat(gradients)
 
@@ -94,8 +103,9 @@ class TorchMethod(TrainedMethod):
         """The loss, and the gradient of each parameter that requires one."""
         import torch
 
-        loss = self.loss(*(torch.from_numpy(a) for a in (batch.values, batch.times, batch.inputs) if a is not None))
-        gradients = torch.autograd.grad(loss, self._torch_weights.trained(), materialize_grads=True)
+        with _seeded(batch.seed):
+            loss = self.loss(*(torch.from_numpy(a) for a in (batch.values, batch.times, batch.inputs) if a is not None))
+            gradients = torch.autograd.grad(loss, self._torch_weights.trained(), materialize_grads=True)
         return loss.item(), [gradient.detach().numpy() for gradient in gradients]
 
     def constrain(self) -> None:

@@ -11,6 +11,7 @@ from torch import nn
 from dsrbench import Series, StepMethod, Units, VectorFieldMethod
 from dsrbench.errors import InputError
 from dsrbench.solvers.tracing import adjoint, compiler
+from dsrbench.solvers.tracing.fingerprint import Fingerprint
 from dsrbench.training import trainer
 from dsrbench.training.windows import Windows
 
@@ -276,6 +277,34 @@ def test_training_follows_a_module_that_changes_on_the_way(change, place):
         return method.parameters
 
     np.testing.assert_allclose(trained("auto"), trained("never"), atol=1e-5)
+
+
+GLOBAL = 0.0
+STATES = {
+    "an attribute": lambda m: setattr(m, "calls", 1),
+    "an entry of a list": lambda m: m.queues[0].__setitem__(0, 2.0),
+    "an entry that moves on": lambda m: m.queues[1].insert(0, m.queues[0].pop()),
+    "an array": lambda m: m.array.fill(1),
+    "a buffer": lambda m: m.level.add_(1),
+    "an equal buffer": lambda m: setattr(m, "level", torch.zeros(())),
+    "a hook": lambda m: m.layer.register_forward_hook(print),
+    "a class": lambda m: setattr(type(m), "gain", 2.0),
+    "a closure": lambda m: setattr(m.twist.__closure__[0], "cell_contents", 2.0),
+    "a global": lambda m: globals().update(GLOBAL=GLOBAL + 1),
+    "a generator": lambda m: m.generator.random(),
+}
+
+
+@pytest.mark.parametrize("change", STATES)
+def test_a_fingerprint_shows_a_change_but_not_an_equal_value(change):
+    shift = 1.0
+    cell = type("Own", (Cell,), {"gain": 1.0})(lambda m, z: z + shift + GLOBAL)
+    cell.queues, cell.array, cell.generator = [[1.0], []], np.zeros(2), random.Random(0)
+    fingerprint = Fingerprint(cell)
+    cell.last, cell.queues = float("0"), [[1.0], []]
+    assert not fingerprint.has_changed()
+    STATES[change](cell)
+    assert fingerprint.has_changed() and fingerprint.has_changed()
 
 
 def test_state_that_hides_and_changes_unannounced_is_found_by_a_later_trial_step(monkeypatch):

@@ -8,6 +8,7 @@ import torch
 from torch import nn
 from torch.nn import functional as F
 
+from dsrbench.solvers.tracing.operations import NATIVE
 from dsrbench.solvers.tracing.scan import LaneScan, eager_scan
 
 SIZE = 6
@@ -48,6 +49,7 @@ OPERATIONS = {
     "powers": lambda m, z: z**2 - z**3 / 9 + (1 + z * z) ** -1.5 + 2 ** z.tanh() + (2 + z.sin()) ** m.v,
     "roots": lambda m, z: (z * z + 1).sqrt() + (z * z + 2).rsqrt() + 1 / (2 + z.cos()),
     "logarithms": lambda m, z: (z * z + 1).log() + z.abs().log1p() + z.tanh().expm1() + (-z * z).exp(),
+    "derived": lambda m, z: z.tanh().tan() + z.tanh().sinh() * z.sin().cosh() + (z * z + 1).log2() - z.exp().log10(),
     "sums": lambda m, z: z - z.mean(1, keepdim=True) + z.cumsum(1) / 3 + z[:, :2].prod(1)[:, None],
     "spread": lambda m, z: z / (1 + z.std(1, keepdim=True)) + z.var(-1, unbiased=False)[:, None],
     "norms": lambda m, z: F.normalize(z + m.v) + z.norm(1, dim=1, keepdim=True) / 6,
@@ -123,16 +125,35 @@ def test_the_gradient_at_a_kink_is_torchs(name):
     assert_matches_torch(Step([(name, 0, 0)]), state, torch.zeros(30, 1, SIZE))
 
 
-@pytest.mark.parametrize("name", ["exp", "expm1", "tanh", "sigmoid"])
-def test_the_vector_functions_are_exact_to_rounding(name):
+def on_the_lanes(function, *arguments):
     class Function(nn.Module):
-        def forward(self, state, x):
-            return state, getattr(torch, name)(x)
+        def forward(self, state, *given):
+            return state, function(*given)
 
-    x = torch.cat([torch.linspace(-80, 80, 4001), torch.logspace(-20, 0, 100), torch.tensor([torch.nan, -torch.inf])])
-    with torch.no_grad():
-        found = LaneScan(Function(), 1, [1], [False])(torch.zeros(1, 1), x[None, :, None]).ravel()
-    np.testing.assert_allclose(found, getattr(torch, name)(x.double()), rtol=4e-7, atol=1e-37)
+    scan = LaneScan(Function(), 1, [1] * len(arguments), [False] * len(arguments))
+    with torch.no_grad():  # each vector mixes small and large arguments
+        return scan(torch.zeros(16, 1), *(x.view(16, -1, 1) for x in arguments)).ravel()
+
+
+SPECIAL = torch.tensor([0, 1, -1, 2, -2, 3, -3, 0.5, -0.5, 1e30, -1e30, 1e-30, 1.5, torch.inf, -torch.inf, torch.nan])
+
+
+@pytest.mark.parametrize("name", NATIVE)
+def test_the_vector_functions_are_exact_to_rounding(name):
+    sizes = [torch.logspace(-44, 38.5, 8000), torch.linspace(0, 90, 16000), torch.arange(8000) * torch.pi / 2]
+    x = torch.cat([*sizes, -torch.cat(sizes), 1 + torch.linspace(-0.01, 0.01, 160), SPECIAL])
+    function = getattr(torch, name)
+    np.testing.assert_allclose(on_the_lanes(function, x), function(x.double()).float(), rtol=4e-7, atol=1e-37)
+
+
+def test_a_power_is_exact_but_for_the_last_places_of_its_exponent():
+    torch.manual_seed(0)
+    usual = torch.stack([(3 * torch.randn(3200)).exp(), 2 * torch.randn(3200)], dim=1)
+    a, b = torch.cat([usual, (3 * torch.randn(320, 2)).round(), torch.cartesian_prod(SPECIAL, SPECIAL)]).T.contiguous()
+    a = a + 0.0  # the lanes keep no sign of zero
+    expected = (a.double() ** b.double()).float()
+    allowed = 2e-7 * (1 + expected.abs().log().nan_to_num(0, 0, 0).abs())
+    assert np.isclose(on_the_lanes(torch.pow, a, b), expected, rtol=allowed.numpy(), atol=1e-37, equal_nan=True).all()
 
 
 def test_a_power_has_torchs_gradient_where_its_base_or_its_exponent_is_zero():

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from dsrbench.solvers.compiling import FEW_REGISTERS, entry, inlined, kernel
 from dsrbench.solvers.lanes import elementary, tiles
 from dsrbench.solvers.lanes.tiles import TILE, Tile
-from dsrbench.solvers.vectors import Array, full, load, prefetch, sqrt, store, where
+from dsrbench.solvers.vectors import Array, Vector, any_lane, load, prefetch, sqrt, store, where
 
 
 class Op(IntEnum):
@@ -30,7 +30,7 @@ class Op(IntEnum):
     SQRT = 10
     EXP = 11
     EXPM1 = 12
-    LOG = 13  # from here on, one lane at a time
+    LOG = 13
     LOG1P = 14
     SIN = 15
     COS = 16
@@ -79,39 +79,42 @@ def _product(factors: Array, results: Array, weights: Array, memory: Array) -> N
 
 
 @inlined
-def _of_one_lane(op: int, a: float, b: float) -> float:
-    if op == Op.LOG:
-        return math.log(a)
-    if op == Op.LOG1P:
-        return math.log1p(a)
+def _of_vectors(op: int, a: Vector, b: Vector) -> Vector:
+    if op == Op.DIVIDE:
+        return a / b
+    if op == Op.LESS:
+        return where(a < b, 1.0, 0.0)
+    if op == Op.EQUAL:
+        return where(a == b, 1.0, 0.0)
     if op == Op.SIN:
-        return math.sin(a)
+        return elementary.sin(a)
     if op == Op.COS:
-        return math.cos(a)
+        return elementary.cos(a)
+    if op == Op.SQRT:
+        return sqrt(a)
+    if op == Op.EXP:
+        return elementary.exp(a)
+    if op == Op.EXPM1:
+        return elementary.expm1(a)
+    if op == Op.LOG:
+        return elementary.log(a)
+    if op == Op.LOG1P:
+        return elementary.log1p(a)
     if op == Op.ATAN:
-        return math.atan(a)
-    return math.erf(a) if op == Op.ERF else math.pow(a, b)
+        return elementary.atan(a)
+    return elementary.erf(a) if op == Op.ERF else elementary.power(a, b)
 
 
 @kernel
 def _less_usual(op: int, operands: Array, memory: Array) -> None:
+    is_periodic = (op == Op.SIN) | (op == Op.COS)
     for k in range(len(operands)):
         result, a, b = operands[k, 0], load(memory, operands[k, 1]), load(memory, operands[k, 2])
-        if op == Op.DIVIDE:
-            store(a / b, memory, result)
-        elif op == Op.LESS:
-            store(where(a < b, full(a, 1.0), 0.0), memory, result)
-        elif op == Op.EQUAL:
-            store(where(a == b, full(a, 1.0), 0.0), memory, result)
-        elif op == Op.SQRT:
-            store(sqrt(a), memory, result)
-        elif op == Op.EXP:
-            store(elementary.exp(a), memory, result)
-        elif op == Op.EXPM1:
-            store(elementary.expm1(a), memory, result)
-        else:
-            for lane in range(memory.shape[1]):
-                memory[result, lane] = _of_one_lane(op, memory[operands[k, 1], lane], memory[operands[k, 2], lane])
+        store(_of_vectors(op, a, b), memory, result)
+        if is_periodic and any_lane(abs(a) > elementary.LARGEST_ANGLE):
+            for lane, angle in enumerate(memory[operands[k, 1]]):
+                if abs(angle) > elementary.LARGEST_ANGLE:
+                    memory[result, lane] = math.sin(angle) if op == Op.SIN else math.cos(angle)
 
 
 @inlined

@@ -11,7 +11,7 @@ from dsrbench.solvers.lanes import machine
 from dsrbench.solvers.lanes.machine import Op, Program
 from dsrbench.solvers.lanes.tiles import TILE
 from dsrbench.solvers.tracing.values import CONSTANT, Value, needed_for
-from dsrbench.solvers.vectors import aligned, lane_count
+from dsrbench.solvers.vectors import aligned_zeros, lane_count
 
 LANES = lane_count(np.float32)
 UNUSED_ROW = 0  # takes the results that nothing needs
@@ -19,7 +19,7 @@ UNUSED_ROW = 0  # takes the results that nothing needs
 
 class Assembled(NamedTuple):
     program: Program
-    literals: np.ndarray  # (rows,): what each row holds at first
+    memory: np.ndarray  # (rows, lanes), in which the literals stay from run to run
     weight_rows: np.ndarray  # (2, n): rows that hold a weight, and its position
     matrices: np.ndarray  # (n, TILE): the positions of the weights of all products
 
@@ -28,11 +28,8 @@ class Assembled(NamedTuple):
         backwards: bool = False,
     ) -> None:  # fmt: skip
         """`machine.scan` with the flat `weights`."""
-        first = self.literals.copy()
-        first[self.weight_rows[0]] = weights[self.weight_rows[1]]
-        memory = aligned(np.empty, (len(first), LANES), np.float32)
-        memory[...] = first[:, None]
-        machine.scan(self.program, weights.take(self.matrices), memory, state, source, target, n_steps, backwards)
+        self.memory[self.weight_rows[0]] = weights[self.weight_rows[1], None]
+        machine.scan(self.program, weights.take(self.matrices), self.memory, state, source, target, n_steps, backwards)
 
 
 def _in_groups(values: list[Value]) -> list[list[Value]]:
@@ -122,7 +119,7 @@ def assemble(before: list[Value], after: list[Value], read: list[Value], written
     carried = list(zip(memory.find(before), memory.find(after), strict=True))
     ends = table([(row, memory.rows[value]) for value, row in sources.items()], 2), table(memory.find(written))
     program = Program(table(instructions, 5), table(operands, 4), table(carried, 2), *ends)
-    literals = np.zeros(memory.size, np.float32)
+    literals = aligned_zeros((memory.size, LANES), np.float32)
     with np.errstate(over="ignore"):
         for value in (value for value in constants if value.kind == "literal"):
             literals[memory.rows[value]] = value.detail

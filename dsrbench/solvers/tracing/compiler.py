@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from dsrbench.errors import InputError
 from dsrbench.solvers.tracing.assembly import LANES
-from dsrbench.solvers.tracing.fingerprint import fingerprint
+from dsrbench.solvers.tracing.fingerprint import Fingerprint
 from dsrbench.solvers.tracing.graph import STATEFUL
 from dsrbench.solvers.tracing.scan import TRACED_BATCH, LaneScan, eager_scan
 from dsrbench.solvers.tracing.values import NotCompilable
@@ -43,11 +43,11 @@ class _Program:
     def __post_init__(self) -> None:
         self.scan, self.n_uses = LaneScan(self.step, self.size, self.widths, self.learns), 0
         self._probe()
-        self._traced_with = fingerprint(self.step)
+        self._fingerprint = Fingerprint(self.step)
 
     def check(self, is_wary: bool) -> None:
         self.n_uses += 1
-        if fingerprint(self.step) != self._traced_with:
+        if self._fingerprint.has_changed():
             raise NotCompilable(STATEFUL)
         if is_wary or self.n_uses % BATCHES_PER_PROBE == 0:
             self._probe()

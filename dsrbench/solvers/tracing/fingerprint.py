@@ -1,13 +1,12 @@
-"""A summary of all Python state that a module can be seen to reach. A program would not follow changes to it.
+"""A summary of all Python state that a module can be seen to reach. A program would not follow changes to it."""
 
-It is taken for every batch, so what follows from a type or from code alone is cached.
-"""
-
+import gc
 import pickle
 import random
-from collections import OrderedDict, deque
+from collections import deque
 from collections.abc import Callable, Iterable
 from functools import lru_cache
+from operator import attrgetter, is_not
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -15,32 +14,63 @@ import numpy as np
 from torch import Tensor, nn
 from torch.nn import Parameter
 
-LIBRARIES = ("torch", "numpy", "builtins")
+LIBRARIES = ("torch.", "numpy.", "builtins.", "dsrbench.training.")
 PLAIN = {bool, int, float, complex, str, bytes, type(None)}
-CONTAINERS = {dict, OrderedDict, set}  # a module has a dozen empty ones
+SEQUENCES = (list, tuple, set, deque)
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 SCALARS = (*PLAIN, np.generic, *GENERATORS)
 Reader = Callable[[Any], Iterable[Any]]  # gives the parts of an object
 
 
-def fingerprint(module: nn.Module) -> tuple[list[Any], list[bytes]]:
-    """Its attributes, closures and globals, without the numbers in its parameters; and its random generators."""
-    marks, generators, seen = list[Any]([module]), [], dict[int, tuple[int, Any]]()
-    for place, item in enumerate(marks):  # each object adds its parts at the end, and leaves a mark in its place
-        if (kind := type(item)) in PLAIN:
-            continue
-        if kind is Parameter:  # the commonest by far
-            marks[place] = id(item), item.requires_grad
-        elif (key := id(item)) in seen:
-            marks[place] = [seen[key][0]]
-        elif read := _reader(kind):  # type: ignore[arg-type]
-            seen[key] = place, item  # held, so that no other gets its id
-            marks += read(item)
-            marks[place] = len(marks)
-        else:
-            generators.append(pickle.dumps(item))
-            marks[place] = None
-    return marks, generators
+class Fingerprint:
+    """Of a module's attributes, closures and globals, without the numbers in its parameters."""
+
+    def __init__(self, module: nn.Module) -> None:
+        self._module = module
+        self._first = self._last = self._search()
+
+    def _search(self) -> list[Any]:
+        marks, seen = list[Any]([self._module]), dict[int, tuple[int, Any]]()
+        for place, item in enumerate(marks):  # each object adds its parts at the end, and leaves a mark in its place
+            if type(item) in PLAIN:
+                continue
+            if id(item) in seen:
+                marks[place] = [seen[id(item)][0]]
+            else:
+                seen[id(item)] = place, item  # held, so that no other gets its id
+                marks += _reader(type(item))(item)
+                marks[place] = len(marks), isinstance(item, Tensor) and id(item)
+        items = [item for _, item in seen.values()]
+        self.generators = [item for item in items if isinstance(item, GENERATORS)]
+        self._parameters = [item for item in items if isinstance(item, Parameter)]
+        self._others = [item for item in items if not _holders(item) and not isinstance(item, Parameter)]
+        self._holders = [holder for item in items for holder in _holders(item)]
+        self._references, self._contents = self._glance()
+        return marks
+
+    def _glance(self) -> tuple[list[Any], list[Any]]:
+        """What the objects that were found last time refer to now, and the contents of those that hold numbers."""
+        references = [*gc.get_referents(*self._holders), *map(attrgetter("requires_grad"), self._parameters)]
+        return references, [_reader(type(item))(item) for item in self._others]
+
+    def has_changed(self) -> bool:
+        """It is asked for every batch, so the module is searched again only if a glance shows a difference."""
+        (references, contents), before = self._glance(), self._references
+        if len(references) != len(before) or any(map(is_not, references, before)) or contents != self._contents:
+            self._last = self._search()
+        return self._last is not self._first and self._last != self._first
+
+
+def _holders(item: Any) -> list[Any]:
+    """The objects that refer directly to the parts of `item`, if those are objects. The last marks their end."""
+    end = (None,)
+    if isinstance(item, ModuleType) or (isinstance(item, (FunctionType, type)) and _is_library(item.__module__)):
+        return [end]
+    if isinstance(item, FunctionType):
+        return [item, item.__globals__, *(item.__closure__ or ()), end]
+    if isinstance(item, type):
+        return [*gc.get_referents(vars(item)), end]  # the dictionary behind the read-only view
+    return [item, end] if isinstance(item, (dict, *SEQUENCES, nn.Module, MethodType)) else []
 
 
 def _of_object(item: Any) -> list[Any]:
@@ -48,10 +78,6 @@ def _of_object(item: Any) -> list[Any]:
     if hasattr(item, "__dict__"):
         return [part for part in vars(item).values() if isinstance(part, SCALARS)]
     return [repr(item)]
-
-
-def _of_module(module: nn.Module) -> list[Any]:
-    return [type(module), *[part for part in vars(module).values() if type(part) not in CONTAINERS or part]]
 
 
 def _of_class(cls: type) -> list[Any]:
@@ -67,14 +93,14 @@ def _of_function(function: FunctionType) -> list[Any]:
     return [*cells, function.__defaults__, *map(function.__globals__.get, _names(function.__code__))]
 
 
-READERS: dict[Any, Reader | None] = {  # the first that fits
-    Parameter: lambda parameter: [id(parameter), parameter.requires_grad],
-    Tensor: lambda tensor: [id(tensor), tensor._version],
+READERS: dict[Any, Reader] = {  # the first that fits
+    Parameter: lambda parameter: [parameter.requires_grad],
+    Tensor: lambda tensor: [tensor._version],
     (np.ndarray, np.generic): lambda array: [array.tobytes()],
-    GENERATORS: None,
+    GENERATORS: lambda generator: [pickle.dumps(generator)],
     dict: lambda mapping: mapping.values(),
-    (list, tuple, set, deque): list,
-    nn.Module: _of_module,
+    SEQUENCES: list,
+    nn.Module: lambda module: [type(module), vars(module)],
     MethodType: lambda method: [method.__func__, method.__self__],
     FunctionType: _of_function,
     type: _of_class,
@@ -84,13 +110,13 @@ READERS: dict[Any, Reader | None] = {  # the first that fits
 
 
 @lru_cache(1024)
-def _reader(kind: type) -> Reader | None:
+def _reader(kind: Any) -> Reader:
     return next(reader for kinds, reader in READERS.items() if issubclass(kind, kinds))
 
 
 @lru_cache(1024)
 def _is_library(module: str | None) -> bool:
-    return (module or "").partition(".")[0] in LIBRARIES
+    return f"{module}.".startswith(LIBRARIES)
 
 
 @lru_cache(1024)

@@ -15,7 +15,7 @@ from torch.fx.experimental.proxy_tensor import make_fx
 from torch.overrides import TorchFunctionMode
 
 from dsrbench.errors import cause
-from dsrbench.solvers.tracing.fingerprint import fingerprint
+from dsrbench.solvers.tracing.fingerprint import Fingerprint
 from dsrbench.solvers.tracing.values import NotCompilable
 
 RANDOM, STATEFUL = "it draws random numbers", "it has state that changes between calls"
@@ -40,8 +40,9 @@ class _Watch(TorchFunctionMode):
         return func(*args, **(kwargs or {}))
 
 
-def _global_generators() -> bytes:
-    return pickle.dumps((random.getstate(), np.random.get_state(), torch.get_rng_state().numpy()))  # noqa: NPY002
+def _draws(own: list[Any]) -> bytes:
+    """The states of the global generators, and of a module's `own`."""
+    return pickle.dumps((random.getstate(), np.random.get_state(), torch.get_rng_state().numpy(), own))  # noqa: NPY002
 
 
 def _has_own_backward(results: tuple[Tensor, ...]) -> bool:
@@ -56,17 +57,17 @@ def _has_own_backward(results: tuple[Tensor, ...]) -> bool:
 def _rehearse(module: nn.Module, examples: list[Tensor]) -> None:
     """Call a copy, so that a module with state of its own is left as it was."""
     twin = copy.deepcopy(module)
-    (state, generators), shared = fingerprint(twin), _global_generators()
+    fingerprint = Fingerprint(twin)
+    draws = _draws(fingerprint.generators)
     versions = [parameter._version for parameter in twin.parameters()]
     arguments = [example.clone().requires_grad_(place == 0).clone() for place, example in enumerate(examples)]
     with _Watch():
         results = twin(*arguments)
     if _has_own_backward(results):
         raise NotCompilable(OWN_GRADIENT)
-    state_after, generators_after = fingerprint(twin)
-    if (generators, shared) != (generators_after, _global_generators()):
+    if draws != _draws(fingerprint.generators):
         raise NotCompilable(RANDOM)
-    if state != state_after or versions != [parameter._version for parameter in twin.parameters()]:
+    if fingerprint.has_changed() or versions != [parameter._version for parameter in twin.parameters()]:
         raise NotCompilable(STATEFUL)
 
 
