@@ -4,6 +4,7 @@ Numba optimises each function and makes machine code of it, together with all th
 compiled again at every level of the call tree, although only the code of the outermost is ever run.
 """
 
+import gc
 from typing import Any
 
 from llvmlite import binding
@@ -45,7 +46,13 @@ class Pipeline(Compiler):
         kind = _Part if self.state.flags.no_cpython_wrapper else _Whole
         self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        collects = gc.isenabled()
+        gc.disable()  # numba keeps nearly all that it makes, so looking for garbage is a tenth of the time wasted
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collects:
+                gc.enable()
 
 
 class Inner(CPUDispatcher):
