@@ -14,7 +14,7 @@ from dsrbench.solvers.vectors import Vector, floor, intrinsic, maximum, minimum,
 LN2_HIGH = 0.693359375
 LN2_LOW = math.log(2) - LN2_HIGH
 PI_HIGH = (3.140625, 2029 * 2.0**-21, 1297 * 2.0**-33)
-PI_LOW = math.pi - sum(PI_HIGH)
+PI_LOW = math.pi - sum(PI_HIGH) + math.sin(math.pi)  # the sine is what a double lacks of pi
 LARGEST_ANGLE = 1e4  # beyond it those products round, so `sin` and `cos` must not be used
 LEAST_NORMAL = 2.0**-126
 
