@@ -6,7 +6,7 @@ import random
 from collections import deque
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from operator import attrgetter, is_not
+from operator import attrgetter
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -38,25 +38,24 @@ class Fingerprint:
                 marks[place] = [seen[id(item)][0]]
             else:
                 seen[id(item)] = place, item  # held, so that no other gets its id
-                marks += _reader(type(item))(item)
+                marks += _parts(item)
                 marks[place] = len(marks), isinstance(item, Tensor) and id(item)
-        items = [item for _, item in seen.values()]
+        self._items = items = [item for _, item in seen.values()]
         self.generators = [item for item in items if isinstance(item, GENERATORS)]
         self._parameters = [item for item in items if isinstance(item, Parameter)]
         self._others = [item for item in items if not _holders(item) and not isinstance(item, Parameter)]
         self._holders = [holder for item in items for holder in _holders(item)]
-        self._references, self._contents = self._glance()
+        self._glanced = self._glance()
         return marks
 
-    def _glance(self) -> tuple[list[Any], list[Any]]:
-        """What the objects that were found last time refer to now, and the contents of those that hold numbers."""
-        references = [*gc.get_referents(*self._holders), *map(attrgetter("requires_grad"), self._parameters)]
-        return references, [_reader(type(item))(item) for item in self._others]
+    def _glance(self) -> tuple[list[Any], ...]:
+        """Of what was found last time. Addresses stand for objects, so that no unrelated global is kept alive."""
+        addresses, contents = map(id, gc.get_referents(*self._holders)), map(_parts, self._others)
+        return list(addresses), list(contents), list(map(attrgetter("requires_grad"), self._parameters))
 
     def has_changed(self) -> bool:
         """It is asked for every batch, so the module is searched again only if a glance shows a difference."""
-        (references, contents), before = self._glance(), self._references
-        if len(references) != len(before) or any(map(is_not, references, before)) or contents != self._contents:
+        if self._glance() != self._glanced:
             self._last = self._search()
         return self._last is not self._first and self._last != self._first
 
@@ -107,6 +106,11 @@ READERS: dict[Any, Reader] = {  # the first that fits
     ModuleType: lambda _: [],
     object: _of_object,
 }
+
+
+def _parts(item: Any) -> Iterable[Any]:
+    kind: Any = type(item)
+    return _reader(kind)(item)
 
 
 @lru_cache(1024)
