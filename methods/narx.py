@@ -237,8 +237,8 @@ class Narx(Method):
         vars(self).update({name: state.get(name, False) for name in ARRAYS})
         self.models = []
         while f"lags_{(k := len(self.models))}" in state:
-            lags, taps, centres, width, degree, has_tails = (state.get(f"{name}_{k}", 0) for name in FEATURES)
-            features = Features(lags, taps, centres, float(width), int(degree), bool(has_tails))
+            lags, taps, centres, width, degree = (state[f"{name}_{k}"] for name in FEATURES[:-1])
+            features = Features(lags, taps, centres, float(width), int(degree), bool(state.get(f"has_tails_{k}")))
             self.models.append(Autoregression(features, state[f"of_bumps_{k}"], state[f"of_monomials_{k}"]))
         self.context = max(model.features.reach for model in self.models)
 

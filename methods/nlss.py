@@ -63,7 +63,7 @@ class Nlss(Method):
             best = min(fits, key=lambda fit: fit.mean_square)
             best.improve(MOST_STEPS)
             self.network, paths = best.runs(best.weights)
-            self._fit_filter(paths, best.misses.reshape(-1, self.n_channels), trials[0])
+            self._fit_filter(paths, best.misses.reshape(-1, self.n_channels), Samples(trials[:1]))
         self.statistics["chosen"] = f"order {len(self.network.A)}"
 
     def _linear(self, samples: Samples, window: int) -> StateSpace:
@@ -73,7 +73,7 @@ class Nlss(Method):
         subspace = Subspace(samples, rows, taps, window, self.n_channels, RIDGE)
         return subspace.model(min(self.settings["order"], subspace.highest_order), RADIUS)
 
-    def _fit_filter(self, paths: list[np.ndarray], misses: np.ndarray, trial: Series) -> None:
+    def _fit_filter(self, paths: list[np.ndarray], misses: np.ndarray, trial: Samples) -> None:
         """The process noise is shaped like the states' changes, and as strong as is best one step ahead."""
         network, size = self.network, len(self.network.A)
         states = np.concatenate(paths)[:, :size]

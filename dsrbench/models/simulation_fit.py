@@ -5,6 +5,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from dsrbench.data.dataset import Series
 from dsrbench.data.held_out import EXACT
+from dsrbench.models.regression import Samples
 from dsrbench.models.state_space import StateSpace
 from dsrbench.solvers.sensitivities import Network
 
@@ -24,6 +25,7 @@ class SimulationFit:
         W2 = np.c_[random.normal(size=(n_hidden, n_free)) / np.sqrt(n_free), random.uniform(-1, 1, n_hidden)]
         W1, firsts = np.zeros((size, n_hidden)), np.zeros((len(trials), size))
         self.trials, self._parts = trials, (A, W1, W2, C, firsts)
+        self._inputs = [Samples([trial]).inputs for trial in trials]
         self.targets = np.concatenate([trial.values for trial in trials])
         self.weights, self._centre = (np.concatenate([A, W1, W, C, firsts], axis=None) for W in (W2, 0 * W2))
         # The weights of the step are as small as the system is slow.
@@ -41,7 +43,7 @@ class SimulationFit:
         pieces = np.split(weights, np.cumsum([part.size for part in self._parts])[:-1])
         *matrices, firsts = (piece.reshape(part.shape) for piece, part in zip(pieces, self._parts, strict=True))
         network, limits = Network(*matrices), np.full(firsts.shape[1], LARGEST_STATE)
-        return network, [network.run(z, trial.inputs, limits) for z, trial in zip(firsts, self.trials, strict=True)]
+        return network, [network.run(z, inputs, limits) for z, inputs in zip(firsts, self._inputs, strict=True)]
 
     def _misses(self, weights: np.ndarray) -> np.ndarray:
         network, paths = self.runs(weights)
