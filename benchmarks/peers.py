@@ -53,7 +53,7 @@ def jax_scan(weights: Weights, n_relu: int, interval: int, euler: bool) -> Step:
     return _jitted(loss, weights)
 
 
-def diffrax_tsit5(weights: Weights, n_relu: int, interval: int, shared_steps: bool) -> Step:
+def diffrax_tsit5(weights: Weights, n_relu: int, interval: int, shared_steps: bool, most_steps: int) -> Step:
     """`shared_steps` solves the batch as one system, whose error norm averages over the sequences."""
     term = diffrax.ODETerm(lambda _time, z, weights: _field(weights, n_relu)(z))
 
@@ -63,8 +63,8 @@ def diffrax_tsit5(weights: Weights, n_relu: int, interval: int, shared_steps: bo
                 term, diffrax.Tsit5(), 0.0, float(length), 1.0, start, weights,
                 saveat=diffrax.SaveAt(ts=jnp.arange(1.0, length + 1)),
                 stepsize_controller=diffrax.PIDController(RTOL, ATOL),
-                adjoint=diffrax.RecursiveCheckpointAdjoint(MOST_STEPS),  # enough to recompute nothing
-                max_steps=MOST_STEPS,
+                adjoint=diffrax.RecursiveCheckpointAdjoint(most_steps),  # enough to recompute nothing
+                max_steps=most_steps,
             ).ys  # fmt: skip
 
         return one(z) if shared_steps else jax.vmap(one, out_axes=1)(z)

@@ -20,18 +20,31 @@ import numpy as np
 from timing import quartiles
 
 from dsrbench.bench.stopwatch import BATCHES_PER_EPOCH, make_method, seconds_per_epoch, trainer_at
+from dsrbench.data.dataset import Dataset
+from dsrbench.fitting.defaults import MORE_RELU, N_RELU, derived_settings
 from dsrbench.library.data import load_system
+from dsrbench.models.declaration import Settings
 from dsrbench.models.method import TrainedMethod
 from dsrbench.provenance import cpu_name
 from dsrbench.training.trainer import Trainer
 
-LORENZ = load_system("lorenz63", {})
-INTERVAL = LORENZ.training["forcing_interval"]
-TRAINING = {"epochs": 300, "lr": 1e-2, "lr_end": 1e-4}
+PAPER, OWN_DATA = load_system("lorenz63", {}), load_system("lorenz63", {"n_steps": 30_000})
+DEFAULT_SIZES = N_RELU, MORE_RELU
 OURS = [
     ("plrnn", 10), ("node_euler", 10), ("node_rk4", 10), ("node_tsit5", 10),
     ("cplrnn_series", 10), ("cplrnn", 10), ("cplrnn", 2),
+    *((name, n_relu) for n_relu in DEFAULT_SIZES for name in ("plrnn", "node_tsit5", "cplrnn_series")),
 ]  # fmt: skip
+SCANS = {"plrnn": "JAX scan, map", "node_euler": "JAX scan, Euler"}
+DIFFRAX = {"diffrax Tsit5": False, "diffrax Tsit5, shared steps": True}
+
+
+@cache
+def problem(n_relu: int) -> tuple[Dataset, Settings]:
+    """The paper's protocol at its sizes; at the larger ones, the windows, loss and optimiser of a user's fit."""
+    if n_relu not in DEFAULT_SIZES:
+        return PAPER, {"n_relu": n_relu, "epochs": 300, "lr": 1e-2, "lr_end": 1e-4}
+    return OWN_DATA, derived_settings(OWN_DATA.trials) | {"n_relu": n_relu, "latent_dim": n_relu + 5, "keep": "last"}
 
 
 @cache
@@ -39,13 +52,16 @@ def trained(name: str, n_relu: int) -> TrainedMethod:
     """All solvers of the exact flow are timed at the same weights."""
     if name not in ("plrnn", "node_euler", "cplrnn_series"):
         return trained("cplrnn_series", n_relu)
-    method = make_method(name, LORENZ, TRAINING | {"n_relu": n_relu})
-    method.fit(LORENZ.trials)
+    dataset, settings = problem(n_relu)
+    method = make_method(name, dataset, settings)
+    method.fit(dataset.trials)
     return method
 
 
-def our_trainer(name: str, n_relu: int, n_batches: int = BATCHES_PER_EPOCH, **settings: str) -> Trainer:
-    return trainer_at(name, LORENZ, {"n_relu": n_relu, **settings}, trained(name, n_relu).state(), n_batches)
+def our_trainer(name: str, n_relu: int, n_batches: int = BATCHES_PER_EPOCH, **changes: Any) -> Trainer:
+    dataset, settings = problem(n_relu)
+    settings = settings | {"forcing_annealing": 0.0, **changes}
+    return trainer_at(name, dataset, settings, trained(name, n_relu).state(), n_batches)
 
 
 def beside(twin: Trainer, step: Callable[[np.ndarray], float]) -> Any:
@@ -60,22 +76,26 @@ def beside(twin: Trainer, step: Callable[[np.ndarray], float]) -> Any:
 def peer_trainers() -> Iterator[tuple[tuple[str, int], Trainer]]:
     import peers
 
-    for name, label in (("plrnn", "JAX scan, map"), ("node_euler", "JAX scan, Euler")):
-        step = peers.jax_scan(trained(name, 10).weights, 10, INTERVAL, euler=name == "node_euler")
-        yield (label, 10), beside(our_trainer(name, 10), step)
-    for n_relu in (10, 2):
-        for label, shared in (("diffrax Tsit5", False), ("diffrax Tsit5, shared steps", True)):
-            step = peers.diffrax_tsit5(trained("cplrnn", n_relu).weights, n_relu, INTERVAL, shared)
-            yield (label, n_relu), beside(our_trainer("cplrnn", n_relu, 20), step)
-    step = peers.torchode_tsit5(trained("cplrnn", 10).weights, 10, INTERVAL)
+    def given(name: str, n_relu: int) -> tuple[dict[str, np.ndarray], int, int]:
+        return trained(name, n_relu).weights, n_relu, trained(name, n_relu).settings["forcing_interval"]
+
+    for name, n_relu in OURS:
+        if name in SCANS:
+            step = peers.jax_scan(*given(name, n_relu), euler=name == "node_euler")
+            yield (SCANS[name], n_relu), beside(our_trainer(name, n_relu, robust_loss=False), step)
+    for n_relu in (10, 2, *DEFAULT_SIZES):
+        most_steps = peers.MOST_STEPS * (2 if n_relu in DEFAULT_SIZES else 1)  # those models are stiffer
+        for label, shared in DIFFRAX.items():
+            step = peers.diffrax_tsit5(*given("cplrnn", n_relu), shared, most_steps)
+            yield (label, n_relu), beside(our_trainer("cplrnn_series", n_relu, 10, robust_loss=False), step)
+    step = peers.torchode_tsit5(*given("cplrnn", 10))
     yield ("torchode Tsit5", 10), beside(our_trainer("cplrnn", 10, 1), step)
     for name, label in (("node_euler", "Euler"), ("node_rk4", "RK4"), ("node_tsit5", "Tsit5")):
         yield (f"torchdiffeq {label}", 10), our_trainer(name, 10, 1, backend="torchdiffeq")
 
 
 def rivals(name: str) -> list[str]:
-    scans = {"plrnn": ["JAX scan, map"], "node_euler": ["JAX scan, Euler"]}
-    return scans.get(name, ["diffrax Tsit5", "diffrax Tsit5, shared steps"])
+    return [SCANS[name]] if name in SCANS else [*DIFFRAX, *["node_tsit5"] * name.startswith("cplrnn")]
 
 
 def main() -> None:
