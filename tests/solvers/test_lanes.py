@@ -93,15 +93,16 @@ def test_the_series_on_lanes_starts_on_boundaries():
     assert_close(outcome(series_integrator(), arguments), outcome(ExactIntegrator("spectral"), arguments), 1e-4)
 
 
+@pytest.mark.parametrize("interval", [1, 2, 3, 100])
 @pytest.mark.parametrize("turning", [0, 0.5, 3])
-def test_the_series_gradient_holds_along_fast_modes_that_the_state_lacks(turning):
+def test_the_series_gradient_holds_along_fast_modes_that_the_state_lacks(turning, interval):
     """The last two units have the rates 0, but loosen the bound on the Jacobian, from which the first span comes."""
     times, decay = np.arange(13.0)[None] / 4, np.array([-0.1, -4, -4, 0, 0])
     cotangent = np.cos(np.arange(39.0)).reshape(1, 13, 3)
     for looseness in np.linspace(0, 12, 25):
         W = block_diag(0, [[0, 4 * turning], [-4 * turning, 0]], looseness * np.array([[1, -1], [1, -1]]))
         integrator = series_integrator()
-        integrator.forced(Field(decay, W, np.zeros(5), 0), np.eye(1, 5), times, 0 * cotangent, 100)
+        integrator.forced(Field(decay, W, np.zeros(5), 0), np.eye(1, 5), times, np.nan * cotangent, interval)
         expected = sum(c @ expm((np.diag(decay) + W) * t)[:3] for c, t in zip(cotangent[0], times[0], strict=True))
         assert relative_error(integrator.gradient(cotangent).z0[0], expected) < 0.01
 

@@ -27,8 +27,8 @@ from dsrbench.solvers.lanes.tiles import TILE
 from dsrbench.solvers.vectors import Array, Vector, any_lane, epsilon, full, load, load_one, minimum, sqrt, store, where
 
 ORDER, LOWEST_ORDER = 14, 6
-# Spans, times the bound on J. That bound is rarely below twice the fastest rate.
-LONGEST_SPAN, LONGEST_PLAIN_SPAN = 19.0, 0.5 * (LOWEST_ORDER + 1)
+LONGEST_SPAN = 19.0  # over the bound on J, which in trained flows is two or three times the fastest rate
+SHORT_SHARE = 0.18  # of the longest span; up to there LOWEST_ORDER is enough for any mode's gradient, with no shift
 SHIFT = 2.1  # times the longest span; the terms of q beyond ORDER are then below float32's rounding
 # Times the span that is exact for a state with all modes. It keeps the gradient along those that a state lacks.
 MOST_OVERREACH = 2.3
@@ -108,7 +108,7 @@ def _expand(weights: Weights, u: Array, norm: float, longest: float, tape: Tape,
     """From the state, the mask and the span in `slot`, fill in the rest. The fraction is the one that is exact."""
     terms, divisor, mask, steps = tape.terms[slot], tape.divisors[slot], tape.masks[slot], tape.steps[slot]
     span, masked, drive = load(steps, 0), buffers.stack[:2], buffers.stack[2]
-    shift = where(span * norm > LONGEST_PLAIN_SPAN, SHIFT / longest, 0.0)
+    shift = where(span > SHORT_SHARE * longest, SHIFT / longest, 0.0)
     columns = buffers.columns[: list_units_in_use(mask, span, weights.size, buffers.columns)]
     for i in range(len(mask)):
         store(load(terms, 0, i) * load(mask, i), masked, 0, i)
@@ -142,7 +142,7 @@ def _expand(weights: Weights, u: Array, norm: float, longest: float, tape: Tape,
 
 
 @inlined
-def _longest_span(weights: Weights, u: Array, norm: float, mask: Array, tape: Tape, buffers: Buffers) -> float:
+def _longest_span(weights: Weights, no_inputs: Array, norm: float, mask: Array, tape: Tape, buffers: Buffers) -> float:
     """A state may lack fast modes that its gradient has. So a trial step is taken from an erratic state."""
     longest, erratic = LONGEST_SPAN / norm, 0.3
     for i in range(len(mask)):
@@ -153,7 +153,7 @@ def _longest_span(weights: Weights, u: Array, norm: float, mask: Array, tape: Ta
     for _ in range(2):  # a shorter span has a larger shift, which is worse for modes that turn
         tried = longest
         store(full(mask, tried), tape.steps, 0, 0)
-        _expand(weights, u, norm, tried, tape, 0, buffers)
+        _expand(weights, no_inputs, norm, tried, tape, 0, buffers)
         for exact in tape.steps[0, 1]:
             longest = min(longest, MOST_OVERREACH * exact * tried)
         if longest == tried:
@@ -185,7 +185,7 @@ def integrate(
     for i in range(len(z)):  # a start on the wrong side of a boundary is mended by a switch of no length
         store(where(load(z, i) > 0.0, 1.0, 1.0 if i < weights.first_relu else 0.0), mask, i)
     norm = _norm(weights, buffers.scales[0], buffers.scales[1])
-    longest = _longest_span(weights, clocks.u, norm, mask, tape, buffers)
+    longest = _longest_span(weights, clocks.u[:0], norm, mask, tape, buffers)
 
     for round_ in range(most_rounds):
         slot = round_ if record else 0
