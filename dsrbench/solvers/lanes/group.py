@@ -123,36 +123,30 @@ class SeriesGroup(ClockedGroup):
             steps=self.vectors(rounds, 3),
             orders=np.zeros(rounds, np.int64),
         )
-        search = switches.Search(
-            powers=self.vectors(n_terms),
-            divisor=self.vectors(n_terms),
-            partial_sums=self.vectors(n_terms),
-            n_suspects=self.vectors(),
-            suspects=self.vectors(self.units),
-            sides=self.vectors(self.units),
+        self.search = switches.Search(
             layers=self.vectors(self.units, n_terms),
-            scratch=self.vectors(n_terms),
+            labels=self.vectors(self.units, 2),
+            counts=np.zeros(self.lanes, np.int64),
+            scratch=self.vectors(4, n_terms),
             to_bernstein=np.array([bernstein_matrix(order, n_terms) for order in range(n_terms)], self.dtype),
         )
         self.buffers = series.Buffers(
             stack=self.vectors(n_terms, self.units),
             read_out=self.vectors(self.shape[2] + 1, n_terms),
             columns=np.zeros(self.units, np.uint64),
-            checksum=self.vectors(),
             doubles=np.zeros((2, self.lanes)),
             scales=np.zeros((2, self.units), self.dtype),
-            search=search,
         )
 
     def integrate(self, weights: Weights, most_rounds: int, out: np.ndarray) -> tuple[int, int]:
         return series.integrate(
-            weights, most_rounds, self.clocks, self.tape, self.buffers, self.record, self.state, out
+            weights, most_rounds, self.clocks, self.tape, self.buffers, self.search, self.record, self.state, out
         )
 
     def backward(self, weights: Weights, cotangent: np.ndarray, adjoint: np.ndarray, sums: Sums) -> None:
-        series_adjoint.integrate_back(
-            weights, self.clocks, self.tape, self.buffers, self.n_rounds, cotangent, adjoint, sums
-        )
+        stack, read_out, columns, *_ = self.buffers
+        buffers = series_adjoint.Buffers(stack, read_out, self.search.scratch[0], columns, self.search.layers)
+        series_adjoint.integrate_back(weights, self.clocks, self.tape, buffers, self.n_rounds, cotangent, adjoint, sums)
 
 
 class RungeKuttaGroup(ClockedGroup):

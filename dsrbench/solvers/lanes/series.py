@@ -24,7 +24,7 @@ from dsrbench.solvers.lanes import field, switches, tiles
 from dsrbench.solvers.lanes.clocks import Clocks
 from dsrbench.solvers.lanes.field import Weights
 from dsrbench.solvers.lanes.tiles import TILE
-from dsrbench.solvers.vectors import Array, Vector, any_lane, epsilon, full, load, load_one, minimum, sqrt, store, where
+from dsrbench.solvers.vectors import Array, Mask, Vector, any_lane, epsilon, full, load, load_one, sqrt, store, where
 
 ORDER, LOWEST_ORDER = 14, 6
 LONGEST_SPAN = 19.0  # over the bound on J, which in trained flows is two or three times the fastest rate
@@ -46,10 +46,8 @@ class Buffers(NamedTuple):
     stack: Array  # (ORDER + 1, units, lanes)
     read_out: Array  # (N + 1, ORDER + 1, lanes)
     columns: Array  # (units,), unsigned
-    checksum: Array  # (lanes,)
     doubles: Array  # (2, lanes), float64
     scales: Array  # (2, units)
-    search: switches.Search
 
 
 @inlined
@@ -104,14 +102,16 @@ def _largest(state: Array) -> Vector:
 
 
 @kernel
-def _expand(weights: Weights, u: Array, norm: float, longest: float, tape: Tape, slot: int, buffers: Buffers) -> None:
+def _expand(
+    weights: Weights, u: Array, norm: float, longest: float, tape: Tape, slot: int, stack: Array, columns: Array
+) -> None:
     """From the state, the mask and the span in `slot`, fill in the rest. The fraction is the one that is exact."""
     terms, divisor, mask, steps = tape.terms[slot], tape.divisors[slot], tape.masks[slot], tape.steps[slot]
-    span, masked, drive = load(steps, 0), buffers.stack[:2], buffers.stack[2]
+    span, drive = load(steps, 0), stack[2]
     shift = where(span > SHORT_SHARE * longest, SHIFT / longest, 0.0)
-    columns = buffers.columns[: list_units_in_use(mask, span, weights.size, buffers.columns)]
+    in_use = columns[: list_units_in_use(mask, span, weights.size, columns)]
     for i in range(len(mask)):
-        store(load(terms, 0, i) * load(mask, i), masked, 0, i)
+        store(load(terms, 0, i) * load(mask, i), stack, 0, i)
         store(load_one(weights.h, i), drive, i)
     field.add_drive(weights, u, drive)
     zero = rounding = full(span, 0.0)
@@ -120,50 +120,51 @@ def _expand(weights: Weights, u: Array, norm: float, longest: float, tape: Tape,
     store(q, steps, 1)
     store(shift, steps, 2)
     for k in range(1, ORDER + 1):
+        before, term = terms[k - 1], terms[k]  # they take turns in `stack`, masked
         own_shift, share, source = (zero, span, drive) if k == 1 else (shift, q * (1 / k), terms[1])
-        given = (weights.A, own_shift, span * (1 / k), terms[k - 1], share, source, mask, terms[k], masked[k % 2])
-        _next_term(weights.W_t, masked[(k - 1) % 2], columns, given)
+        given = (weights.A, own_shift, span * (1 / k), before, share, source, mask, term, stack[k % 2])
+        _next_term(weights.W_t, stack[(k - 1) % 2], in_use, given)
         tape.orders[slot] = k
         q *= shift * span * (1 / k)
         total += q
         store(q, divisor, k)
         if k == 1:  # half a unit in the last place of the largest state
-            rounding = where(span > 0.0, (_largest(terms[0]) + _largest(terms[1])) * (0.5 * epsilon(span)), math.inf)
+            rounding = where(span > 0.0, (_largest(before) + _largest(term)) * (0.5 * epsilon(span)), math.inf)
         if LOWEST_ORDER <= k < ORDER and not any_lane(q > 0.5 * epsilon(span) * total):
             ratio = span * (norm / (k + 1))  # bounds that of each later term to the one before
-            if not any_lane(_largest(terms[k]) * minimum(1.0, 2.0 * ratio) > rounding * total):
+            if not any_lane(_largest(term) * vectors.minimum(1.0, 2.0 * ratio) > rounding * total):
                 return
     # The last term, over q(x), must be below the rounding. Each pass comes nearer to that x from below.
-    room, exact = rounding / _largest(terms[ORDER]), zero
+    room, exact = rounding / _largest(term), zero
     for _ in range(3):
         root = sqrt(sqrt(sqrt(sqrt(room * polynomials.evaluate(divisor, ORDER, exact)))))
-        exact = minimum(1.0, root * sqrt(sqrt(sqrt(root))))  # 1 / 16 + 1 / 128 is about 1 / ORDER
+        exact = vectors.minimum(1.0, root * sqrt(sqrt(sqrt(root))))  # 1 / 16 + 1 / 128 is about 1 / ORDER
     store(exact, steps, 1)
 
 
 @inlined
-def _longest_span(weights: Weights, no_inputs: Array, norm: float, mask: Array, tape: Tape, buffers: Buffers) -> float:
+def _longest_span(weights: Weights, no_inputs: Array, norm: float, tape: Tape, stack: Array, columns: Array) -> float:
     """A state may lack fast modes that its gradient has. So a trial step is taken from an erratic state."""
-    longest, erratic = LONGEST_SPAN / norm, 0.3
+    longest, erratic, mask = LONGEST_SPAN / norm, 0.3, stack[-1]
     for i in range(len(mask)):
         for lane in range(mask.shape[1]):
             erratic = 1.0 - 1.99 * erratic * erratic
             tape.terms[0, 0, i, lane] = erratic
-    field.copy(mask, tape.masks[0])
+        store(load(mask, i), tape.masks, 0, i)
     for _ in range(2):  # a shorter span has a larger shift, which is worse for modes that turn
         tried = longest
         store(full(mask, tried), tape.steps, 0, 0)
-        _expand(weights, no_inputs, norm, tried, tape, 0, buffers)
-        for exact in tape.steps[0, 1]:
-            longest = min(longest, MOST_OVERREACH * exact * tried)
+        _expand(weights, no_inputs, norm, tried, tape, 0, stack, columns)
+        for lane in range(mask.shape[1]):
+            longest = min(longest, MOST_OVERREACH * tape.steps[0, 1, lane] * tried)
         if longest == tried:
             break
     return longest
 
 
 @inlined
-def _state_at(terms: Array, divisor: Array, order: int, x: Vector, z: Array) -> Vector:
-    """Write `z`. Returns a sum that is finite if `z` is."""
+def _state_at(terms: Array, divisor: Array, order: int, x: Vector, z: Array) -> Mask:
+    """Write `z`. Returns the lanes in which it is finite."""
     factor, checksum = x / polynomials.evaluate(divisor, order, x), full(z, 0.0)
     for i in range(0, len(z), TILE):
         change = tiles.of_stack(terms, order, i)
@@ -172,20 +173,22 @@ def _state_at(terms: Array, divisor: Array, order: int, x: Vector, z: Array) -> 
         tiles.put(tiles.plus(tiles.of_stack(terms, 0, i), change, factor), z, i)
     for i in range(len(z)):
         checksum += abs(load(z, i))
-    return checksum
+    return checksum < math.inf
 
 
 @entry
 def integrate(
-    weights: Weights, most_rounds: int, clocks: Clocks, tape: Tape, buffers: Buffers, record: bool, z: Array, out: Array
-) -> tuple[int, int]:
+    weights: Weights, most_rounds: int, clocks: Clocks, tape: Tape, buffers: Buffers, search: switches.Search,
+    record: bool, z: Array, out: Array,
+) -> tuple[int, int]:  # fmt: skip
     """Write `out` (lanes in use, T, N) from the state `z`. Returns the status and the number of rounds."""
-    mask, spans, ends, n_out = buffers.stack[-1], buffers.doubles[0], buffers.doubles[1], out.shape[2]
+    stack, read_out, columns, doubles, scales = buffers
+    mask, spans, ends, n_out = stack[-1], doubles[0], doubles[1], out.shape[2]
     clock.start(clocks)
     for i in range(len(z)):  # a start on the wrong side of a boundary is mended by a switch of no length
         store(where(load(z, i) > 0.0, 1.0, 1.0 if i < weights.first_relu else 0.0), mask, i)
-    norm = _norm(weights, buffers.scales[0], buffers.scales[1])
-    longest = _longest_span(weights, clocks.u[:0], norm, mask, tape, buffers)
+    norm = _norm(weights, scales[0], scales[1])
+    longest = _longest_span(weights, clocks.u[:0], norm, tape, stack, columns)
 
     for round_ in range(most_rounds):
         slot = round_ if record else 0
@@ -194,8 +197,9 @@ def integrate(
         terms, divisor, running = tape.terms[slot], tape.divisors[slot], False
         span, fraction = tape.steps[slot, 0], tape.steps[slot, 1]
         for lane in range(len(spans)):
-            running |= clock.is_running(clocks, lane)
-            span[lane] = min(longest, clock.time_to_stop(clocks, lane)) if clock.is_running(clocks, lane) else 0.0
+            is_running = clock.is_running(clocks, lane)
+            running |= is_running
+            span[lane] = min(longest, clock.time_to_stop(clocks, lane)) if is_running else 0.0
             spans[lane] = span[lane]
         if not running:
             return OK, round_
@@ -206,25 +210,23 @@ def integrate(
             vectors.prefetch(tape.terms, slot + 1, 0, i)
             vectors.prefetch(tape.masks, slot + 1, i)
         clock.hold_inputs(clocks, clocks.next_sample)
-        _expand(weights, clocks.u, norm, longest, tape, slot, buffers)
+        _expand(weights, clocks.u, norm, longest, tape, slot, stack, columns)
         order = tape.orders[slot]
-        switches.end_at_first(
-            terms, divisor, order, range(weights.first_relu, weights.size), buffers.search, mask, fraction
-        )
-        store(_state_at(terms, divisor, order, load(fraction, 0), z), buffers.checksum, 0)
+        switches.end_at_first(terms, divisor, order, range(weights.first_relu, weights.size), search, mask, fraction)
+        finite_lanes = vectors.lane_bits(_state_at(terms, divisor, order, load(fraction, 0), z))
 
         for lane in range(len(out)):
-            if not math.isfinite(buffers.checksum[lane]):
+            if not finite_lanes >> lane & 1:
                 clock.abandon(clocks, lane)
             arrives = fraction[lane] == 1.0 and clock.time_to_stop(clocks, lane) <= longest
             ends[lane] = clocks.now[lane] + spans[lane] * fraction[lane]
             if arrives:
                 ends[lane] = clocks.times[lane, clocks.stop[lane]]
         for k in range(order + 1):
-            store(load(divisor, k), buffers.read_out, n_out, k)
+            store(load(divisor, k), read_out, n_out, k)
             for i in range(n_out):
-                store(load(terms, k, i), buffers.read_out, i, k)
-        clock.advance(clocks, buffers.read_out, order, spans, ends, out)
+                store(load(terms, k, i), read_out, i, k)
+        clock.advance(clocks, read_out, order, spans, ends, out)
         for lane in range(len(out)):
             if clock.force(clocks, lane, z):
                 for i in range(weights.first_relu, n_out):

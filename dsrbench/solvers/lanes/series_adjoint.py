@@ -1,8 +1,9 @@
 """The gradient of the steps that series.py took, in its notation.
 
 Switching times count as constants: the field is continuous, so their terms cancel.
-`d_products` (ORDER, units, lanes) holds the cotangents of the Jacobian's products with z, d_1, d_2 and so on.
 """
+
+from typing import NamedTuple
 
 from dsrbench.solvers import polynomials, vectors
 from dsrbench.solvers.compiling import entry, inlined, kernel
@@ -10,9 +11,17 @@ from dsrbench.solvers.lanes import clocks as clock
 from dsrbench.solvers.lanes import field, tiles
 from dsrbench.solvers.lanes.clocks import Clocks
 from dsrbench.solvers.lanes.field import Sums, Weights
-from dsrbench.solvers.lanes.series import Buffers, Tape, list_units_in_use
+from dsrbench.solvers.lanes.series import Tape, list_units_in_use
 from dsrbench.solvers.lanes.tiles import TILE
 from dsrbench.solvers.vectors import Array, Vector, full, load, load_one, load_part, store, where
+
+
+class Buffers(NamedTuple):
+    d_products: Array  # (ORDER, units, lanes): the cotangents of the Jacobian's products with z, d_1, d_2 and so on
+    d_read_out: Array  # (N + 1, ORDER + 1, lanes)
+    shares: Array  # (ORDER + 1, lanes): of each term in the end of the step
+    columns: Array  # (units,), unsigned
+    masked: Array  # (units, ORDER + 1, lanes)
 
 
 @inlined
@@ -30,7 +39,7 @@ _earlier_cotangent = field.product_then(_store_cotangent)
 def _add_weight_gradient(
     d_products: Array, terms: Array, count: int, mask: Array, columns: Array, masked: Array, sums: Sums
 ) -> None:
-    """For A, and for the `columns` of W. `masked` (units, count, lanes) is scratch.
+    """For A, and for the `columns` of W.
 
     The lanes are summed in the end anyway. So a vector's parts share a register, and two columns fit at once.
     """
@@ -60,14 +69,15 @@ def integrate_back(
     cotangent: Array, adjoint: Array, sums: Sums,
 ) -> None:  # fmt: skip
     """Add to `sums`, and leave the first state's gradient in `adjoint`, which starts at zero."""
-    n_out, d_read_out, d_products, shares = cotangent.shape[2], buffers.read_out, buffers.stack, buffers.search.powers
+    d_products, d_read_out, shares, columns, masked = buffers
+    n_out = cotangent.shape[2]
     zero, one = full(adjoint, 0.0), full(adjoint, 1.0)
     clock.start_rewind(clocks)
     for round_ in range(n_rounds - 1, -1, -1):
         terms, divisor, mask, order = tape.terms[round_], tape.divisors[round_], tape.masks[round_], tape.orders[round_]
         span, taken, shift = load(tape.steps, round_, 0), load(tape.steps, round_, 1), load(tape.steps, round_, 2)
         share = 1.0 / polynomials.evaluate(divisor, order, taken)
-        for k in range(order + 1):  # each term's share in the end of the step
+        for k in range(order + 1):
             store(share if k else one, shares, k)
             store(load(divisor, k), d_read_out, n_out, k)
             share = where(share > 1e-20, share * taken, 0.0)  # clear of denormals
@@ -94,8 +104,8 @@ def integrate_back(
             store(load(adjoint, i) + load(d_read_out, i, 0), adjoint, i)
 
         for i in range(len(adjoint)):
-            store(load(sums.h, i) + load(d_products, 0, i), sums.h, i)
-        field.add_drive_gradient(d_products[0], clocks.u, sums)
-        columns = buffers.columns[: list_units_in_use(mask, span, weights.size, buffers.columns)]
+            store(load(sums.h, i) + load(later, i), sums.h, i)
+        field.add_drive_gradient(later, clocks.u, sums)
+        in_use = columns[: list_units_in_use(mask, span, weights.size, columns)]
         # The last product gave a term below the rounding.
-        _add_weight_gradient(d_products, terms, order - 1, mask, columns, buffers.search.layers, sums)
+        _add_weight_gradient(d_products, terms, order - 1, mask, in_use, masked, sums)
