@@ -25,6 +25,7 @@ LATER = np.r_[U, np.zeros(5)]
 def briefly_and_in_this_process():
     with joblib.parallel_config(backend="sequential"), pytest.MonkeyPatch.context() as patch:
         patch.setattr("dsrbench.library.dynamics.SWEEP_STEPS", 200)
+        patch.setattr("dsrbench.library.dynamics.ANALYSIS_STEPS", 200)
         yield
 
 
@@ -74,6 +75,16 @@ def test_members_of_a_method_without_chance_differ_by_their_data(tmp_path, monke
     assert 0 < near["spread"] < far["spread"] and near["distance"] < 0.3 and far["distance"] > 10
     with pytest.raises(SystemExit, match="another finished run"):
         main(train)
+
+
+def test_members_have_groups_and_a_poisson_read_out(tmp_path):
+    trials = [np.random.default_rng(rate).poisson(rate, (60, 2)).astype(float) for rate in (2, 9)]
+    dsrbench.fit("plrnn", trials, groups=["a", "b"], read_out="poisson", members=2, **BRIEF).save(tmp_path)
+    model = dsrbench.load(tmp_path)
+    draws = model.sample(trials[1], 3, draws=6, group="b")
+    assert (draws % 1 == 0).all() and all((own.simulate(50, group="a")[1:] > 0).all() for own in model.members)
+    assert model.states(trials[0], group="a").shape == (60, 4)
+    assert all(min(point["observed"]) > 0 for point in model.analyze(group="b")["fixed_points"])
 
 
 def test_a_member_that_diverges_is_left_out(monkeypatch, capsys):
