@@ -24,7 +24,7 @@ def distance(places: np.ndarray, others: np.ndarray) -> float:
 
 
 def matched(sightings: list[Sighting]) -> list[list[Sighting]]:
-    """Sets with at most one sighting of each member. In each, the most central comes first."""
+    """Sets with at most one sighting of each member."""
     if not sightings:
         return []
     costs, members, sets = _costs(sightings), np.array([sighting.member for sighting in sightings]), []
@@ -34,7 +34,7 @@ def matched(sightings: list[Sighting]) -> list[list[Sighting]]:
         least = by_member.min(axis=2)  # from each sighting to the nearest of each member
         centre = np.lexsort((np.nan_to_num(least, posinf=0).sum(axis=0), np.isinf(least).sum(axis=0)))[0]
         chosen = by_member[np.isfinite(least[:, centre]), centre].argmin(axis=1)
-        sets.append(left[sorted(chosen, key=lambda k: k != centre)])
+        sets.append(left[chosen])
         left = np.delete(left, chosen)
     return [[sightings[k] for k in same] for same in [*sets, *left[:, None]]]
 
@@ -42,6 +42,8 @@ def matched(sightings: list[Sighting]) -> list[list[Sighting]]:
 def _costs(sightings: list[Sighting]) -> np.ndarray:
     """(S, S), and infinite where two cannot be the same."""
     centres = np.array([sighting.places.mean(axis=0) for sighting in sightings])
+    # A signal at rest equals its delayed copies. Members may share a point at which they differ, but it is no rest.
+    centres[[sighting.entry.get("delay_mismatch", 0) > NEAR for sighting in sightings]] = np.nan
     costs = np.where(np.eye(len(sightings)), 0, np.inf)
     for i, j in np.argwhere(cdist(centres, centres) < 2 * NEAR * np.sqrt(centres.shape[1])):
         one, other = sightings[i], sightings[j]

@@ -42,8 +42,8 @@ class Consensus:
 
     def _entry(self, same: list[Sighting], level: np.ndarray) -> Summary:
         """That of the most central member, with what the others add."""
-        central = same[0]
-        squares = [distance(other.places, central.places) ** 2 for other in same[1:]]
+        central = min(same, key=lambda one: sum(distance(other.places, one.places) for other in same))
+        squares = [distance(other.places, central.places) ** 2 for other in same if other is not central]
         driven = np.hstack([central.places, np.tile(level, (len(central.places), 1))])
         entry = central.entry | {
             "member": central.member,

@@ -38,6 +38,8 @@ class Dynamics:
             summary = summarize_map(method.as_map(level)[0], z0)
         for found in (*summary["fixed_points"], *summary["limit_cycles"]):
             found["observed"] = self._observed(np.array([found["state"]]), level)[0].tolist()
+        for point in summary["fixed_points"]:
+            point |= self._delay_mismatch(np.array(point["state"]), level)
         for cycle in summary["limit_cycles"]:
             cycle["orbit"] = thinned(self._observed(np.array(cycle.pop("states")), level)).tolist()
         return summary | {"time_step": self.translator.clock.step}
@@ -50,9 +52,13 @@ class Dynamics:
             extent = {"low": orbit[:, 0].min(), "high": orbit[:, 0].max(), "orbit": thinned(orbit)}
             return {"kind": kind, "stable": stable, "period": period, **extent}
 
+        def point_entry(point: FixedPoint, level: np.ndarray) -> Summary:
+            found = entry("fixed point", point.stable, np.nan, point.state[None], level)
+            return found | self._delay_mismatch(point.state, level)
+
         cycles = followed_cycles([partial(self._cycles, level) for level in levels], self._first_state(levels[0]))
         return [
-            [entry("fixed point", p.stable, np.nan, p.state[None], level) for p in self.fixed_points(level)]
+            [point_entry(point, level) for point in self.fixed_points(level)]
             + [entry("cycle", cycle.stable, cycle.period, cycle.states, level) for cycle in own]
             for level, own in zip(levels, cycles, strict=True)
         ]
@@ -76,6 +82,11 @@ class Dynamics:
             return self.method.state_at(self.start[0])
         held = np.tile(level, (len(self.start), 1)) if len(level) else None
         return self.method.latent_path(Series.regular(self.start, held))[-1]
+
+    def _delay_mismatch(self, state: np.ndarray, level: np.ndarray) -> Summary:
+        """How far a point's delay coordinates are from their mean. It is empty for a method without any."""
+        blocks = self.method.as_map(level)[1](state[None]).reshape(len(self.method.delays), -1)
+        return {"delay_mismatch": float(np.abs(blocks - blocks.mean(axis=0)).max())} if len(blocks) > 1 else {}
 
     def _observed(self, states: np.ndarray, level: np.ndarray) -> np.ndarray:
         return self.translator.natural(self.method.expected_values(self.method.as_map(level)[1](states)))

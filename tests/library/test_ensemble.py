@@ -124,6 +124,11 @@ def test_what_most_members_find_comes_first():
     assert merged([], []) == []
 
 
+def test_a_point_whose_delay_coordinates_differ_gets_no_votes():
+    own = [{"observed": [1], "stable": True, "delay_mismatch": mismatch} for mismatch in (0.5, 0.1)]
+    assert [(entry["members"], entry["delay_mismatch"]) for entry in merged(own, own)] == [(2, 0.1), (1, 0.5), (1, 0.5)]
+
+
 def test_cycles_are_the_same_if_their_orbits_and_periods_are():
     def cycle(size, period):
         return [{"orbit": size * np.sin(np.arange(50.0))[:, None], "period": period, "stable": True}]

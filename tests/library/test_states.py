@@ -42,6 +42,7 @@ METHODS = {
     "shplrnn": BRIEF | {"latent_dim": 3, "clipped": True},
     "kalman_plrnn": BRIEF | {"latent_dim": 1},
     "linear": {},
+    "nlss": {"order": 1, "n_ramps": 1},
     "narx": {"features": "polynomial"},
     "reservoir": {"units": 10, "ridge": 1e-3},
     OwnMap: BRIEF | {"latent_dim": 3, "compile": "never"},
@@ -75,6 +76,8 @@ def test_hidden_units_follow_the_equations_and_the_rows_are_the_users():
     states, flow = model.states(x), model.cplrnn()
     change = flow.A * states + np.c_[states[:, :4], states[:, 4:].clip(0)] @ flow.W.T + flow.h
     np.testing.assert_allclose((states + change)[:-1, 3:], states[1:, 3:], atol=1e-5)
+    for point in model.analyze()["fixed_points"]:
+        assert point["delay_mismatch"] == pytest.approx(np.abs(point["state"][:3] - np.mean(point["state"][:3])).max())
     np.testing.assert_allclose(model.translator.natural(states), model.reconstruct(x), atol=0.05)
 
     frame = pd.DataFrame({"time": np.arange(90.0), "x1": np.where(np.arange(90) % 7 == 3, np.nan, x)})
