@@ -51,12 +51,13 @@ class ExactIntegrator:
         budget = self.max_steps or int(TRAINING_STEPS_PER_SAMPLE * max(times.shape[1], span))
         self._prepare(field, slowest_rate=1 / span if span > 0 else 1.0)
         self._batch = batch = _make_batch(z0, times, (data, interval), inputs, budget)
-        while (self._run(batch, self._tape).endings[:, 0] == TAPE_FULL).any():
+        while (statuses := self._run(batch, self._tape).endings[:, 0]).any():  # OK is 0
+            if TAPE_FULL not in statuses:
+                status, time = batch.endings[statuses != OK][0]
+                raise _failure(status, time, budget)
             if 4 * self._tape.states.nbytes > MOST_TAPE_BYTES:
                 raise SolverFailure("step_limit", "The solution has too many segments to keep for a gradient.")
             self._tape = _make_tape(len(field.A), 4 * len(self._tape.entries))
-        for status, time in batch.endings[batch.endings[:, 0] != OK]:
-            raise _failure(status, time, budget)
         return batch.out
 
     def gradient(self, cotangent: np.ndarray) -> Gradient:
