@@ -34,5 +34,5 @@ class Suite(System):
             trials, reference = embedding.embed_all(trials, reference, dimension, lag, [len(trials[0])], [])
             columns += [f"x1(t+{lag * k})" for k in range(1, dimension)]
             facts["embedding_lag"] = lag
-        training = {"recipe": "chosen"}
+        training = {"recipe": "chosen", "batches_per_epoch": 10}  # with these, a small torch cell meets the budget
         return Dataset(trials, reference, Units.unscaled(columns), training=training, facts=facts, task=vars(task))

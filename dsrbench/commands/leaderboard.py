@@ -54,7 +54,7 @@ def _copy_published_scores(config: Config, target: str) -> None:
 
 def _dataset(plan: Plan, experiment: str) -> Dataset:
     """It is kept with the results, where the workflow finds it too."""
-    if not (job := plan.data_jobs[experiment]).is_done(plan.keys):
+    if not (job := plan.tasks[experiment]).is_done(plan.keys):
         storage.refuse_foreign(job.outputs)
         jobs.make_data(json.loads(job.argument))
     return Dataset.load(job.outputs[1])
@@ -73,7 +73,7 @@ def export_command(arguments: Namespace) -> None:
     if folder.exists() and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty. Choose a new folder, so that no submission is lost.")
     plan = Plan(_config(arguments.target, [example] if example else []), arguments.target)
-    for name in tqdm(plan.data_jobs, unit="task", disable=None):
+    for name in tqdm(plan.tasks, unit="task", disable=None):
         dataset = _dataset(plan, name)
         exchange.write_questions(task := Task(**dataset.task), folder / name)
         tasks.append({"name": name, "track": dataset.facts["track"], "horizon": task.questions.horizon})
@@ -123,8 +123,8 @@ def grade_command(arguments: Namespace) -> None:
         raise InputError(f"The name must be of letters, digits and _, and not that of a method; got '{name}'.")
     plan = Plan(config := _config(target, []), target)
     plan.refuse_foreign()
-    _check_whole(folder, target, list(plan.data_jobs))
-    for experiment in tqdm(plan.data_jobs, unit="task", disable=None):
+    _check_whole(folder, target, list(plan.tasks))
+    for experiment in tqdm(plan.tasks, unit="task", disable=None):
         record.refuse_foreign(place := plan.folder / "runs" / experiment / name / "seed0")
         if (place / record.WEIGHTS).exists():
             raise InputError(f"{place} holds a trained run. Choose another name.")

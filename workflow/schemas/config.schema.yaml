@@ -96,3 +96,4 @@ properties:
       per_job: {type: number}
       per_epoch: &seconds {type: object, additionalProperties: {type: number}}
       per_run: *seconds
+      per_task: *seconds

@@ -26,6 +26,7 @@ from dsrbench.models.relu import ReluMethod
 from dsrbench.plugins import loader, revisions
 from dsrbench.plugins.revisions import digest
 from dsrbench.solvers.warm_up import FAMILIES
+from dsrbench.suite import BUDGET_SECONDS
 
 JOBS = "jobs.json"
 NO_LIMIT = 1e9  # seconds
@@ -43,7 +44,6 @@ class Plan:
         self.timeout = min(config.get("timeout", self.options["timeout"]) or NO_LIMIT, NO_LIMIT)
         self.jobs: dict[str, Job] = {}
         self.keys = Keys()
-        self._is_leaderboard = self.options["suite"] == "extended"  # its scores hold the references and the floor
         self._find = cache(loader.find)
         self._code = cache(lambda kind, name: self.keys.of_plugin(self._find(kind, name)))
         self._missing = cache(lambda kind, name: _why_missing(kind, name, fetch))
@@ -51,19 +51,20 @@ class Plan:
         self._local_hashes = cache(_local_hashes)
         self._published = packed.records(self.folder)  # where the folder began as a copy of published results
         self.n_published = 0  # of the runs, which need no job
-        self.data_jobs: dict[str, Job] = {}  # by experiment, with those that no run needs
+        self.tasks: dict[str, Job] = {}  # the data jobs of the leaderboard, even those that no run needs
         self._data_keys: dict[str, str] = {}
         self._derived: dict[str, list[str]] = {}  # the version of a system's derived settings, if it has any
         self._training_hashes: dict[str, str] = {}  # of files that must be read anew, but have runs
         self.experiments = experiments_of(config, scale)
         entries = [self._add_experiment(experiment) for experiment in self.experiments.values()]
         baselines = [] if self.options["suite"] in CLOSED_SUITES else config["own_data"]["baselines"]
+        unranked = list(dict.fromkeys(config["references"] + baselines))
         self.manifest: dict[str, Any] = {
             "scale": scale,
             "note": self.options["note"],
             "overrides": {key: config[key] for key in ("settings", "method_settings", "seeds") if config.get(key)},
             "suite": self.options["suite"],
-            "references": [] if self._is_leaderboard else list(dict.fromkeys(config["references"] + baselines)),
+            "references": [] if self.options["suite"] == "extended" else unranked,  # the leaderboard ranks every entry
             "experiments": entries,
             "metrics": {name: _describe_metric(name) for entry in entries for name in entry["metrics"]},
             "studies": {name: self._add_study(name, study) for name, study in self.options["studies"].items()},
@@ -104,7 +105,8 @@ class Plan:
             makers = [revisions.declared("reading")] if "file" in source else self._derived[name]
             key = self.keys.digest(data_key, *makers, engine=experiment.derivation) if makers else data_key
             data = self._add("data", name, key, [f"data/{name}.json", f"data/{name}.npz"], task, priority=2)
-            self.data_jobs[name] = data
+            if experiment.system == "suite":
+                self.tasks[name] = data
             if "file" in source and (self.folder / "runs" / name).is_dir() and not data.is_done(self.keys):
                 self._training_hashes[name] = _read_training_hash(experiment)
         n_jobs = len(self.jobs)
@@ -124,7 +126,7 @@ class Plan:
             "metrics": experiment.metrics,
             "wanted": experiment.wanted,
             "left_out": left_out,
-            "rows": entries + (self._submitted_rows(name, rows) if self._is_leaderboard else []),
+            "rows": entries + (self._submitted_rows(name, rows) if experiment.system == "suite" else []),
         }
 
     def key_of_submission(self, experiment: str, name: str) -> str:
@@ -214,6 +216,8 @@ class Plan:
 
     def _estimate(self, experiment: Experiment, row: Row, run: Run) -> float | None:
         costs = self.config["costs"]
+        if experiment.system == "suite":
+            return costs["per_task"].get(row.method, BUDGET_SECONDS)
         if row.method not in costs["per_run"] | costs["per_epoch"]:
             return None
         settings = self._find("method", row.method).declared.resolve(run.settings, experiment.own_settings)
