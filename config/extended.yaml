@@ -44,14 +44,14 @@ scales:
     # The work for about 20 CPU seconds a task on extended_quick, and 60 for auto. Held-out data still choose the epochs.
     method_settings:
       plrnn: {batches_per_epoch: 32}
-      cplrnn_series: {batches_per_epoch: 10, first_weights: features}  # judging linear starts would take the budget
+      cplrnn_series: {batches_per_epoch: 8, first_weights: features}  # judging linear starts would take the budget
       node_tsit5: {batches_per_epoch: 12, first_weights: features}
-      shplrnn: {batches_per_epoch: 70}
-      kalman_plrnn: {batches_per_epoch: 160}
+      shplrnn: {batches_per_epoch: 60}
+      kalman_plrnn: {batches_per_epoch: 130}
       gru: {batches_per_epoch: 9}
       lstm: {batches_per_epoch: 7}
       reservoir: {units: 800}
-      auto: {batches_per_epoch: 80}
+      auto: {batches_per_epoch: 70}
   extended_quick:
     <<: *scale
     note: One task of each track, on the systems that serve for development. It is not the leaderboard.

@@ -76,4 +76,4 @@ class Chronos(Method):
             past, future = ({f"u{k}": u for k, u in enumerate(part.T)} for part in np.split(inputs, [len(history)]))
             asked = [{"target": asked, "past_covariates": past, "future_covariates": future}]
         quantiles, _ = self._pipeline.predict_quantiles(asked, len(inputs) - len(history), self._pipeline.quantiles)
-        return np.array(quantiles[0] if isinstance(asked, list) else quantiles, np.float64).transpose(1, 0, 2)
+        return (quantiles[0] if isinstance(asked, list) else quantiles).double().numpy().transpose(1, 0, 2)
