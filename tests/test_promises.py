@@ -64,6 +64,7 @@ def test_its_results_folder_is_scored_again_and_no_run_is_lost(space):
     assert "release 0.1.0" not in (space.results / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_its_results_folder_renders_as_it_is_and_says_how_it_was_scored(space):
     before = space.runs()
     space.dsrbench("run", "report")

@@ -35,7 +35,8 @@ def is_same_run(found: Record, run: Record) -> bool:
     if any(found.get(key) != run.get(key) for key in ("method", "seed", "data_hash", "members")):
         return False
     found = migration.upgraded_record(found | {"settings": found.get("choice", {}).get("asked", found["settings"])})
-    is_same_engine = all(found["revisions"].get(part, 1) == revision for part, revision in run["revisions"].items())
+    made_by = found["revisions"]  # a part that had no hand in it cannot outdate it
+    is_same_engine = all(made_by.get(part, revision) == revision for part, revision in run["revisions"].items())
     return is_same_engine and all(found[key] == storage.plain(run[key]) for key in ("code", "settings"))
 
 

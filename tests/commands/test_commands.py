@@ -134,6 +134,7 @@ def test_warm_up_samples_earn_no_score(space):
     assert (echo["mae"], echo["mae_20"]) == pytest.approx((mean["mae"], mean["mae_20"]), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_julia_checkpoint_is_simulated_and_analysed(outside_file, capsys):
     checkpoint = [str(outside_file("lorenz_epoch_2000.jld2")), "--n-relu", "10"]
     main(["simulate", *checkpoint, "--steps", "5000", "--out", "x.npy"])

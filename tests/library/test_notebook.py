@@ -31,6 +31,7 @@ def shown_by(name, checks, folder):
     return [kind for cell in notebook.cells for output in cell.get("outputs", []) for kind in output.get("data", {})]
 
 
+@pytest.mark.slow
 def test_the_example_runs_in_a_kernel_with_a_method_defined_in_a_cell(tmp_path):
     shown = shown_by("example.ipynb", CHECKS, tmp_path)
     assert shown.count("image/png") == 1 and "text/html" in shown

@@ -50,8 +50,9 @@ def loss(name, true, generated):
 
     metric, whole = METRICS[name].load(), Series.regular(true)
     model = Playback({"values": generated}, Units.unscaled(["x"] * true.shape[1]), 0)
-    extra = dict.fromkeys(("history", "arrow", "arrow_inside"), whole)
-    value = metric().score(Evaluation(whole, Series.regular(generated), {}, forecast, model, whole, extra=extra))
+    extra = dict.fromkeys(("history", "future", "arrow", "arrow_inside", "second"), whole)
+    facts = {"peaks": {"height": 0.5, "prominence": 0.5}}
+    value = metric().score(Evaluation(whole, Series.regular(generated), facts, forecast, model, whole, extra=extra))
     return value and (-value if metric.higher_is_better else value)
 
 

@@ -12,6 +12,7 @@ from dsrbench.bench.publishing import retrain
 from dsrbench.bench.publishing.collect import collect
 from dsrbench.errors import InputError
 
+pytestmark = pytest.mark.slow
 RUN = "runs/lif/plrnn/seed0"
 
 
@@ -50,7 +51,6 @@ def test_a_published_model_simulates_as_the_original_does(space):
     np.testing.assert_array_equal(np.load(space.folder / "a.npy"), np.load(space.folder / "b.npy"))
 
 
-@pytest.mark.slow
 def test_a_workflow_goes_on_from_published_runs(space):
     published = collect(space.results)
     shutil.rmtree(space.results)

@@ -146,6 +146,7 @@ def test_damaged_files_are_made_again(tmp_path):
     assert all("format_version" in np.load(path) for path in space.results.rglob("*.npz"))
 
 
+@pytest.mark.slow
 def test_missing_outside_data_leaves_one_experiment_out(tmp_path, monkeypatch):
     monkeypatch.delenv("DSRBENCH_DATA", raising=False)
     monkeypatch.setenv("DSRBENCH_CACHE", str(tmp_path / "cache"))
@@ -170,6 +171,7 @@ def test_outside_data_that_go_missing_remove_no_result(tmp_path, monkeypatch):
     assert [path.read_bytes() for path in kept] == before and len(space.runs()) == 1
 
 
+@pytest.mark.slow
 def test_a_dry_run_of_the_paper_states_its_cost_and_writes_nothing(tmp_path):
     printed = Workspace(tmp_path).dsrbench("run", "--dry-run", "--quiet", "rules").stderr
     assert "Target 'paper'" in printed and "core-hours" in printed and "snakemake --cores 8 quick" in printed
