@@ -1,6 +1,5 @@
 import math
 import os
-import platform
 import re
 import shutil
 import subprocess
@@ -14,6 +13,7 @@ import yaml
 from workspace import ROOT, Workspace
 
 from dsrbench.bench.evidence.results import Results
+from dsrbench.solvers.compiling import FEW_REGISTERS
 
 pytestmark = pytest.mark.slow
 
@@ -123,7 +123,7 @@ def test_make_prefers_the_cpu_build_of_torch_and_does_without(tmp_path, has_it, 
     assert ["+cpu" in line for line in asked] == [True] * n_asked + [False, False] and "requirements.lock" in asked[-2]
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="AVX2 is an x86 feature")
+@pytest.mark.skipif(FEW_REGISTERS, reason="this CPU has no AVX-512, so the quick tests have shown it")
 def test_the_kernels_pass_without_avx512():
     # The name alone is not enough: numba would still add the host's features.
     avx2 = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
