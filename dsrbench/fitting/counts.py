@@ -35,21 +35,29 @@ def check(plugin: type[Method], dataset: Dataset) -> None:
 
 def add_read_out(method: Method, dataset: Dataset) -> None:
     """If it is wanted: the one under which the method's forecasts make the training data likeliest."""
-    if are_wanted(type(method), method.settings):
-        trials, method.fitted_rates = held_out.thinned(dataset.measured_trials(), MOST_SAMPLES), None
-        n_leads = DRIVEN_LEADS if dataset.units.n_inputs > method.n_group_numbers else N_LEADS
-        pairs = _forecasts(method, [(on_grid(trial), 1) for trial in trials], n_leads)
-        method.fitted_rates = PoissonReadOut.likeliest(*pairs, dataset.units.first(dataset.n_observed))
+    if not are_wanted(type(method), method.settings):
+        return
+    parts = [(on_grid(trial), 1) for trial in held_out.thinned(dataset.measured_trials(), MOST_SAMPLES)]
+    is_driven, method.fitted_rates = dataset.units.n_inputs > method.n_group_numbers, None
+    pairs = _forecasts(method, parts, DRIVEN_LEADS if is_driven else N_LEADS)
+    method.fitted_rates = following = PoissonReadOut.likeliest(*pairs, dataset.units.first(dataset.n_observed))
+    if is_driven and method.takes_any_history:
+        # A filter takes the curve's bend for a surprise. Where inputs explain the rates, its corrections only harm.
+        surprise = _surprise(method, parts)
+        method.fitted_rates = following._replace(follows_counts=False)
+        if not _surprise(method, parts) < surprise:
+            method.fitted_rates = following
 
 
 def likelihood(method: Method, validation: Validation) -> Record:
     """The mean over the held-out counts, each given those before it. It is empty without a Poisson read-out."""
-    if not method.fitted_rates:
-        return {}
-    units = method.units.first(validation.kept.n_observed)
-    rates, counts = map(units.natural, _forecasts(method, validation.test.held, 1))
-    surprises = (rates - xlogy(counts, rates) + gammaln(counts + 1))[~np.isnan(counts)]
-    return {"negative_log_likelihood": float(surprises.mean())}
+    return {"negative_log_likelihood": _surprise(method, validation.test.held)} if method.fitted_rates else {}
+
+
+def _surprise(method: Method, parts: list[tuple[Series, int]]) -> float:
+    """The mean negative log-likelihood of a count, one step ahead."""
+    rates, counts = map(method.units.first(parts[0][0].values.shape[1]).natural, _forecasts(method, parts, 1))
+    return float((rates - xlogy(counts, rates) + gammaln(counts + 1))[~np.isnan(counts)].mean())
 
 
 def _forecasts(method: Method, parts: list[tuple[Series, int]], n_leads: int) -> tuple[np.ndarray, np.ndarray]:

@@ -164,7 +164,7 @@ class Method(Plugin):
             self.stochastic = True
         self.fitted_rates = poisson.PoissonReadOut.from_arrays(arrays)
         self.member_arrays = below(ENSEMBLE, arrays)
-        added = {*process_noise.KEYS, poisson.KEY, STOCHASTIC, ERRORS, *(ENSEMBLE + key for key in self.member_arrays)}
+        added = {*process_noise.KEYS, *poisson.KEYS, STOCHASTIC, ERRORS, *(ENSEMBLE + k for k in self.member_arrays)}
         self.load_state({name: array for name, array in arrays.items() if name not in added})
 
     def twin(self, seed: int, arrays: dict[str, np.ndarray]) -> "Method":

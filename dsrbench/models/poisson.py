@@ -6,7 +6,7 @@ import numpy as np
 
 from dsrbench.data.dataset import Units
 
-KEY = "read_out.poisson"
+KEYS = CURVES, FOLLOWS = "read_out.poisson", "read_out.follows_counts"
 LEAST_RATE = 1e-6  # counts a step, so that no count is impossible
 REACH = 3.0  # the highest rate, in multiples of the largest count; an exponential must not be followed far
 MOST_COMPONENTS, LEAST_VARIANCE = 8, 1e-3  # of the predictions, whose channels have a variance of 1
@@ -27,6 +27,7 @@ class PoissonReadOut(NamedTuple):
     zero: np.ndarray
     highest: np.ndarray
     mixing: np.ndarray  # (N, N)
+    follows_counts: bool = True  # or else the inputs alone drive the model through a history
 
     @np.errstate(all="ignore")
     def __call__(self, predicted: np.ndarray) -> np.ndarray:
@@ -35,11 +36,13 @@ class PoissonReadOut(NamedTuple):
         return np.minimum(self.size * np.logaddexp(0, drives) + self.zero, self.highest).reshape(predicted.shape)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {KEY: np.vstack(self)}
+        return {CURVES: np.vstack(self[:-1]), FOLLOWS: np.array(self.follows_counts)}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "PoissonReadOut | None":
-        return cls._make([*arrays[KEY][:4], arrays[KEY][4:]]) if KEY in arrays else None
+        if CURVES not in arrays:
+            return None
+        return cls._make([*arrays[CURVES][:4], arrays[CURVES][4:], bool(arrays[FOLLOWS])])
 
     @classmethod
     def likeliest(cls, predicted: np.ndarray, measured: np.ndarray, units: Units) -> "PoissonReadOut":
@@ -54,7 +57,7 @@ class PoissonReadOut(NamedTuple):
             curves.append([size, bias, *(shared @ others + own * (np.arange(len(shared)) == k))])
         size, bias, *mixing = np.transpose(curves)
         limits = np.full(len(size), LEAST_RATE), REACH * np.nanmax(counts, axis=0, initial=1)
-        return cls._make([size / np.array(units.scale), bias, *map(units.scaled, limits), np.array(mixing)])
+        return cls._make([size / np.array(units.scale), bias, *map(units.scaled, limits), np.array(mixing), True])
 
 
 def _curve(causes: np.ndarray, counts: np.ndarray) -> tuple[float, np.ndarray]:

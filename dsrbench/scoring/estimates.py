@@ -108,8 +108,11 @@ def futures(
     """(n_draws, n, N). A method that draws none gets the errors of its held-out forecasts, stretch by stretch."""
     grid, driving = _on_grid(history, inputs, n)
     predictor = Predictor(method, grid.values, driving)
-    if method.fitted_rates:
+    if method.fitted_rates and method.fitted_rates.follows_counts:
         return _drawn_counts(method, predictor.filled, n, driving, n_draws, random)
+    if method.fitted_rates:
+        rates = forecast(method, history, n, inputs, is_quiet=True)
+        return _counts(method, np.tile(rates, (n_draws, 1, 1)), random)
     if method.sample_futures:
         starts = np.repeat(predictor.starts[-1], n_draws)
         return predictor.after(starts, len(grid) - 1 - starts[0] + n, HISTORY_PER_DRAW, random=random)[:, -n:]
@@ -129,6 +132,11 @@ def futures(
     return paths[:, -n:]
 
 
+def _counts(method: Method, rates: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    units = method.units.first(rates.shape[-1])
+    return np.where(np.isnan(rates), np.nan, units.scaled(random.poisson(np.nan_to_num(units.natural(rates)))))
+
+
 def _drawn_counts(
     method: Method, past: np.ndarray, n: int, inputs: np.ndarray | None, n_draws: int, random: np.random.Generator
 ) -> np.ndarray:
@@ -136,15 +144,14 @@ def _drawn_counts(
 
     The counts themselves are not, since through an exponential they would feed on themselves.
     """
-    units, n_shown = method.units.first(past.shape[1]), max(method.context, HISTORY_PER_VOTE) + method.delays[-1]
+    n_shown = max(method.context, HISTORY_PER_VOTE) + method.delays[-1]
     shown, drawn, bare = np.tile(past[-n_shown:], (n_draws, 1, 1)), [], copy.copy(method)
     bare.fitted_rates = None
     for step in range(len(past), len(past) + n):
         under = None if inputs is None else np.tile(inputs[step - shown.shape[1] : step + 1], (n_draws, 1, 1))
         rates = method.expected_values(predicted := continued(bare, shown, 1, under, is_quiet=True))
-        counts = units.scaled(random.poisson(np.nan_to_num(units.natural(rates))))
-        drawn.append(np.where(np.isnan(rates), np.nan, counts))
-        shown = np.hstack([shown, predicted + counts - rates])[:, -n_shown:]
+        drawn.append(_counts(method, rates, random))
+        shown = np.hstack([shown, predicted + drawn[-1] - rates])[:, -n_shown:]
     return np.hstack(drawn)
 
 

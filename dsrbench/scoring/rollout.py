@@ -32,7 +32,8 @@ def generate(
     if method.irregular != "native" and not has_unit_steps(times):
         return _through_grid(again, method, observed, times, inputs)
     wanted, run = (*times.shape, method.n_channels), method.generate
-    given: list[Any] = [observed.copy(), times.copy(), *([] if inputs is None else [inputs.copy()])]
+    shown = observed[:, :1] if method.fitted_rates and not method.fitted_rates.follows_counts else observed
+    given: list[Any] = [shown.copy(), times.copy(), *([] if inputs is None else [inputs.copy()])]
     if random and not method.fitted_rates:  # a measurement's noise is no part of a rate
         run, given = method.sample_futures, [*given[:2], inputs, random]
     elif method.fitted_noise and not is_quiet:

@@ -44,6 +44,23 @@ def test_a_forecast_gives_the_rates(model):
     assert list(plain.validation) == list(model.validation)[:-1]
 
 
+def test_a_forecast_is_as_good_at_its_first_step_as_later(model, tmp_path):
+    """The linear filter must not correct for the curve's bend, which the curve would then add again."""
+    model.save(tmp_path)
+    loaded, starts = dsrbench.load(tmp_path), np.arange(50, 1500, 10) + 5
+    first = [loaded.forecast(COUNTS[k - 50 : k], 1, inputs=U[k - 50 : k + 1])[0] for k in starts]
+    assert np.mean((first - RATES[starts]) ** 2) < 0.02 * RATES.var()
+
+
+def test_counts_are_followed_where_the_inputs_do_not_explain_the_rate():
+    random = np.random.default_rng(4)
+    rates = 10 * np.exp(0.3 * U + lfilter([0.1], [1, -0.95], random.normal(size=len(U))))
+    counts, starts = random.poisson(rates).astype(float), np.arange(50, 1500, 10)
+    model = dsrbench.fit("linear", counts, inputs=U, read_out="poisson", order=2)
+    first = [model.forecast(counts[k - 50 : k], 1, inputs=U[k - 50 : k + 1])[0, 0] for k in starts]
+    assert np.corrcoef(first, rates[starts])[0, 1] > 0.8 > np.corrcoef(U, rates)[0, 1]
+
+
 def test_draws_are_poisson_around_the_forecast(model):
     draws = model.sample(COUNTS[:50], 30, draws=400, inputs=U[:80])
     rates = model.forecast(COUNTS[:50], 30, inputs=U[:80])
