@@ -2,7 +2,8 @@
 
 Every recipe is trained briefly on the first four fifths of the data. The best of each method is trained for longer, and
 if that helps it gets its whole budget. A candidate that comes later must clearly beat the earlier and simpler ones.
-A method that is too far behind another gets no further trials.
+A method that is too far behind another gets no further trials. The winner gives way to one whose free run is far more
+like the data, since on a smooth signal mere extrapolation forecasts the first steps so well that it outweighs all else.
 """
 
 import math
@@ -27,6 +28,7 @@ BRIEFEST, BRIEF, LONGER = 0.01, 0.1, 1 / 3  # shares of the epochs
 FEWEST_EPOCHS_TO_CHOOSE = 20  # whoever sets fewer wants a quick look
 N_EARLIER = 3  # noted epochs that may replace the last of a trial
 BY_RECIPE, BY_TRAINING = 0.3, 0.3  # what a trial may hope to gain in the criterion, by each of these
+FAR_LESS_ALIKE = 0.6  # in the penalty: on ample data, about three times the unlikeness
 FAILED_STEP, FAR_BETTER = 0.1, 10  # an error one step ahead, in standard deviations; a factor
 REFERENCES = "linear", "persistence", "mean"
 
@@ -73,8 +75,12 @@ class Choice:
     def __init__(self, dataset: Dataset, given: Settings, seed: int) -> None:
         self.validation, self.seed = Validation(dataset), seed
         self.recipes = Recipes(self.validation.kept, given)
-        self.tried: list[Candidate] = []
+        self._trials: dict[tuple[str, str, float], Candidate | None] = {}
         self._finalists: dict[str, Candidate] = {}
+
+    @property
+    def tried(self) -> list[Candidate]:
+        return list(filter(None, self._trials.values()))
 
     def among(self, names: list[str], wants_validation: bool) -> Candidate | None:
         """None where there is nothing to choose and no wish to check, or where nothing can be held out or fitted."""
@@ -85,12 +91,22 @@ class Choice:
         is_trained = any(self._epochs(plugins[name], USUAL) >= FEWEST_EPOCHS_TO_CHOOSE for name in recipes)
         if not (wants_validation or len(recipes) > 1 or is_trained):
             return None
+        best = self._winner(plugins, recipes, math.inf)
+        if best and best.verdict.penalty > FAR_LESS_ALIKE and len(self._trials) > 1:
+            return self._winner(plugins, recipes, best.verdict.penalty - FAR_LESS_ALIKE) or best
+        return best
+
+    def _winner(
+        self, plugins: dict[str, type[Method]], recipes: dict[str, list[str]], most_penalty: float
+    ) -> Candidate | None:
+        self._finalists = {}
         with choosing(sum(len(own) + 1 for own in recipes.values())) as self._advance:
             # Those that need no training are quick, and set the mark for the others.
             for name in sorted(recipes, key=lambda name: issubclass(plugins[name], TrainedMethod)):
-                if finalist := self._best_of(name, plugins[name], recipes[name]):
+                last = self._last_trials(name, plugins[name], recipes[name])
+                if finalist := _best(trial for trial in last if not trial.verdict.penalty > most_penalty):
                     self._finalists[name] = finalist
-        return _best(map(self._finalists.get, names))
+        return _best(map(self._finalists.get, plugins))
 
     def _is_hopeless(self, trials: list[Candidate], within: float) -> bool:
         """Whether all `trials` of a method are further than that behind another method."""
@@ -104,7 +120,8 @@ class Choice:
         is_quick_look = issubclass(plugin, TrainedMethod) and self._epochs(plugin, USUAL) < FEWEST_EPOCHS_TO_CHOOSE
         return [self.recipes.first(plugin)] if is_quick_look else self.recipes.names(plugin)
 
-    def _best_of(self, name: str, plugin: type[Method], recipes: list[str]) -> Candidate | None:
+    def _last_trials(self, name: str, plugin: type[Method], recipes: list[str]) -> list[Candidate]:
+        """Those of a method that need no training, and the best of the others."""
         # A method's own recipes are few, and it has set the budget that they need.
         is_brief, firsts = len(recipes) > 1 and not self.recipes.own(plugin), dict[str, Candidate]()
         # The one that changes nothing comes first, since it best tells whether the others can pay.
@@ -128,10 +145,15 @@ class Choice:
             if longer and (not longer.may_stop or longer.verdict.criterion < runner.verdict.criterion):
                 runner = replace(longer, has_gained=True)
         self._advance(name)
-        return _best([*(trial for trial in trials if not trial.epochs), runner])
+        return [trial for trial in trials if not trial.epochs] + ([runner] if runner else [])
 
     def _try(self, name: str, plugin: type[Method], recipe: str, share: float) -> Candidate | None:
         """None if it fails or is needless. Should all fail, the fit to all of the data will tell why."""
+        if (key := (name, recipe, share)) not in self._trials:
+            self._trials[key] = self._trial(name, plugin, recipe, share)
+        return self._trials[key]
+
+    def _trial(self, name: str, plugin: type[Method], recipe: str, share: float) -> Candidate | None:
         if name not in REFERENCES and any(candidate.verdict.is_exact for candidate in self.tried):
             return None
         is_trained = issubclass(plugin, TrainedMethod)
@@ -139,10 +161,9 @@ class Choice:
         resolved, may_stop = self.recipes.resolved(plugin, recipe, **brief), self.recipes.is_open(plugin, "epochs")
         try:
             method = self._fitted(plugin, resolved.settings)
-            self.tried.append(Candidate(name, resolved, method, self._judge(method), is_trained and may_stop))
+            return Candidate(name, resolved, method, self._judge(method), is_trained and may_stop)
         except (Diverged, InputError):
             return None
-        return self.tried[-1]
 
     def _fitted(self, plugin: type[Method], settings: Settings) -> Method:
         kept = self.validation.kept

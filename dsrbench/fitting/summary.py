@@ -1,5 +1,7 @@
 """Two lines on what was chosen, and how it did on held-out data."""
 
+from math import inf
+
 from dsrbench.data.held_out import FAR_WORSE
 from dsrbench.plugins import loader
 from dsrbench.storage import Record
@@ -36,7 +38,12 @@ def _comparison(rows: Record, method: str, asked: str) -> str:
     line = f"Held-out error {what}, in standard deviations: {told['model']}; {others}."
     if surprise := rows["model"].get("negative_log_likelihood"):
         line += f" The negative log-likelihood of a count is {surprise:.4g}."
-    criteria = {name: float("inf") if row["criterion"] is None else row["criterion"] for name, row in rows.items()}
+    unlikeness, criteria = (
+        {name: inf if (value := row.get(key, 0)) is None else value for name, row in rows.items()}
+        for key in ("unlikeness", "criterion")
+    )
+    if 1 + unlikeness["model"] > 2 * (1 + unlikeness.get("linear", inf)):
+        line += " Its free run is far less like the data than that of the linear model, so trust only its forecasts."
     best = min(criteria, key=criteria.__getitem__)
     if asked != "auto" and criteria[best] + FAR_WORSE < criteria["model"]:
         line += f" In all, {NAMES[best]} does better; try the method auto."

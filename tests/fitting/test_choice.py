@@ -6,9 +6,11 @@ import torch
 from scipy.signal import lfilter
 
 import dsrbench
+from dsrbench.fitting.choice import Choice
 from dsrbench.fitting.recipes import Recipes
 from dsrbench.fitting.validation import Validation
 from dsrbench.library.data import prepare
+from dsrbench.plugins import loader
 
 WHITE = np.random.default_rng(0).normal(size=1500)
 WAVE = np.sin(0.2 * np.arange(600))
@@ -190,3 +192,36 @@ def test_a_flow_is_not_trained_from_a_stiff_linear_model():
     flow, spikes = dsrbench.builtin("cplrnn_series"), np.exp(8 * np.sin(np.cumsum(0.16 + 0.02 * np.tile(WHITE, 2))))
     for data, is_offered in ((spikes, False), (dsrbench.read(autoregression(2000, 0), embed_dim=1), True)):
         assert ("a linear start" in Recipes(prepare(dsrbench.read(data), 0, {}), {}).names(flow)) == is_offered
+
+
+class Extrapolation(dsrbench.Method):
+    """It forecasts a wave all but exactly. After 200 steps it stays at a value beyond the wave's range."""
+
+    context, wants_delays, error, lasts = 2, False, 1e-3, 200
+
+    def fit(self, trials):
+        x = trials[0].values[:, 0]
+        self.rule = np.linalg.lstsq(np.c_[x[:-2], x[1:-1], np.ones(len(x) - 2)], x[2:])[0]
+
+    def state(self):
+        return {"rule": self.rule}
+
+    def generate(self, observed, times):
+        x = list(observed[..., 0].T)
+        while len(x) < times.shape[1]:
+            x.append(self.rule[0] * x[-2] + self.rule[1] * x[-1] + self.rule[2])
+        return np.where(times < self.lasts, np.transpose(x) + self.error, 3)[..., None]
+
+
+class Lasting(Extrapolation):
+    error, lasts = 0.03, np.inf
+
+
+def test_far_better_forecasts_do_not_make_up_for_a_free_run_that_fails(capsys):
+    wave = np.sin(0.2 * np.arange(4000))
+    choice = Choice(prepare(dsrbench.read(wave), 0, {}), {}, 0)
+    assert isinstance(choice.among([*map(loader.method_name, (Extrapolation, Lasting))], True).method, Lasting)
+    short, lasting = (candidate.verdict for candidate in choice.tried)
+    assert short.clearly_beats(lasting)
+    dsrbench.fit(Extrapolation, wave)
+    assert "trust only its forecasts" in capsys.readouterr().err

@@ -8,7 +8,7 @@ from scipy import stats
 
 from dsrbench.bench.evidence.statistics import LEVEL, Interval, mann_whitney, subset_sums
 
-HOLDS, FAILS, UNDECIDED, NOT_TESTABLE = VERDICTS = "holds", "does not hold", "undecided", "not testable"
+HOLDS, FAILS, UNDECIDED, NOT_TESTABLE = "holds", "does not hold", "undecided", "not testable"
 
 
 class Part(NamedTuple):
