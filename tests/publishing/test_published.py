@@ -42,14 +42,7 @@ def test_they_fit_in_40_megabytes_and_hold_no_data():
     assert sum(path.stat().st_size for path in files) < 40e6
     assert {path.name for path in files if path.suffix in (".npz", ".npy")} <= {"weights.npz", "previews.npz"}
     assert not (PUBLISHED / "outside" / "previews.npz").exists()
-
-
-def test_the_published_figures_cannot_draw_the_outside_data_even_where_it_is_at_hand(tmp_path, monkeypatch):
-    monkeypatch.setattr("dsrbench.bench.evidence.results.dataset_of", lambda *_: "the data")
-    (tmp_path / "outside").mkdir()
-    shutil.copy(PUBLISHED / "outside" / "plan.json", tmp_path / "outside")
-    assert {e.dataset for e in Results(tmp_path / "outside").experiments.values()} == {"the data"}
-    assert {e.dataset for e in Results(PUBLISHED / "outside").experiments.values()} == {None}
+    assert [path.name for path in PUBLISHED.glob("outside/figures/*.png")] == ["summary.png"]  # it draws only scores
 
 
 def test_every_model_of_the_paper_opens():
@@ -90,7 +83,7 @@ def test_the_workflow_names_exactly_the_files_of_the_report(scale):
     assert [path.name for path in folder.glob("tables/*.md") if NOTHING in path.read_text()] == []
 
 
-@pytest.mark.parametrize("scale", [scale for scale in SCALES if not Results(PUBLISHED / scale).tuned])
+@pytest.mark.parametrize("scale", SCALES)
 def test_a_copy_of_the_published_runs_retrains_nothing(tmp_path, monkeypatch, scale):
     (tmp_path / "results").mkdir()
     (tmp_path / "results" / scale).symlink_to(PUBLISHED / scale)  # planning writes nothing

@@ -12,15 +12,12 @@ import numpy as np
 
 from dsrbench import storage
 from dsrbench.bench.evidence import packed
-from dsrbench.bench.evidence.ledger import PUBLISHED
 from dsrbench.data.dataset import Dataset, Series
 from dsrbench.errors import InputError, Unavailable
 from dsrbench.library import folders, migration, record
 from dsrbench.library.data import MANIFEST, dataset_of
 from dsrbench.scoring import rollout
 from dsrbench.storage import Record
-
-WITHOUT_EXCERPTS = "outside"  # the scale whose published figures must not show its data
 
 
 @dataclass
@@ -147,7 +144,6 @@ class Experiment:
             storage.read_json_if_sound(folder / name) or collected.get(name, {})
             for name in (f"data/{self.name}.json", f"data/{self.name}.floor.json")
         )
-        self._withholds_data = (folder.resolve().parent.name, manifest["scale"]) == (PUBLISHED, WITHOUT_EXCERPTS)
         self.facts = self.data_status.get("facts", {})
         directions = {name: metric["higher_is_better"] for name, metric in manifest["metrics"].items()}
         self.rows, self.ablations = list[Row](), list[Row]()
@@ -172,8 +168,6 @@ class Experiment:
 
     @cached_property
     def dataset(self) -> Dataset | None:
-        if self._withholds_data:
-            return None
         try:
             return dataset_of(self._entry, self._folder)
         except Unavailable as error:
