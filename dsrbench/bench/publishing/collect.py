@@ -87,7 +87,10 @@ def _pack(results: Results, target: Path) -> None:
     if previews:
         storage.write_arrays(target / packed.PREVIEWS, previews, compact=True)
     storage.write_json(target / packed.SCORES, {"records": records}, compact=True)
-    storage.write_json(target / MANIFEST, _whole_manifest(results.manifest, set(records)), compact=True)
+    manifest = _whole_manifest(results.manifest, set(records))
+    # A workflow that was limited to some methods does not name the tables of the other published runs.
+    files = dict.fromkeys([*storage.read_json_if_sound(target / MANIFEST).get("files", []), *manifest["files"]])
+    storage.write_json(target / MANIFEST, manifest | {"files": list(files)}, compact=True)
 
 
 def collect(folder: Path) -> Path:
